@@ -1,0 +1,124 @@
+"""Checks of arguments, with errors that name the argument and its value."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from intervals._interval import Array
+
+MAX_TRIALS = 10**12
+
+
+def shown(value: Any) -> str:
+    """A value as a message shows it: short, and without numpy's wrapping."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return repr(value[:120]) if isinstance(value, str) else reprlib.repr(value)
+
+
+def spelled(name: str) -> str:
+    """`Clopper-Pearson` and `clopper_pearson` are one name."""
+    return name.strip().lower().replace("-", "_").replace("–", "_").replace(" ", "_")
+
+
+def suggestion(name: Any, known: Iterable[str]) -> str:
+    """The sentence that follows "unknown ...": the nearest name, or all of them."""
+    by_spelling = {spelled(option): option for option in known}
+    near = difflib.get_close_matches(spelled(str(name)), by_spelling, n=1)
+    if near:
+        return f"Did you mean '{by_spelling[near[0]]}'?"
+    if not by_spelling:
+        return "There are none."
+    names = list(by_spelling.values())
+    return f"Choose from {', '.join(names[:25])}{', ...' if len(names) > 25 else ''}."
+
+
+def choice(argument: str, value: Any, known: Collection[str], purpose: str = "") -> str:
+    if isinstance(value, str) and spelled(value) in known:
+        return spelled(value)
+    raise ValueError(f"unknown {argument} {shown(value)}{purpose}. {suggestion(value, known)}")
+
+
+def no_other_options(options: Iterable[str], known: Collection[str], owner: str) -> None:
+    for name in options:
+        if name not in known:
+            hint = suggestion(name, known) if known else "It takes none."
+            raise ValueError(f"unknown option {shown(name)} for {owner}. {hint}")
+
+
+def is_number(value: Any) -> bool:
+    """Whether `value` is one real, finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return -1e308 < value < 1e308 or (isinstance(value, float) and math.isfinite(value))
+
+
+def whole_number(argument: str, value: Any, least: int, most: int) -> int:
+    if not is_number(value) or value != int(value) or not least <= value <= most:
+        raise ValueError(
+            f"{argument} must be a whole number from {least:,} to {most:,}, not {shown(value)}"
+        )
+    return int(value)
+
+
+def probability(argument: str, value: Any) -> float:
+    if is_number(value) and 0 < value < 1:
+        return float(value)
+    hint = f". Did you mean {value / 100:g}?" if is_number(value) and 1 < value < 100 else ""
+    raise ValueError(f"{argument} must be a number between 0 and 1, not {shown(value)}{hint}")
+
+
+def numbers_in(argument: str, value: Any) -> Array:
+    """Any container of real numbers as an array; a missing value becomes NaN."""
+    try:
+        if np.ma.isMaskedArray(value):
+            return value.astype(float).filled(np.nan)
+        array = np.asarray(value)
+        if array.dtype == object and hasattr(value, "to_numpy"):
+            array = value.to_numpy(dtype=object, na_value=np.nan)
+        if array.dtype == object and not any(isinstance(v, str | bytes) for v in array.flat):
+            array = array.astype(float)
+        if array.dtype.kind in "biuf":
+            return array
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"{argument} must hold real numbers only, not {shown(value)}")
+
+
+def observations(x: Any) -> Array:
+    """The data as a private, contiguous array of finite floats."""
+    array = np.array(numbers_in("x", x), dtype=float, order="C")
+    bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
+    if len(bad):
+        raise ValueError(
+            f"x holds {len(bad)} missing (NaN) or infinite values, the first at position "
+            f"{', '.join(map(str, bad[0]))}; remove or replace them"
+        )
+    return array
+
+
+def counts(k: Any, n: Any) -> tuple[Array, Array]:
+    """Successes and trials, broadcast against each other."""
+    successes, trials = numbers_in("k", k), numbers_in("n", n)
+    for argument, array, least in (("k", successes, 0), ("n", trials, 1)):
+        whole = array.dtype.kind != "f" or (array == np.floor(array)).all()
+        if array.size and not (whole and array.min() >= least and array.max() <= MAX_TRIALS):
+            bad = (array != np.floor(array)) | (array < least) | (array > MAX_TRIALS)
+            whole_number(argument, array[bad].flat[0].item() + 0, least, MAX_TRIALS)
+    try:
+        successes, trials = np.broadcast_arrays(successes, trials)
+    except ValueError:
+        raise ValueError(
+            f"k of shape {successes.shape} and n of shape {trials.shape} do not broadcast"
+        ) from None
+    over = successes > trials
+    if over.any():
+        raise ValueError(
+            f"k must not exceed n, but k = {successes[over].flat[0]:.0f} "
+            f"and n = {trials[over].flat[0]:.0f}"
+        )
+    return successes, trials

@@ -1,0 +1,1 @@
+"""The bootstrap: replicates in, limits out."""

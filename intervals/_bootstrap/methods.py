@@ -1,0 +1,45 @@
+"""The bootstrap intervals, in the units of their batch. `docs/methods.md` gives the sources."""
+
+from intervals._bootstrap.readings import Readings
+from intervals._interval import Limits
+from intervals._registry import method, normal_quantile
+
+
+@method("bootstrap", reads="quantiles", in_range=True)
+def percentile(readings: Readings, level: float) -> Limits:
+    """The quantiles of the replicates."""
+    return readings.limits("quantiles", level)
+
+
+@method("bootstrap", reads="quantiles")
+def basic(readings: Readings, level: float) -> Limits:
+    """The percentile interval, reflected at the estimate."""
+    low, high, notes = readings.limits("quantiles", level)
+    value = readings.batch.value
+    return Limits(2 * value - high, 2 * value - low, notes)
+
+
+@method("bootstrap", reads="accelerated", in_range=True)
+def bca(readings: Readings, level: float) -> Limits:
+    """Quantiles of the replicates, corrected for bias and skewness."""
+    return readings.limits("accelerated", level)
+
+
+@method("bootstrap", reads="corrected", in_range=True)
+def bc(readings: Readings, level: float) -> Limits:
+    """Quantiles of the replicates, corrected for bias."""
+    return readings.limits("corrected", level)
+
+
+@method("bootstrap", reads="spread")
+def normal(readings: Readings, level: float) -> Limits:
+    """The estimate ± z standard deviations of the replicates."""
+    return readings.spread(normal_quantile(level))
+
+
+@method("bootstrap", reads="pivots")
+def studentized(readings: Readings, level: float) -> Limits:
+    """The bootstrap-t: quantiles of the replicates' own t statistics."""
+    low, high, notes = readings.limits("pivots", level)
+    value, error = readings.batch.value, readings.batch.standard_error
+    return Limits(value - high * error, value - low * error, notes)

@@ -1,0 +1,65 @@
+"""Where replicates come from: the sample's own rows, or a distribution fitted to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from intervals._interval import Array, Note
+from intervals._likelihood.models import ScipyModel
+from intervals._plan import Plan
+from intervals._statistics.batch import Batch
+
+_DRAW_SIZE = 2**20
+CONVENTIONS = ("scipy", "boot")
+MAX_RESAMPLES = 10**7
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """How a bootstrap resamples. Bootstraps with equal settings share their replicates."""
+
+    resamples: int
+    convention: str
+    model: ScipyModel | None = None
+
+
+class RowResampler:
+    """The ordinary bootstrap. All samples of a block share its plan."""
+
+    notes: tuple[Note, ...] = ()
+
+    def __init__(self, batch: Batch, plan: Plan, advance: Callable[[int], None] | None) -> None:
+        self.batch, self.plan, self._advance = batch, plan, advance
+
+    def fill(self, rows: slice, replicates: Array, errors: Array | None) -> None:
+        for part in self.plan:
+            self.batch.replicate(rows, part, replicates[:, part.span])
+            if errors is not None:
+                self.batch.replicate_errors(rows, part, errors[:, part.span])
+            if self._advance:
+                self._advance(len(part.indices))
+
+
+class ModelResampler:
+    """The parametric bootstrap. Each sample gets resamples of its own."""
+
+    def __init__(
+        self, batch: Batch, model: ScipyModel, fitted: Array, rng: np.random.Generator
+    ) -> None:
+        self.batch, self._model, self._fitted, self._rng = batch, model, fitted, rng
+
+    def fill(self, rows: slice, replicates: Array, errors: Array | None) -> None:
+        batch, resamples = self.batch, replicates.shape[1]
+        step = max(1, _DRAW_SIZE // batch.n)
+        replicates[:] = np.nan
+        for row, sample in enumerate(range(rows.start, rows.stop)):
+            if np.isnan(self._fitted[sample]).any():
+                continue
+            for first in range(0, resamples, step):
+                origin = np.full(min(step, resamples - first), sample)
+                x = self._model.draw(self._fitted[sample], (len(origin), batch.n), self._rng)
+                derived = batch.on(x, origin)
+                replicates[row, first : first + step] = batch.adopt(derived, origin)
+                if errors is not None:
+                    errors[row, first : first + step] = batch.adopt_errors(derived, origin)

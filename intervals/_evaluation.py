@@ -1,0 +1,98 @@
+"""Apply methods to a batch. A single call and a study both come through here."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+# Importing these registers their methods, in the order in which they are listed.
+import intervals._proportion.closed_form
+import intervals._proportion.numerical  # isort: split
+import intervals._classical  # isort: split
+import intervals._bootstrap.methods  # noqa: F401
+from intervals._bootstrap.readings import Draws, Readings
+from intervals._bootstrap.resamplers import Resampling
+from intervals._interval import Array, Limits, Note
+from intervals._registry import Method
+from intervals._statistics.batch import Batch
+
+_CHUNK = 2**13  # counts at a time, so that a formula's temporaries stay in the cache
+
+
+@dataclass(frozen=True)
+class Request:
+    """A method with everything settled."""
+
+    method: Method
+    level: float
+    options: Mapping[str, Any] = field(default_factory=dict)
+    resampling: Resampling | None = None
+
+    def __post_init__(self) -> None:
+        if self.resampling and self.resampling.model and self.method.reads == "accelerated":
+            raise ValueError(
+                f"method '{self.method.name}' does not exist for a parametric bootstrap; "
+                "use 'percentile' or 'bc'"
+            )
+
+
+def proportion_limits(request: Request, k: Array, n: Array) -> tuple[Array, Array]:
+    """Limits for flat arrays of counts."""
+    low, high = np.empty(k.size), np.empty(k.size)
+    with np.errstate(all="ignore"):
+        for first in range(0, k.size, _CHUNK):
+            some = slice(first, first + _CHUNK)
+            low[some], high[some] = request.method.function(
+                k[some].astype(float), n[some].astype(float), request.level, **request.options
+            )
+    return low, high
+
+
+def evaluate(batch: Batch, requests: Sequence[Request], draws: Draws | None = None) -> list[Limits]:
+    """The limits of each request, in the units of the data. Only bootstraps need `draws`."""
+    wanted = defaultdict(set)
+    for request in requests:
+        if request.resampling and request.method.reads:
+            wanted[request.resampling].add((request.method.reads, request.level))
+    with np.errstate(all="ignore"):
+        readings = {
+            resampling: Readings(batch, resampling, reads, draws)
+            for resampling, reads in wanted.items()
+            if draws
+        }
+        return [_limits(batch, request, readings) for request in requests]
+
+
+def _limits(batch: Batch, request: Request, readings: Mapping[Resampling, Readings]) -> Limits:
+    function, family = request.method.function, request.method.family
+    if family == "proportion":
+        k, which = np.unique(batch.x.sum(axis=1), return_inverse=True)
+        low, high = proportion_limits(request, k, np.full_like(k, batch.n))
+        return Limits(low[which], high[which])
+    if request.resampling is None:
+        limits = function(batch, request.level, **request.options)
+    else:
+        low, high, notes = function(readings[request.resampling], request.level, **request.options)
+        limits = Limits(batch.restore(low), batch.restore(high), notes)
+    # A model has a spread of its own, whatever the data have.
+    if family == "likelihood" or (request.resampling and request.resampling.model):
+        return _special_cases(batch, limits, batch.constant & np.isnan(limits.low))
+    return _special_cases(batch, limits, batch.constant)
+
+
+def _special_cases(batch: Batch, limits: Limits, constant: Array) -> Limits:
+    undefined = np.isnan(batch.estimate)
+    constant = constant & ~np.isinf(batch.estimate)
+    special = constant | undefined
+    if not special.any():
+        return limits
+    notes = (
+        *batch.notes,
+        Note(undefined, "the statistic is undefined (NaN) for these data"),
+        Note(constant & ~undefined, "the data have no spread, so the interval has no width"),
+        *(Note(note.samples & ~special, note.text) for note in limits.notes),
+    )
+    low, high = (np.where(special, batch.estimate, limit) for limit in limits[:2])
+    return Limits(low, high, notes)

@@ -1,0 +1,58 @@
+"""What a method returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+EPSILON = float(np.finfo(float).eps)
+
+
+class Note(NamedTuple):
+    """Something that a user should know about some samples of a batch."""
+
+    samples: Array  # boolean
+    text: str
+
+
+class Limits(NamedTuple):
+    """One interval for each sample of a batch."""
+
+    low: Array
+    high: Array
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate with its limits: floats, or arrays for arrays. Unpacks as ``low, high``.
+
+    ``names`` holds the free parameters of a fitted model, and is None otherwise.
+
+    >>> import intervals
+    >>> interval = intervals.proportion(10, 40, "wilson")
+    >>> low, high = interval
+    >>> interval.estimate, round(low, 4), round(high, 4)
+    (0.25, 0.1419, 0.4019)
+    """
+
+    estimate: Any
+    low: Any
+    high: Any
+    names: tuple[str, ...] | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.low, self.high))
+
+
+class IntervalWarning(RuntimeWarning):
+    """An interval is undefined or doubtful for these data. The message gives the cause.
+
+    >>> import intervals, warnings
+    >>> with warnings.catch_warnings(action="ignore", category=intervals.IntervalWarning):
+    ...     tuple(intervals.mean([7, 7, 7, 7]))
+    (7.0, 7.0)
+    """

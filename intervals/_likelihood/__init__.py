@@ -1,0 +1,1 @@
+"""Maximum likelihood: models, their fits and their profiles."""

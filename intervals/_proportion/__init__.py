@@ -1,0 +1,1 @@
+"""Intervals for a binomial proportion."""

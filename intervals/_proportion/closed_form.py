@@ -1,0 +1,130 @@
+"""Intervals for a proportion that have a formula. `docs/methods.md` gives the sources."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from intervals._interval import Array
+from intervals._registry import method, normal_quantile
+
+Pair = tuple[Array, Array]
+
+
+@method("proportion", in_range=True)
+def wald(k: Array, n: Array, level: float) -> Pair:
+    """The estimate ± z standard errors, clipped to [0, 1]."""
+    p = k / n
+    half = normal_quantile(level) * np.sqrt(p * (n - k)) / n
+    return np.maximum(p - half, 0), np.minimum(p + half, 1)
+
+
+@method("proportion", in_range=True)
+def wilson(k: Array, n: Array, level: float) -> Pair:
+    """The score test, inverted."""
+    z = normal_quantile(level)
+    outer = k + z * z / 2 + z * np.sqrt(k * (n - k) / n + z * z / 4)
+    # The lower root comes from the product of the roots: the difference would cancel.
+    return k * k / (n * outer), np.where(k == n, 1, outer / (n + z * z))
+
+
+@method("proportion", in_range=True)
+def agresti_coull(k: Array, n: Array, level: float) -> Pair:
+    """Wald's interval after adding z²/2 successes and as many failures."""
+    added = normal_quantile(level) ** 2
+    return wald(k + added / 2, n + added, level)
+
+
+@method("proportion", in_range=True)
+def wald_cc(k: Array, n: Array, level: float) -> Pair:
+    """Wald's interval with a continuity correction."""
+    low, high = wald(k, n, level)
+    return np.maximum(low - 0.5 / n, 0), np.minimum(high + 0.5 / n, 1)
+
+
+@method("proportion", in_range=True)
+def wilson_cc(k: Array, n: Array, level: float) -> Pair:
+    """Wilson's interval with a continuity correction."""
+    return wilson(np.maximum(k - 0.5, 0), n, level)[0], wilson(np.minimum(k + 0.5, n), n, level)[1]
+
+
+@method("proportion", in_range=True)
+def wilson_modified(k: Array, n: Array, level: float) -> Pair:
+    """Wilson's interval with Poisson limits for the few k next to 0 and n."""
+    low, high = wilson(k, n, level)
+    few = np.where(n <= 50, 2, 3)
+    rare, common = (k >= 1) & (k <= few), (k < n) & (n - k <= few)
+    # At a low level the Poisson bound can pass the estimate; the interval keeps the estimate.
+    poisson = special.gammaincinv(k[rare], 1 - level)
+    low[rare] = np.minimum(poisson, k[rare]) / n[rare]
+    poisson = special.gammaincinv((n - k)[common], 1 - level)
+    high[common] = 1 - np.minimum(poisson, (n - k)[common]) / n[common]
+    return low, high
+
+
+@method("proportion", in_range=True)
+def arcsine(k: Array, n: Array, level: float) -> Pair:
+    """Wald's interval on Anscombe's arcsine scale."""
+    angle = np.arctan2(np.sqrt(k + 3 / 8), np.sqrt(n - k + 3 / 8))
+    half = normal_quantile(level) / (2 * np.sqrt(n))
+    low = np.sin(np.maximum(angle - half, 0)) ** 2
+    high = np.sin(np.minimum(angle + half, np.pi / 2)) ** 2
+    return np.where(k == 0, 0, low), np.where(k == n, 1, high)
+
+
+@method("proportion", in_range=True)
+def logit(k: Array, n: Array, level: float) -> Pair:
+    """Wald's interval on the logit scale."""
+    return _linked(k, n, level, np.log(k / (n - k)), np.sqrt(n / (k * (n - k))), special.expit)
+
+
+@method("proportion", in_range=True)
+def probit(k: Array, n: Array, level: float) -> Pair:
+    """Wald's interval on the probit scale."""
+    centre = np.sign(n - 2 * k) * special.ndtri(np.minimum(k, n - k) / n)
+    error = np.sqrt(2 * np.pi * k * (n - k) / n**3) * np.exp(centre**2 / 2)
+    return _linked(k, n, level, centre, error, special.ndtr)
+
+
+@method("proportion", in_range=True, symmetric=False)
+def cloglog(k: Array, n: Array, level: float) -> Pair:
+    """Wald's interval on the scale log(-log p)."""
+    minus_log = np.log1p((n - k) / k)
+    error = np.sqrt((n - k) / (n * k)) / minus_log
+    return _linked(k, n, level, -np.log(minus_log), error, lambda t: np.exp(-np.exp(-t)))
+
+
+def _linked(
+    k: Array, n: Array, level: float, centre: Array, error: Array, back: Callable[[Array], Array]
+) -> Pair:
+    half = normal_quantile(level) * error
+    # The link is infinite at k = 0 and n, where Clopper-Pearson's limits stand in.
+    return with_edges(k, n, back(centre - half), back(centre + half), (1 - level) / 2)
+
+
+def with_edges(k: Array, n: Array, low: Array, high: Array, mass: float) -> Pair:
+    """Set the intervals of k = 0 and n to end where that outcome has probability `mass`."""
+    log_limit = math.log(mass) / n
+    low = np.where(k == 0, 0, np.where(k == n, np.exp(log_limit), low))
+    high = np.where(k == n, 1, np.where(k == 0, -np.expm1(log_limit), high))
+    return low, high
+
+
+@method("proportion", in_range=True, symmetric=False)
+def pratt(k: Array, n: Array, level: float) -> Pair:
+    """Pratt's approximation to Clopper-Pearson, as R's DescTools computes it."""
+    alpha, z = 1 - level, normal_quantile(level)
+
+    def limit(a: Array, b: Array, z: float) -> Array:
+        top = 81 * a * b - 9 * n - 8 + 3 * z * np.sqrt(9 * a * b * (9 * n + 5 - z * z) + n + 1)
+        bottom = 81 * a * a - 9 * a * (2 + z * z) + 1
+        return 1 / (1 + (a / b) ** 2 * np.maximum(top / bottom, 0) ** 3)
+
+    # At extreme levels the approximation passes a pole, beyond which the limit is the bound.
+    low = np.where(81 * k * k > 9 * k * (2 + z * z) - 1, limit(k, n - k - 1, z), 0)
+    high = np.where(81 * (k + 1) ** 2 > 9 * (k + 1) * (2 + z * z) - 1, limit(k + 1, n - k, -z), 1)
+    near, far = math.log1p(-alpha / 2) / n, math.log(alpha / 2) / n
+    low = np.where(k == 1, -np.expm1(near), np.where(k == n - 1, np.exp(far), low))
+    high = np.where(k == 1, -np.expm1(far), np.where(k == n - 1, np.exp(near), high))
+    return with_edges(k, n, low, high, alpha)

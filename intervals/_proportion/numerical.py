@@ -1,0 +1,182 @@
+"""Intervals for a proportion that solve an equation. `docs/methods.md` gives the sources."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from intervals._arguments import is_number, shown
+from intervals._interval import Array
+from intervals._proportion import beta
+from intervals._proportion.closed_form import Pair, with_edges
+from intervals._registry import SUPPORT, Option, method, normal_quantile
+
+
+def _mirrored(lower_logit: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:
+    """Both limits, from the logit of the lower one as a function of successes and failures."""
+    low, high = np.zeros_like(k), np.ones_like(k)
+    some, not_all = k > 0, k < n
+    low[some] = expit(lower_logit(k[some], (n - k)[some]))
+    high[not_all] = expit(-lower_logit((n - k)[not_all], k[not_all]))
+    return low, high
+
+
+@method("proportion", in_range=True)
+def clopper_pearson(k: Array, n: Array, level: float) -> Pair:
+    """The two one-sided exact tests, inverted; never covers less than the level."""
+    return _mirrored(lambda k, rest: beta.quantile(k, rest + 1, (1 - level) / 2), k, n)
+
+
+@method("proportion", in_range=True)
+def jeffreys(k: Array, n: Array, level: float) -> Pair:
+    """Equal tails of the posterior under Jeffreys' prior."""
+    return _mirrored(lambda k, rest: beta.quantile(k + 0.5, rest + 0.5, (1 - level) / 2), k, n)
+
+
+@method("proportion", in_range=True)
+def jeffreys_modified(k: Array, n: Array, level: float) -> Pair:
+    """Jeffreys' interval, widened for k = 0, 1, n - 1 and n."""
+    low, high = jeffreys(k, n, level)
+    low, high = np.where(k == 1, 0, low), np.where(k == n - 1, 1, high)
+    return with_edges(k, n, low, high, (1 - level) / 2)
+
+
+@method("proportion", in_range=True, **SUPPORT)
+def lr(k: Array, n: Array, level: float, K: float) -> Pair:
+    """Support interval: likelihood at least 1/K of its maximum. Ignores the level."""
+    return _support(k, n, math.log(K))
+
+
+@method("proportion", in_range=True)
+def profile(k: Array, n: Array, level: float) -> Pair:
+    """The likelihood-ratio test, calibrated by χ² and inverted."""
+    return _support(k, n, normal_quantile(level) ** 2 / 2)
+
+
+def _support(k: Array, n: Array, drop: float) -> Pair:
+    inner = (k > 0) & (k < n)
+    low, high = np.zeros_like(k), np.ones_like(k)
+    low[inner], high[inner] = _mirrored(
+        lambda k, rest: beta.likelihood_limit(k, rest, np.full_like(k, drop)), k[inner], n[inner]
+    )
+    return with_edges(k, n, low, high, math.exp(-drop))
+
+
+def _check_prior(prior: Any) -> tuple[float, float]:
+    pair = list(prior) if isinstance(prior, list | tuple | np.ndarray) else []
+    if len(pair) != 2 or not all(is_number(value) and value > 0 for value in pair):
+        raise ValueError(f"prior must be two positive numbers [a, b], not {shown(prior)}")
+    return float(pair[0]), float(pair[1])
+
+
+@method("proportion", in_range=True, options={"prior": Option((1, 1), _check_prior)})
+def hpd(k: Array, n: Array, level: float, prior: tuple[float, float]) -> Pair:
+    """Highest posterior density, under a beta prior that is flat by default."""
+    a, b = k + prior[0], n - k + prior[1]
+    low, high = np.zeros_like(k), np.ones_like(k)
+    falling, rising = a <= 1, b <= 1
+    high[falling] = expit(-beta.quantile(b[falling], a[falling], 1 - level))
+    low[rising] = expit(beta.quantile(a[rising], b[rising], 1 - level))
+    peaked = ~(falling | rising)
+    low[peaked], high[peaked] = _equal_heights(a[peaked], b[peaked], level)
+    return low, high
+
+
+def _equal_heights(a: Array, b: Array, level: float) -> Pair:
+    """Lower the cut through the density until the tails hold 1 - level."""
+
+    def excess(drop: Array, which: Array) -> tuple[Array, Array]:
+        mass, slope = np.zeros_like(drop), np.zeros_like(drop)
+        for u, v in ((a[which], b[which]), (b[which], a[which])):
+            t = beta.likelihood_limit(u - 1, v - 1, drop)
+            mass += beta.tail(u, v, t)
+            slope += beta.density(u, v, t) / ((u - 1) * expit(-t) - (v - 1) * expit(t))
+        return np.log((1 - level) / mass), slope / mass
+
+    start = np.full_like(a, normal_quantile(level) ** 2 / 2)
+    drop = beta.solve(excess, start, np.zeros_like(a), np.full_like(a, 100))
+    return (
+        expit(beta.likelihood_limit(a - 1, b - 1, drop)),
+        expit(-beta.likelihood_limit(b - 1, a - 1, drop)),
+    )
+
+
+@method("proportion", in_range=True)
+def mid_p(k: Array, n: Array, level: float) -> Pair:
+    """Clopper-Pearson's tests, counting the observed k half."""
+    alpha = 1 - level
+
+    def lower(k: Array, rest: Array) -> Array:
+        def excess(t: Array, which: Array) -> tuple[Array, Array]:
+            a, b = k[which], rest[which]
+            mass = beta.tail(a, b + 1, t) + beta.tail(a + 1, b, t)
+            slope = beta.density(a, b + 1, t) + beta.density(a + 1, b, t)
+            return np.log(mass / alpha), slope / mass
+
+        left, right = beta.quantile(k, rest + 1, alpha / 2), beta.quantile(k + 1, rest, alpha / 2)
+        return beta.solve(excess, (left + right) / 2, left, right)
+
+    inner = (k > 0) & (k < n)
+    low, high = np.zeros_like(k), np.ones_like(k)
+    low[inner], high[inner] = _mirrored(lower, k[inner], n[inner])
+    return with_edges(k, n, low, high, alpha)
+
+
+@method("proportion", in_range=True)
+def blaker(k: Array, n: Array, level: float) -> Pair:
+    """Blaker's exact test, inverted: the hull of the p that it accepts."""
+    return _mirrored(lambda k, rest: _blaker_lower(k, rest, 1 - level), k, n)
+
+
+def _blaker_lower(k: Array, rest: Array, alpha: float) -> Array:
+    """Blaker's p-value is P(X >= k) plus the largest P(X < j) that does not exceed it.
+
+    From Clopper-Pearson's limit upwards it first passes alpha either smoothly, or at the jump
+    where j grows by one.
+    """
+    n = k + rest
+    left, right = beta.quantile(k, rest + 1, alpha / 2), beta.quantile(k, rest + 1, alpha)
+
+    def tails(j: Array, t: Array, which: Array) -> tuple[Array, Array, Array, Array]:
+        """P(X >= k), P(X < j), and the size of their slopes."""
+        upper, lower = (k[which], rest[which] + 1, t), (n[which] - j + 1, np.maximum(j, 1), -t)
+        return (
+            beta.tail(*upper),
+            beta.tail(*lower) * (j > 0),
+            beta.density(*upper),
+            beta.density(*lower) * (j > 0),
+        )
+
+    j, beyond = np.zeros_like(k), k.copy()
+    # Bisect for j, but first try either side of k's mirror image, where it nearly always is.
+    mirror = np.floor(2 * n * expit(left) - k)
+    tries = [mirror + 4, mirror - 2]
+    while (which := np.flatnonzero(beyond - j > 1)).size:
+        middle = tries.pop()[which] if tries else (j[which] + beyond[which]) // 2
+        middle = np.clip(middle, j[which] + 1, beyond[which] - 1)
+        fits = beta.tail(n[which] - middle + 1, middle, -left[which]) <= alpha / 2
+        j[which[fits]], beyond[which[~fits]] = middle[fits], middle[~fits]
+
+    def imbalance(t: Array, which: Array) -> tuple[Array, Array]:
+        upper, lower, rise, fall = tails(j[which] + 1, t, which)
+        return np.log(upper / lower), rise / upper + fall / lower
+
+    # Where the jump lies beyond `right`, the search ends there and the crossing is smooth.
+    limit = right.copy()
+    everyone = np.arange(k.size)
+    jumps = everyone[imbalance(right, everyone)[0] > 0]
+    limit[jumps] = beta.solve(
+        lambda t, which: imbalance(t, jumps[which]), left[jumps], left[jumps], right[jumps]
+    )
+
+    def excess(t: Array, which: Array) -> tuple[Array, Array]:
+        upper, lower, rise, fall = tails(j[which], t, which)
+        return upper + lower - alpha, rise - fall
+
+    smooth = everyone[excess(limit, everyone)[0] > 0]
+    limit[smooth] = beta.solve(
+        lambda t, which: excess(t, smooth[which]), limit[smooth], left[smooth], limit[smooth]
+    )
+    return limit

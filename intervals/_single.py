@@ -1,0 +1,127 @@
+"""From the arguments of a single call to its `Interval`."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from intervals._arguments import choice, observations, probability, shown, whole_number
+from intervals._bootstrap.readings import Draws
+from intervals._bootstrap.resamplers import CONVENTIONS, MAX_RESAMPLES, Resampling
+from intervals._evaluation import Request, evaluate
+from intervals._interval import Array, Interval, IntervalWarning, Limits
+from intervals._likelihood.models import ScipyModel
+from intervals._registry import find_method
+from intervals._statistics.batch import Batch, Statistic
+from intervals._statistics.built_in import find_statistic
+
+
+def request_for(
+    method: Any, family: Sequence[str], purpose: str, level: Any, options: Mapping[str, Any]
+) -> Request:
+    entry = find_method(method, family, purpose)
+    return Request(entry, probability("level", level), entry.settle(options))
+
+
+def one_sample(x: Any, statistic: Statistic) -> Array:
+    """`x` as a batch of one sample that suits the statistic."""
+    array = observations(x)
+    if statistic.columns == 1 and array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    columns = {1: 1, 2: array.shape[-1] if array.ndim else 0}.get(array.ndim)
+    if not columns or statistic.columns not in (None, columns):
+        shape = {None: "(n,) or (n, columns)", 1: "(n,)"}.get(statistic.columns, "(n, 2)")
+        raise ValueError(f"x must have shape {shape} for '{statistic.name}', not {array.shape}")
+    if len(array) < statistic.least_n:
+        raise ValueError(f"x must hold at least {statistic.least_n} values, not {len(array)}")
+    return array[None]
+
+
+def warn_of(limits: Limits, prefix: str = "", depth: int = 3) -> None:
+    """One warning for each cause; for an undefined interval, only the first that explains it."""
+    undefined = np.isnan(limits.low) | np.isnan(limits.high)
+    explained = np.zeros_like(undefined)
+    for samples, text in limits.notes:
+        affected = samples & ~explained
+        explained |= samples & undefined
+        if affected.any():
+            share = f" ({affected.sum()} of {affected.size} samples)" if affected.size > 1 else ""
+            outcome = "the interval is undefined: " if undefined[affected].all() else ""
+            warnings.warn(f"{prefix}{outcome}{text}{share}", IntervalWarning, depth)
+    if (undefined & ~explained).any():
+        text = "the interval is undefined: the estimate or its standard error is 0 or not finite"
+        warnings.warn(prefix + text, IntervalWarning, depth)
+
+
+def interval_of(batch: Batch, request: Request, draws: Draws | None = None) -> Interval:
+    (limits,) = evaluate(batch, [request], draws)
+    warn_of(limits, depth=4)
+    return Interval(float(batch.estimate[0]), float(limits.low[0]), float(limits.high[0]))
+
+
+def applied(statistic: Statistic, x: Array) -> Batch:
+    with np.errstate(all="ignore"):
+        return statistic.apply(x)
+
+
+def bootstrap_parts(
+    x: Any,
+    statistic: Any,
+    method: Any,
+    level: Any,
+    resamples: Any,
+    rng: Any,
+    convention: Any,
+    model: Any,
+    fixed: Any,
+    options: Mapping[str, Any],
+) -> tuple[Batch, Request, Draws]:
+    if model is None and fixed is not None:
+        raise ValueError(f"fixed = {shown(fixed)} needs a model")
+    default = "bca" if model is None else "percentile"
+    entry = find_method(default if method is None else method, ["bootstrap"], "a bootstrap")
+    own = {name: value for name, value in options.items() if name in entry.options}
+    found = find_statistic(statistic, {k: v for k, v in options.items() if k not in own})
+    sample = one_sample(x, found)
+    if model is not None and sample.ndim > 2:
+        raise ValueError(f"model {shown(model)} needs x of shape (n,), not {sample.shape[1:]}")
+    source: np.random.Generator | Array
+    if np.ndim(resamples) == 0:
+        count, source = whole_number("resamples", resamples, 2, MAX_RESAMPLES), _generator(rng)
+    elif model is not None:
+        raise ValueError(f"resamples must be a count when there is a model, not {shown(resamples)}")
+    else:
+        source = _indices(resamples, sample.shape[1])
+        count = len(source)
+    resampling = Resampling(
+        count,
+        choice("convention", convention, CONVENTIONS),
+        None if model is None else ScipyModel(model, fixed=fixed),
+    )
+    request = Request(entry, probability("level", level), entry.settle(own), resampling)
+    return applied(found, sample), request, Draws(lambda block: source)
+
+
+def _generator(rng: Any) -> np.random.Generator:
+    try:
+        if isinstance(rng, np.random.RandomState):
+            return np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(f"rng must be a seed or a Generator, not {shown(rng)}") from None
+
+
+def _indices(resamples: Any, n: int) -> Array:
+    indices = np.asarray(resamples)
+    if indices.dtype.kind not in "iu" or indices.shape[1:] != (n,) or len(indices) < 2:
+        raise ValueError(
+            f"resamples must be a count or integer row indices of shape (resamples, {n}), "
+            f"not {indices.dtype} of shape {indices.shape}"
+        )
+    if indices.min() < 0 or indices.max() >= n:
+        raise ValueError(
+            f"resamples must hold row indices from 0 to {n - 1}, "
+            f"not from {indices.min()} to {indices.max()}"
+        )
+    return indices

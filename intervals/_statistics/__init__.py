@@ -1,0 +1,1 @@
+"""Statistics, applied to many samples at once."""

@@ -1,0 +1,182 @@
+"""A statistic, and a batch: that statistic applied to many samples of one size."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from intervals._interval import EPSILON, Array, Limits, Note
+from intervals._plan import Part
+
+_GATHER_SIZE = 2**17  # values that are gathered at once; they should stay in the cache
+
+
+class Distribution(Protocol):
+    """What a statistic may ask of a population to find its true value."""
+
+    def mean(self, column: int = 0) -> float: ...
+    def covariance(self, first: int = 0, second: int = 0) -> float: ...
+    def quantile(self, q: float) -> float: ...
+
+
+class Likelihood(Protocol):
+    """The likelihood of one parameter in each sample of a batch."""
+
+    def wald(self, z: float) -> Limits: ...
+    def profile(self, drop: float) -> Limits: ...
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    apply: Callable[[Array], "Batch"]
+    families: tuple[str, ...] = ("any", "bootstrap")
+    columns: int | None = 1  # None: any number
+    least_n: int = 2
+    truth: Callable[[Distribution], float] | None = None
+    # Whether a sample's value is the same to the bit whatever else its batch holds.
+    independent_rows: bool = True
+
+
+class Batch(ABC):
+    """`x` is (samples, n) or (samples, n, columns).
+
+    Values of the statistic are held in units of the batch's choosing, so that a large offset or
+    an extreme scale costs no precision. `restore` turns them into the units of the data.
+    """
+
+    linear = False  # the statistic is a mean of the observations
+    notes: tuple[Note, ...] = ()  # why estimates are undefined
+    irregular: tuple[Note, ...] = ()  # where the estimator is known not to be nearly normal
+    offset: Any = 0.0
+    unit: Any = 1.0
+
+    def __init__(self, x: Array) -> None:
+        self.x = x
+        self.size, self.n = x.shape[:2]
+
+    @property
+    @abstractmethod
+    def value(self) -> Array:
+        """The statistic of each sample."""
+
+    @abstractmethod
+    def on(self, x: Array, origin: Array | None = None) -> "Batch":
+        """The same statistic on other samples; `origin` says which of ours each derives from."""
+
+    @property
+    def likelihood(self) -> Likelihood:
+        raise TypeError("the statistic is no maximum-likelihood estimator")
+
+    @cached_property
+    def estimate(self) -> Array:
+        return self.restore(self.value)
+
+    @cached_property
+    def constant(self) -> Array:
+        return (self.x == self.x[:, :1]).reshape(self.size, -1).all(axis=1)
+
+    def restore(self, values: Array) -> Array:
+        restored = self.offset + self.unit * values
+        # What is left of a cancellation is rounding: counts must not get a limit of -1e-17.
+        return np.where(np.abs(restored) < 4 * EPSILON * np.abs(self.offset), 0.0, restored)
+
+    def adopt(self, other: "Batch", origin: Array) -> Array:
+        """The values of a batch that derives from this one, in this one's units."""
+        offset, unit = self._units(origin)
+        return (other.offset - offset + other.unit * other.value) / unit
+
+    def adopt_errors(self, other: "Batch", origin: Array) -> Array:
+        return other.standard_error * other.unit / self._units(origin)[1]
+
+    def _units(self, origin: Array) -> tuple[Array, Array]:
+        everywhere = np.zeros(self.size)
+        return (self.offset + everywhere)[origin], (self.unit + everywhere)[origin]
+
+    @cached_property
+    def delete_one(self) -> Array:
+        """The statistic with each row left out in turn: (samples, n)."""
+        out = np.empty((self.size, self.n))
+        kept = np.arange(self.n - 1)
+        step = max(1, _GATHER_SIZE // self.n)
+        for first in range(0, self.n, step):
+            left_out = np.arange(first, min(first + step, self.n))
+            indices = kept + (kept >= left_out[:, None])
+            self._evaluate(slice(0, self.size), indices, self.adopt, out[:, first : first + step])
+        return out
+
+    @cached_property
+    def jackknife_influence(self) -> Array:
+        """The mean of the delete-one values minus each of them."""
+        values = self.delete_one
+        shifted = values[:, :1] - values
+        influence = shifted - shifted.mean(axis=1, keepdims=True)
+        # Values that differ by rounding alone are equal.
+        influence[np.abs(influence).max(axis=1) <= 4 * EPSILON * np.abs(values[:, 0])] = 0
+        return influence
+
+    @cached_property
+    def jackknife_error(self) -> Array:
+        influence = self.jackknife_influence
+        scale = largest(influence)
+        return scale * np.sqrt((self.n - 1) * np.mean((influence / scale[:, None]) ** 2, axis=1))
+
+    @property
+    def standard_error(self) -> Array:
+        """What the studentized bootstrap divides by."""
+        return self.jackknife_error
+
+    def replicate(self, rows: slice, part: Part, out: Array) -> None:
+        """Write the statistic of each resample of the samples `rows` into (samples, resamples)."""
+        self._evaluate(rows, part.indices, self.adopt, out)
+
+    def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
+        """Like `replicate`, for each resample's standard error."""
+        self._evaluate(rows, part.indices, self.adopt_errors, out)
+
+    def _evaluate(
+        self, rows: slice, indices: Array, read: Callable[["Batch", Array], Array], out: Array
+    ) -> None:
+        """The plain way: gather the samples `rows` under each row of `indices`, and `read` them."""
+        x = self.x[rows]
+        across = max(1, min(len(x), _GATHER_SIZE // x[0].size))
+        step = max(1, _GATHER_SIZE // (across * x[0].size))
+        for first in range(0, len(x), across):
+            some = np.ascontiguousarray(np.moveaxis(x[first : first + across], 0, 1))
+            origin = rows.start + first + np.arange(some.shape[1])
+            for start in range(0, len(indices), step):
+                chosen = indices[start : start + step]
+                if x.ndim == 2 and len(origin) > 1:
+                    # With the samples innermost, numpy's reductions along a row vectorise.
+                    gathered = some.take(chosen.T, axis=0).reshape(chosen.shape[1], -1).T
+                else:
+                    gathered = np.moveaxis(some.take(chosen, axis=0), 1, 2)
+                    gathered = gathered.reshape(-1, chosen.shape[1], *x.shape[2:])
+                origins = np.tile(origin, len(chosen))
+                values = read(self.on(gathered, origins), origins).reshape(len(chosen), -1)
+                out[first : first + across, start : start + step] = values.T
+
+    def rounding(self, rows: slice, replicates: Array) -> Array:
+        """How far rounding, of the data or of the arithmetic, can move a replicate."""
+        value = self.value[rows]
+        moves = np.abs(replicates[:, :32] - value[:, None])
+        moves[~np.isfinite(moves)] = 0
+        moves.sort(axis=1)
+        typical = moves[:, 3 * moves.shape[1] // 4]
+        return EPSILON * (4 * np.abs(value) + 16 * typical * (2 + self._condition[rows]))
+
+    @cached_property
+    def _condition(self) -> Array:
+        """The size of the data in units of their range: how coarse their last digit is."""
+        x = self.x.reshape(self.size, self.n, -1)
+        low, high = x.min(axis=1), x.max(axis=1)
+        return np.where(high > low, np.maximum(-low, high) / (high - low), 0).max(axis=1)
+
+
+def largest(values: Array) -> Array:
+    """Each row's largest magnitude, or 1: dividing by it keeps powers from overflowing."""
+    scale = np.abs(values).max(axis=1)
+    return np.where((scale > 0) & np.isfinite(scale), scale, 1.0)

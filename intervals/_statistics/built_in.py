@@ -1,0 +1,235 @@
+"""The built-in statistics. Each is one function here, whose keywords are its options."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from intervals._arguments import choice, is_number, no_other_options, shown
+from intervals._interval import EPSILON, Array
+from intervals._jit import kernel
+from intervals._statistics.batch import Batch, Statistic
+from intervals._statistics.exponential import RateBatch
+from intervals._statistics.functions import function_statistic
+from intervals._statistics.moments import MomentBatch, Moments
+from intervals._statistics.quantiles import QuantileBatch
+
+STATISTICS: dict[str, Callable[..., Statistic]] = {}
+
+
+def _built_in(factory: Callable[..., Statistic]) -> Callable[..., Statistic]:
+    STATISTICS[factory.__name__] = factory
+    return factory
+
+
+def find_statistic(statistic: Any, options: Mapping[str, Any]) -> Statistic:
+    """A built-in statistic by its name, or a function, with its options bound."""
+    if callable(statistic):
+        return function_statistic(statistic, options)
+    name = choice("statistic", statistic, STATISTICS)
+    no_other_options(options, inspect.signature(STATISTICS[name]).parameters, f"statistic '{name}'")
+    return STATISTICS[name](**options)
+
+
+@kernel
+def _plus(origin: float, mean: float) -> float:
+    """The mean of the data, which must be exactly 0 for a resample of zeros."""
+    total = origin + mean
+    return total if abs(total) > 8 * EPSILON * abs(origin) else 0.0
+
+
+@kernel
+def _spread(mean: float, square: float, n: int) -> float:
+    """The variance with ddof 0, which must be exactly 0 for a resample without spread."""
+    variance = square - mean * mean
+    return variance if variance > 8 * EPSILON * math.sqrt(n) * square else 0.0
+
+
+@_built_in
+def mean() -> Statistic:
+    """The arithmetic mean."""
+    moments = Moments(((1,),), None, lambda m, origin, value: [1.0], lambda scale: scale[:, 0])
+    return Statistic(
+        "mean",
+        partial(MomentBatch, moments=moments),
+        families=("mean", "any", "bootstrap"),
+        truth=lambda population: population.mean(),
+    )
+
+
+@_built_in
+def proportion() -> Statistic:
+    """The share of ones among zeros and ones."""
+    average = mean()
+
+    def apply(x: Array) -> Batch:
+        other = (x != 0) & (x != 1)
+        if other.any():
+            raise ValueError(f"a proportion needs data of 0 and 1, not {shown(x[other][0])}")
+        return average.apply(x)
+
+    families = ("proportion", "any", "bootstrap")
+    return replace(average, name="proportion", apply=apply, families=families)
+
+
+@kernel
+def _rate(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+    for b in range(len(m)):
+        zero = origin[b, 0]
+        for r in range(m.shape[2]):
+            out[b, r] = 1 / _plus(zero, m[b, 0, r])
+
+
+@_built_in
+def rate() -> Statistic:
+    """1/mean, the exponential distribution's maximum-likelihood estimator."""
+    moments = Moments(
+        ((1,),), _rate, lambda m, origin, value: [-(value**2)], lambda scale: 1 / scale[:, 0]
+    )
+    return Statistic(
+        "rate",
+        partial(RateBatch, moments=moments),
+        families=("likelihood", "any", "bootstrap"),
+        truth=lambda population: np.divide(1, population.mean()),
+    )
+
+
+@_built_in
+def median() -> Statistic:
+    """The median."""
+    return replace(quantile(0.5), name="median")
+
+
+@_built_in
+def quantile(q: Any = None) -> Statistic:
+    """The quantile q, interpolated as by numpy."""
+    if not is_number(q) or not 0 <= q <= 1:
+        given = "" if q is None else f", not {shown(q)}"
+        raise ValueError(f"statistic 'quantile' needs q, a number from 0 to 1{given}")
+    return Statistic(
+        "quantile",
+        partial(QuantileBatch, q=float(q)),
+        truth=lambda population: population.quantile(q),
+    )
+
+
+@kernel
+def _variance(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+    factor = n / (n - ddof)
+    for b in range(len(m)):
+        for r in range(m.shape[2]):
+            out[b, r] = _spread(m[b, 0, r], m[b, 1, r], n) * factor
+
+
+def _variance_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
+    factor = value / (m[:, 1] - m[:, 0] ** 2)
+    return [-2 * m[:, 0] * factor, factor]
+
+
+@_built_in
+def variance(ddof: Any = 1) -> Statistic:
+    """The variance, divided by n - ddof."""
+    moments = Moments(
+        ((1,), (2,)), _variance, _variance_gradient, lambda scale: scale[:, 0] ** 2, _ddof(ddof)
+    )
+    return Statistic(
+        "variance",
+        partial(MomentBatch, moments=moments),
+        least_n=max(2, math.floor(ddof) + 1),
+        truth=lambda population: population.covariance(),
+    )
+
+
+@kernel
+def _std(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+    factor = n / (n - ddof)
+    for b in range(len(m)):
+        for r in range(m.shape[2]):
+            out[b, r] = math.sqrt(_spread(m[b, 0, r], m[b, 1, r], n) * factor)
+
+
+@_built_in
+def std(ddof: Any = 1) -> Statistic:
+    """The standard deviation, divided by n - ddof."""
+    moments = Moments(
+        ((1,), (2,)),
+        _std,
+        lambda *at: [slope / 2 for slope in _variance_gradient(*at)],
+        lambda scale: scale[:, 0],
+        _ddof(ddof),
+    )
+    return replace(
+        variance(ddof),
+        name="std",
+        apply=partial(MomentBatch, moments=moments),
+        truth=lambda population: math.sqrt(population.covariance()),
+    )
+
+
+def _ddof(ddof: Any) -> float:
+    if not is_number(ddof) or ddof < 0:
+        raise ValueError(f"ddof must be a number of at least 0, not {shown(ddof)}")
+    return float(ddof)
+
+
+@kernel
+def _correlation(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+    for b in range(len(m)):
+        for r in range(m.shape[2]):
+            spreads = _spread(m[b, 0, r], m[b, 2, r], n) * _spread(m[b, 1, r], m[b, 3, r], n)
+            value = (m[b, 4, r] - m[b, 0, r] * m[b, 1, r]) / math.sqrt(spreads)
+            out[b, r] = min(max(value, -1.0), 1.0) if spreads > 0 else math.nan
+
+
+def _correlation_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
+    first, second = m[:, 2] - m[:, 0] ** 2, m[:, 3] - m[:, 1] ** 2
+    both = np.sqrt(first * second)
+    return [
+        value * m[:, 0] / first - m[:, 1] / both,
+        value * m[:, 1] / second - m[:, 0] / both,
+        -value / (2 * first),
+        -value / (2 * second),
+        1 / both,
+    ]
+
+
+@_built_in
+def correlation() -> Statistic:
+    """Pearson's correlation of two columns."""
+    powers = ((1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
+    moments = Moments(powers, _correlation, _correlation_gradient, lambda scale: 1.0)
+    return Statistic(
+        "correlation",
+        partial(MomentBatch, moments=moments),
+        columns=2,
+        truth=lambda p: p.covariance(0, 1) / np.sqrt(p.covariance(0, 0) * p.covariance(1, 1)),
+    )
+
+
+@kernel
+def _ratio(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+    for b in range(len(m)):
+        top, bottom = origin[b, 0], origin[b, 1]
+        for r in range(m.shape[2]):
+            out[b, r] = _plus(top, m[b, 0, r]) / _plus(bottom, m[b, 1, r])
+
+
+@_built_in
+def ratio() -> Statistic:
+    """The first column's mean divided by the second's."""
+
+    def gradient(m: Array, origin: Array, value: Array) -> list[Any]:
+        bottom = origin[:, 1:] + m[:, 1]
+        return [1 / bottom, -value / bottom]
+
+    moments = Moments(((1, 0), (0, 1)), _ratio, gradient, lambda scale: scale[:, 0] / scale[:, 1])
+    return Statistic(
+        "ratio",
+        partial(MomentBatch, moments=moments),
+        columns=2,
+        truth=lambda population: np.divide(population.mean(0), population.mean(1)),
+    )

@@ -1,0 +1,39 @@
+"""The exponential distribution's rate, whose likelihood n log λ - λ Σx has closed forms."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+
+from intervals._interval import Array, Limits, Note
+from intervals._statistics.batch import Likelihood
+from intervals._statistics.moments import MomentBatch
+
+
+class RateBatch(MomentBatch):
+    @property
+    def likelihood(self) -> Likelihood:
+        return self
+
+    def wald(self, z: float) -> Limits:
+        half = z / math.sqrt(self.n)
+        return self._multiples(1 - half, 1 + half)
+
+    def profile(self, drop: float) -> Limits:
+        # With u = log(λ / estimate), the log-likelihood falls by n (e^u - 1 - u).
+        fall = drop / self.n
+
+        def excess(u: float) -> float:
+            return math.expm1(u) - u - fall
+
+        low = brentq(excess, -fall - 1, 0, xtol=1e-15)
+        high = brentq(excess, 0, 2 * math.sqrt(fall), xtol=1e-15)
+        return self._multiples(math.exp(low), math.exp(high))
+
+    def _multiples(self, low: float, high: float) -> Limits:
+        impossible = ~np.isfinite(self.estimate)
+        if self.x.min() < 0:
+            impossible |= (self.x < 0).any(axis=1)
+        rate: Array = np.where(impossible, np.nan, self.estimate)
+        note = Note(impossible, "the exponential model needs values of at least 0, not all 0")
+        return Limits(low * rate, high * rate, (note,))

@@ -1,0 +1,145 @@
+"""A user's function as a statistic: plain, taking `axis`, or compiled with numba."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import is_jitted
+
+from intervals._arguments import no_other_options, shown
+from intervals._interval import Array, Note
+from intervals._plan import Part
+from intervals._statistics.batch import Batch, Statistic
+
+
+def function_name(function: Callable[..., Any]) -> str:
+    inner = getattr(function, "func", function)  # functools.partial
+    return getattr(inner, "__name__", type(inner).__name__)
+
+
+def keywords_of(function: Callable[..., Any], positional: int) -> tuple[list[str], bool]:
+    """The names that a function takes after its first arguments, and whether it takes any name."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return [], False
+    named = [
+        p.name
+        for index, p in enumerate(parameters)
+        if p.kind == p.KEYWORD_ONLY or (p.kind == p.POSITIONAL_OR_KEYWORD and index >= positional)
+    ]
+    return named, any(p.kind == p.VAR_KEYWORD for p in parameters)
+
+
+def function_statistic(
+    function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool = False
+) -> Statistic:
+    """If `forgiving`, an exception makes that one value NaN, as a study needs."""
+    user = _UserFunction(function, options, forgiving)
+    return Statistic(
+        user.name, lambda x: FunctionBatch(x, user), columns=None, independent_rows=False
+    )
+
+
+class NotOneNumber(ValueError):
+    """A fault of the function itself, which no study should count as a mere failure."""
+
+
+# Not cached on disk: it is compiled anew around each function, which is then inlined.
+@numba.njit
+def _compiled_loop(function: Any, extra: Any, x: Array, indices: Array, out: Array) -> None:
+    resample = np.empty((indices.shape[1],) + x.shape[2:])
+    for b in range(len(x)):
+        sample = x[b]
+        for r in range(len(indices)):
+            for i in range(indices.shape[1]):
+                resample[i] = sample[indices[r, i]]
+            out[b, r] = function(resample, *extra)
+
+
+class _UserFunction:
+    def __init__(
+        self, function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool
+    ) -> None:
+        self.function, self.options, self.forgiving = function, dict(options), forgiving
+        self.name = function_name(function)
+        named, takes_any = keywords_of(function, 1)
+        if "axis" in options or not takes_any:
+            no_other_options(options, set(named) - {"axis"}, f"statistic '{self.name}'")
+        self.compiled = is_jitted(function)
+        self.takes_axis = "axis" in named and not self.compiled
+
+    @cached_property
+    def extra(self) -> tuple[Any, ...]:
+        """The options by position, as compiled code must pass them."""
+        bound = inspect.signature(self.function).bind(None, **self.options)
+        bound.apply_defaults()
+        return bound.args[1:]
+
+    def values(self, x: Array) -> tuple[Array, Exception | None]:
+        """The statistic of each sample, and the first exception that was forgiven."""
+        if self.takes_axis and len(x) > 1:
+            try:
+                return self._call(x.copy(order="K"), (len(x),)), None
+            except Exception as error:
+                if not self.forgiving or isinstance(error, NotOneNumber):
+                    raise
+        out, first = np.full(len(x), np.nan), None
+        for b, sample in enumerate(np.array(x, order="C")):
+            try:
+                out[b] = self._call(sample[None] if self.takes_axis else sample, ())
+            except Exception as error:
+                if not self.forgiving or isinstance(error, NotOneNumber):
+                    raise
+                first = first or error
+        return out, first
+
+    def _call(self, x: Array, shape: tuple[int, ...]) -> Any:
+        axis = {"axis": -1 if x.ndim == 2 else 1} if self.takes_axis else {}
+        result = self.function(x, **axis, **self.options)
+        if isinstance(result, float) and not shape:
+            return result
+        array = np.asarray(result) if not isinstance(result, tuple) else np.asarray(None)
+        if array.dtype.kind not in "biuf" or array.size != np.prod(shape):
+            raise NotOneNumber(
+                f"statistic '{self.name}' must return one real number for a sample, "
+                f"not {shown(result)}"
+            )
+        return array.astype(float).reshape(shape)
+
+
+class FunctionBatch(Batch):
+    def __init__(self, x: Array, user: _UserFunction) -> None:
+        super().__init__(x)
+        self._user = user
+        self._value, self.error = user.values(x)
+        if self.error is not None:
+            text = f"the statistic raised {type(self.error).__name__}: {self.error}"
+            self.notes = (Note(np.isnan(self._value), text),)
+
+    @property
+    def value(self) -> Array:
+        return self._value
+
+    def on(self, x: Array, origin: Array | None = None) -> Batch:
+        return FunctionBatch(x, self._user)
+
+    def adopt(self, other: Batch, origin: Array) -> Array:
+        return other.value
+
+    def replicate(self, rows: slice, part: Part, out: Array) -> None:
+        if self._user.compiled:
+            values = np.empty(out.shape)
+            try:
+                _compiled_loop(
+                    self._user.function, self._user.extra, self.x[rows], part.indices, values
+                )
+            except Exception:
+                pass  # The plain way below finds the resample at fault, or raises the same.
+            else:
+                out[:] = values
+                return
+        super().replicate(rows, part, out)

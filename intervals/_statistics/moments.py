@@ -1,0 +1,176 @@
+"""Statistics that are functions of sample moments: all replicates by one matrix product."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from intervals._interval import EPSILON, Array
+from intervals._jit import kernel
+from intervals._plan import Part
+from intervals._statistics.batch import Batch
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A statistic in terms of the means of features.
+
+    Features are products of powers of the standardised columns d = (x - centre) / scale. Below,
+    `means` is (samples, features, resamples) and `origin` is centre / scale, (samples, columns).
+    """
+
+    powers: tuple[tuple[int, ...], ...]  # for each feature, the power of each column
+    formula: Any  # kernel(means, origin, n, ddof, out); None for the first mean itself
+    gradient: Callable[[Array, Array, Array], list[Any]]  # (means, origin, value): by feature
+    unit: Callable[[Array], Any]  # of the scales
+    ddof: float = 0.0
+
+
+@kernel
+def _standardise(x: Array, d: Array, centre: Array, scale: Array, reach: Array) -> None:
+    """Centre on the observation nearest the mean, and scale by a power of two.
+
+    Unlike the mean itself, that centre stays in the bulk when there is an outlier, and leaves
+    data without spread at exactly zero.
+    """
+    n = x.shape[1]
+    for b in range(len(x)):
+        for c in range(x.shape[2]):
+            mean = 0.0
+            for i in range(n):
+                mean += x[b, i, c]
+            mean /= n
+            nearest, distance, least, most = x[b, 0, c], math.inf, x[b, 0, c], x[b, 0, c]
+            for i in range(n):
+                value = x[b, i, c]
+                closer = abs(value - mean) < distance
+                nearest = value if closer else nearest
+                distance = abs(value - mean) if closer else distance
+                least, most = min(least, value), max(most, value)
+            reach[b, c] = max(most - nearest, nearest - least)
+            exponent = math.frexp(reach[b, c] if most > least else nearest)[1]
+            centre[b, c], scale[b, c] = nearest, math.ldexp(1.0, min(max(exponent, -1000), 1000))
+            inverse = 1 / scale[b, c]
+            for i in range(n):
+                d[b, c, i] = (x[b, i, c] - nearest) * inverse
+
+
+@kernel
+def _means_without_each(features: Array, out: Array) -> None:
+    # Sums from both ends: the total minus one term would cancel where that term is an outlier.
+    n = features.shape[1]
+    for j in range(len(features)):
+        total = 0.0
+        for i in range(n):
+            out[j, i] = total
+            total += features[j, i]
+        total = 0.0
+        for i in range(n - 1, -1, -1):
+            out[j, i] = (out[j, i] + total) * (n / (n - 1))
+            total += features[j, i]
+
+
+class MomentBatch(Batch):
+    def __init__(self, x: Array, moments: Moments) -> None:
+        super().__init__(x)
+        self.moments = moments
+        columns = np.ascontiguousarray(x).reshape(self.size, self.n, -1)
+        self._d = np.empty((self.size, columns.shape[2], self.n))
+        centre, scale, reach = np.empty((3, self.size, columns.shape[2]))
+        _standardise(columns, self._d, centre, scale, reach)
+        self.constant = ~reach.any(axis=1)
+        self._origin = centre / scale
+        self.linear = moments.formula is None
+        self.offset = centre[:, 0] if self.linear else 0.0
+        self.unit = moments.unit(scale)
+        self._features = self._products(moments.powers)
+        self._means = np.einsum("bji->bj", self._features)[..., None]
+
+    def on(self, x: Array, origin: Array | None = None) -> Batch:
+        return type(self)(x, self.moments)
+
+    def _products(self, powers: Any) -> Array:
+        """(samples, features, n), each divided by n so that a product with counts is a mean."""
+        products = np.empty((self.size, len(powers), self.n))
+        for j, feature in enumerate(powers):
+            first, *others = [c for c, power in enumerate(feature) for _ in range(power)]
+            np.multiply(self._d[:, first], 1 / self.n, out=products[:, j])
+            for column in others:
+                products[:, j] *= self._d[:, column]
+        return products
+
+    def _formula(self, means: Array, rows: slice, n: int) -> Array:
+        if self.linear:
+            return means[:, 0]
+        out = np.empty((len(means), means.shape[2]))
+        self.moments.formula(means, self._origin[rows], n, self.moments.ddof, out)
+        return out
+
+    @cached_property
+    def value(self) -> Array:
+        return self._formula(np.ascontiguousarray(self._means), slice(None), self.n)[:, 0]
+
+    @cached_property
+    def delete_one(self) -> Array:
+        means = np.empty_like(self._features)
+        _means_without_each(self._features.reshape(-1, self.n), means.reshape(-1, self.n))
+        return self._formula(means, slice(None), self.n - 1)
+
+    def replicate(self, rows: slice, part: Part, out: Array) -> None:
+        if self.linear:
+            np.matmul(self._features[rows, 0], part.counts.T, out=out)
+        else:
+            out[:] = self._formula(_resampled(self._features[rows], part), rows, self.n)
+
+    @cached_property
+    def _gradient(self) -> Array:
+        """(samples, features)"""
+        slopes = self.moments.gradient(self._means, self._origin, self.value[:, None])
+        return np.concatenate([slope + np.zeros((self.size, 1)) for slope in slopes], axis=1)
+
+    @cached_property
+    def standard_error(self) -> Array:
+        """By the delta method; s/√n for the mean."""
+        influence = np.einsum("bj,bji->bi", self._gradient, self._features - self._means / self.n)
+        error = np.sqrt(np.einsum("bi,bi->b", influence, influence) * (self.n / (self.n - 1)))
+        return np.where(self.constant, 0.0, error)
+
+    @cached_property
+    def _pairs(self) -> tuple[list[tuple[int, int]], Array]:
+        powers = np.array(self.moments.powers)
+        pairs = list(combinations_with_replacement(range(len(powers)), 2))
+        return pairs, self._products([powers[j] + powers[k] for j, k in pairs])
+
+    def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
+        pairs, products = self._pairs
+        means, second = _resampled(self._features[rows], part), _resampled(products[rows], part)
+        value = self._formula(means, rows, self.n)
+        slopes = self.moments.gradient(means, self._origin[rows], value)
+        variance, size = np.zeros((2, *out.shape))
+        for p, (j, k) in enumerate(pairs):
+            weight = slopes[j] * slopes[k] * (1 if j == k else 2)
+            variance += weight * (second[:, p] - means[:, j] * means[:, k])
+            size += np.abs(weight * second[:, p])
+        # A resample without spread must get exactly 0, also where its gradient is 0/0.
+        variance[~(variance > 8 * EPSILON * math.sqrt(self.n) * size)] = 0
+        out[:] = np.sqrt(variance / (self.n - 1))
+
+    @cached_property
+    def _rounding(self) -> Array:
+        # Errors in the data's last digits average out over n; those of the arithmetic do not.
+        last_digit = 2 * np.abs(self._origin).max(axis=1) * min(1, 4 / math.sqrt(self.n))
+        slope = np.nan_to_num(np.abs(self._gradient).sum(axis=1), posinf=0)
+        size = np.nan_to_num(np.abs(self.value), posinf=0)
+        return EPSILON * (slope * (last_digit + 16) + 2 * size)
+
+    def rounding(self, rows: slice, replicates: Array) -> Array:
+        return self._rounding[rows]
+
+
+def _resampled(features: Array, part: Part) -> Array:
+    product = features.reshape(-1, features.shape[2]) @ part.counts.T
+    return product.reshape(*features.shape[:2], -1)

@@ -1,0 +1,78 @@
+"""Sample quantiles: sort each sample once, and a replicate is a rank read from the plan."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from intervals._interval import Array
+from intervals._jit import kernel
+from intervals._plan import Part
+from intervals._statistics.batch import Batch
+
+
+def _position(q: float, n: int) -> tuple[int, int, float]:
+    """The two ranks that numpy's default quantile lies between, and the upper one's weight."""
+    rank = math.floor(q * (n - 1))
+    return rank, min(rank + 1, n - 1), q * (n - 1) - rank
+
+
+@kernel
+def _replicates(
+    ordered: Array, order: Array, counts: Array, rank: int, weight: float, out: Array
+) -> None:
+    """Walk up each sample, and see where each resample's running count passes the two ranks."""
+    size = counts.shape[1]
+    seen, lower, upper = (
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+    )
+    limit = np.int32(rank)
+    for b in range(len(ordered)):
+        seen[:], lower[:], upper[:] = 0, 0, 0
+        for i in range(order.shape[1] - 1):
+            taken = counts[order[b, i]]
+            for r in range(size):
+                total = np.int32(seen[r] + taken[r])
+                seen[r] = total
+                lower[r] += total <= limit
+                upper[r] += np.int32(total - 1) <= limit
+        for r in range(size):
+            below = ordered[b, np.uint32(lower[r])]
+            out[b, r] = below + weight * (ordered[b, np.uint32(upper[r])] - below)
+
+
+class QuantileBatch(Batch):
+    def __init__(self, x: Array, q: float) -> None:
+        super().__init__(x)
+        self.q = q
+        self._order = np.ascontiguousarray(np.argsort(x, axis=1))
+        self._ordered = np.ascontiguousarray(np.take_along_axis(x, self._order, axis=1))
+
+    def on(self, x: Array, origin: Array | None = None) -> Batch:
+        return QuantileBatch(x, self.q)
+
+    @cached_property
+    def value(self) -> Array:
+        lower, upper, weight = _position(self.q, self.n)
+        below = self._ordered[:, lower]
+        return below + weight * (self._ordered[:, upper] - below)
+
+    @cached_property
+    def delete_one(self) -> Array:
+        lower, upper, weight = _position(self.q, self.n - 1)
+        left_out = np.arange(self.n)
+        below = self._ordered[:, lower + (left_out <= lower)]
+        above = self._ordered[:, upper + (left_out <= upper)]
+        out = np.empty((self.size, self.n))
+        np.put_along_axis(out, self._order, below + weight * (above - below), axis=1)
+        return out
+
+    def replicate(self, rows: slice, part: Part, out: Array) -> None:
+        rank, _, weight = _position(self.q, self.n)
+        values = np.empty(out.shape)
+        _replicates(
+            self._ordered[rows], self._order[rows], part.counts_by_row, rank, weight, values
+        )
+        out[:] = values
