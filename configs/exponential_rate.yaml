@@ -1,0 +1,9 @@
+# Dalitz (2017), figure 8: the rate 2 of an exponential. The report does not give its n.
+name: exponential_rate
+population: {distribution: expon, scale: 0.5}
+statistic: rate
+n: [5, 10, 15, 20, 30, 40, 50, 75, 100]
+methods: [hessian, jackknife, percentile, basic, bca]
+bootstrap: {resamples: 1000, convention: boot}
+replications: 1e6
+seed: 2017

@@ -1,0 +1,22 @@
+"""Coverage studies of confidence intervals: run them, store them, compare them.
+
+`__all__` is the public interface, together with `sims.testing`; every other module is private.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from sims import testing
+from sims._functions import compare, load, run
+
+if TYPE_CHECKING:
+    from sims._results.comparison import Verdict
+
+__all__ = ["Verdict", "compare", "load", "run", "testing"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Verdict":  # It needs pandas, which `covlab --help` must not wait for.
+        from sims._results.comparison import Verdict
+
+        return Verdict
+    raise AttributeError(f"module 'sims' has no attribute '{name}'")

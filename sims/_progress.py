@@ -1,0 +1,51 @@
+"""Progress on standard error: a bar on a terminal, and elsewhere a line now and then."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sims._messages import duration, printable, say
+
+_LINE_SECONDS = 10
+
+
+@contextmanager
+def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yields a function to call with each amount of work done."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield _Lines(title, total)
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("left"),
+    )
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(printable(title), total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+class _Lines:
+    def __init__(self, title: str, total: float) -> None:
+        self._title, self._total, self._done = title, total, 0.0
+        self._started = self._told = time.monotonic()
+
+    def __call__(self, amount: float) -> None:
+        self._done += amount
+        now = time.monotonic()
+        # Lines thin out as a run goes on, so that a log of days stays readable.
+        if (
+            now > self._told + max(_LINE_SECONDS, (now - self._started) / 10)
+            and 0 < self._done < self._total
+        ):
+            left = (now - self._started) * (self._total / self._done - 1)
+            say(f"{self._title}: {self._done / self._total:.0%} done, about {duration(left)} left")
+            self._told = now

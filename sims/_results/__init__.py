@@ -1,0 +1,1 @@
+"""Result files, and what follows from them without simulating."""

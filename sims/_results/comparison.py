@@ -1,0 +1,249 @@
+"""Decide whether a new result is worse than a base, allowing for Monte Carlo error."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+from scipy.stats import hypergeom
+
+from intervals._arguments import is_number, shown
+from intervals._interval import Array
+from sims._messages import UserError, counted
+from sims._results.store import check_columns, key_columns
+
+FALSE_ALARMS = 0.01
+POWER = 0.8
+COARSE = 0.02  # a comparison that could miss a fall from 95% to 93% says little
+_ORDER = ["regressed", "missing", "improved", "added", "unchanged"]
+_COMPARED = ("coverage", "length", "failed_share")
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The outcome of `sims.compare`. It is true if `ok`.
+
+    `table` has a row for each key, worst first, with its `status` (regressed, missing, improved,
+    added or unchanged), the `reason`, and the measures before and after. `detectable_drop` is the
+    fall in coverage that the least sensitive row would show four times in five.
+
+    >>> import sims
+    >>> study = {"population": {"distribution": "norm"}, "statistic": "mean", "n": 5,
+    ...          "replications": 10_000}
+    >>> base = sims.run({**study, "methods": [{"method": "t", "label": "mine"}]})
+    >>> new = sims.run({**study, "methods": [{"method": "z", "label": "mine"}]})
+    >>> verdict = sims.compare(base, new)
+    >>> verdict.ok, verdict.table["status"][0]
+    (False, 'regressed')
+    """
+
+    ok: bool
+    table: pd.DataFrame
+    detectable_drop: float
+    warnings: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    coverage: float
+    length: float
+    failure: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not is_number(value) or value < 0:
+                raise UserError(
+                    f"{name}_tolerance must be a number of at least 0, not {shown(value)}"
+                )
+
+
+def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances) -> Verdict:
+    base_at, new_at = _positions(base, "base"), _positions(new, "new")
+    common = [key for key in base_at if key in new_at]
+    if not common:
+        raise UserError(f"the two results have no row in common{_difference(base, new)}")
+    before, after = (
+        base.iloc[[base_at[key] for key in common]],
+        new.iloc[[new_at[key] for key in common]],
+    )
+    change = _Change(before, after, tolerances)
+    missing = base.iloc[[at for key, at in base_at.items() if key not in new_at]]
+    added = new.iloc[[at for key, at in new_at.items() if key not in base_at]]
+    parts = [
+        _rows(before, after).assign(**change.judge()),
+        _rows(missing, None).assign(status="missing", reason="the new result lacks this row"),
+        _rows(None, added).assign(status="added", reason="the base lacks this row"),
+    ]
+    table = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    order = np.lexsort((-table.pop("severity").fillna(0), table["status"].map(_ORDER.index)))
+    table = table.iloc[order].reset_index(drop=True)
+    keys = key_columns(table)
+    table = table[[*keys, *(name for name in table.columns if name not in keys)]]
+
+    drop, warnings = float(table["detectable_drop"].max()), []
+    if drop > max(COARSE, tolerances.coverage):
+        warnings.append(
+            f"too coarse to mean much: coverage could fall by {drop:.3f} unnoticed. Use more replications"
+        )
+    if moved := int((~np.isclose(before["truth"], after["truth"], rtol=1e-9, atol=0)).sum()):
+        warnings.append(
+            f"the truth differs in {counted(moved, 'row')}, so the studies are not the same"
+        )
+    return Verdict(not table["status"].isin(_ORDER[:2]).any(), table, drop, tuple(warnings))
+
+
+def _positions(table: pd.DataFrame, which: str) -> dict[Any, int]:
+    check_columns(table, f"the {which} table")
+    names = sorted(key_columns(table))
+    keys = [
+        tuple((name, value) for name, value in zip(names, row, strict=True) if not pd.isna(value))
+        for row in table[names].itertuples(index=False)
+    ]
+    if len(set(keys)) < len(keys):
+        raise UserError(f"the {which} table has several rows with the same key")
+    return {key: position for position, key in enumerate(keys)}
+
+
+def _difference(base: pd.DataFrame, new: pd.DataFrame) -> str:
+    for name in dict.fromkeys(key_columns(base) + key_columns(new)):
+        ours, theirs = (
+            list(dict.fromkeys(t[name].tolist())) if name in t else [] for t in (base, new)
+        )
+        if not set(ours) & set(theirs):
+            return f": {name} is {shown(ours)} in the base and {shown(theirs)} in the new one"
+    return ""
+
+
+def _rows(before: pd.DataFrame | None, after: pd.DataFrame | None) -> pd.DataFrame:
+    either = after if before is None else before
+    assert either is not None
+    columns = {name: either[name].to_numpy() for name in key_columns(either)}
+    columns |= {"status": "", "reason": ""}
+    for name in _COMPARED:
+        for side, table in (("base", before), ("new", after)):
+            columns[f"{name}_{side}"] = np.nan if table is None else table[name].to_numpy()
+    return pd.DataFrame(columns | {"detectable_drop": np.nan, "severity": np.nan})
+
+
+class _Change:
+    """The tests on matched rows. Each is one-sided, and Bonferroni holds them to FALSE_ALARMS.
+
+    The runs count as independent. With the same seed they are not, and the tests are then only
+    more cautious.
+    """
+
+    def __init__(self, before: pd.DataFrame, after: pd.DataFrame, tolerances: Tolerances) -> None:
+        names = (*_COMPARED, "coverage_se", "length_se", "replications", "failed", "level")
+        self._base, self._new = (
+            {name: t[name].to_numpy(float) for name in names} for t in (before, after)
+        )
+        self._tolerances = tolerances
+        counts = np.array([self._base["replications"], self._new["replications"]])
+        self._sampled = counts.any(axis=0)
+        self._alpha = FALSE_ALARMS / (len(_COMPARED) * max(1, self._sampled.sum()))
+        self._per_count = np.divide(1, counts, out=np.zeros_like(counts), where=counts > 0)
+        self._fewest = 1 / np.maximum(self._per_count.max(axis=0), 1e-300)
+
+    def _coverage_noise(self, new_coverage: Array) -> Array:
+        """The standard error of the difference; pooled, as a coverage of 1 has none of its own."""
+        pooled = np.clip((self._base["coverage"] + new_coverage) / 2, 0, 1)
+        reported = self._base["coverage_se"] ** 2 + self._new["coverage_se"] ** 2
+        return np.sqrt(np.maximum(reported, pooled * (1 - pooled) * self._per_count.sum(axis=0)))
+
+    def _coverage_margin(self, new_coverage: Array) -> Array:
+        continuity = self._per_count.sum(axis=0) / 2
+        return -ndtri(self._alpha) * self._coverage_noise(new_coverage) + continuity
+
+    def _detectable_drop(self) -> Array:
+        drop = np.zeros(len(self._sampled))
+        for _ in range(10):  # the noise depends on where the coverage ends
+            ends = self._base["coverage"] - drop
+            needed = np.maximum(self._coverage_margin(ends), self._tolerances.coverage)
+            drop = np.minimum(needed + ndtri(POWER) * self._coverage_noise(ends), 1)
+        return drop
+
+    def _failures_rose(self, base: dict[str, Array], new: dict[str, Array]) -> Array:
+        rose = new["failed_share"] - base["failed_share"] > self._tolerances.failure
+        # Fisher's exact test, since counts of failures are small.
+        for row in np.flatnonzero(rose & (base["replications"] > 0) & (new["replications"] > 0)):
+            both = (int(base[name][row] + new[name][row]) for name in ("replications", "failed"))
+            chance = hypergeom.sf(new["failed"][row] - 1, *both, int(new["replications"][row]))
+            rose[row] = chance < self._alpha
+        return rose
+
+    def _length_grew(self, base: dict[str, Array], new: dict[str, Array]) -> Array:
+        noise = np.hypot(base["length_se"], new["length_se"])
+        # A bootstrap's length_se rests on blocks of 128, which may be few.
+        critical = -stdtrit(np.clip(self._fewest / 64, 5, 1e9), self._alpha)
+        growth = new["length"] - base["length"]
+        significant = (growth > critical * noise) | (growth == math.inf)
+        return significant & (growth > (self._tolerances.length + 1e-12) * base["length"])
+
+    def judge(self) -> dict[str, Any]:
+        base, new, level = self._base, self._new, self._base["level"]
+        with np.errstate(all="ignore"):
+            fall = base["coverage"] - new["coverage"]
+            moved = np.abs(fall) > np.maximum(
+                self._coverage_margin(new["coverage"]), self._tolerances.coverage + 1e-12
+            )
+            # Noise must not excuse a longer interval.
+            gain = np.abs(base["coverage"] - level) - np.abs(new["coverage"] - level)
+            closer = gain > 2 * self._coverage_noise(new["coverage"]) + 1e-12
+            growth = new["length"] / base["length"] - 1
+            rise = new["failed_share"] - base["failed_share"]
+            # (where, size, size in units of its default tolerance, text)
+            worse = [
+                (
+                    moved & (fall > 0) & (new["coverage"] < level),
+                    fall,
+                    500,
+                    "coverage fell by {:.4f}, and is below the level",
+                ),
+                (
+                    self._length_grew(base, new) & ~closer,
+                    growth,
+                    100,
+                    "length grew by {:.1%} without bringing coverage closer to the level",
+                ),
+                (
+                    self._failures_rose(base, new),
+                    rise,
+                    1000,
+                    "the share of failures rose by {:.4f}",
+                ),
+            ]
+            better = [
+                (
+                    moved & (fall < 0) & (base["coverage"] < level) & (gain > 0),
+                    -fall,
+                    500,
+                    "coverage rose by {:.4f}",
+                ),
+                (self._length_grew(new, base), -growth, 100, "length shrank by {:.1%}"),
+                (
+                    self._failures_rose(new, base),
+                    -rise,
+                    1000,
+                    "the share of failures fell by {:.4f}",
+                ),
+            ]
+        status, reason, severity = [], [], []
+        for row in range(len(level)):
+            bad, good = (
+                [(size[row], weight, text) for at, size, weight, text in kind if at[row]]
+                for kind in (worse, better)
+            )
+            status.append("regressed" if bad else "improved" if good else "unchanged")
+            reason.append("; ".join(text.format(size) for size, _, text in bad or good))
+            severity.append(max((size * weight for size, weight, _ in bad or good), default=0))
+        return {
+            "status": status,
+            "reason": reason,
+            "severity": severity,
+            "detectable_drop": self._detectable_drop(),
+        }

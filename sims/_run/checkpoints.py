@@ -1,0 +1,149 @@
+"""Checkpoints: for each row of work, the merged tally of its first so many replications.
+
+They are a cache in one SQLite file for each study name, which makes every save atomic. A record
+is found by a hash of all that determines it, and carries a checksum.
+"""
+
+import hashlib
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from intervals._interval import Array
+from sims._messages import UserError, say
+
+SAVE_SECONDS = 1.0
+_TABLE = """CREATE TABLE IF NOT EXISTS tallies (
+    key BLOB, whole INTEGER, replications INTEGER, tally BLOB, failure TEXT, checksum BLOB,
+    PRIMARY KEY (key, whole, replications)) WITHOUT ROWID"""
+
+
+class Record(NamedTuple):
+    replications: int
+    tally: Array
+    failure: str | None
+
+
+def _checksum(key: bytes, replications: int, tally: bytes, failure: str | None) -> bytes:
+    return hashlib.sha256(repr((key, replications, tally, failure)).encode()).digest()[:8]
+
+
+@contextmanager
+def claim(out: Path, name: str) -> Iterator[Path]:
+    """Be the only run of this name in this folder. Yields the path of its checkpoints."""
+    folder = out / ".checkpoints"
+    lock = FileLock(folder / f"{name}.lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (folder / ".gitignore").exists():
+            (folder / ".gitignore").write_text("*\n")
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise UserError(
+            f"another run is already writing '{name}' to {out}; wait for it, or use another --out"
+        ) from None
+    except OSError as error:
+        raise UserError(f"cannot write to {out}: {error.strerror}") from None
+    try:
+        for litter in [
+            *out.glob(f".{name}.parquet.*.part"),
+            *out.glob(f".{name}.limits.parquet.*.part"),
+        ]:
+            litter.unlink()  # of a run that was killed while writing
+        yield folder / f"{name}.sqlite"
+    finally:
+        lock.release()
+
+
+class Checkpoints:
+    """With no path, nothing is kept."""
+
+    def __init__(self, path: Path | None, fresh: bool) -> None:
+        self._path = path
+        self._stored: dict[bytes, list[tuple[bool, Record]]] = {}
+        self._unsaved: dict[tuple[bytes, bool], Record] = {}
+        self._replaced: dict[bytes, int] = {}  # this run's last save, which the next supersedes
+        self._saved_at = time.monotonic()
+        if path is not None and path.exists():
+            try:
+                if not fresh:
+                    self._read(path)
+            except sqlite3.DatabaseError as error:
+                say(f"warning: the checkpoints in {path} are damaged ({error}); starting over")
+                fresh = True
+            if fresh:
+                self._stored.clear()
+                path.unlink()
+                path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+
+    def _read(self, path: Path) -> None:
+        with closing(sqlite3.connect(path)) as database:
+            database.execute(_TABLE)
+            for key, whole, count, tally, failure, checksum in database.execute(
+                "SELECT * FROM tallies"
+            ):
+                if checksum == _checksum(key, count, tally, failure):
+                    record = Record(count, np.frombuffer(tally, "<f8"), failure)
+                    self._stored.setdefault(key, []).append((bool(whole), record))
+
+    def furthest(self, key: bytes, replications: int) -> Record | None:
+        """The record that a run of so many replications can go on from, or end with."""
+        usable = [
+            record
+            for whole, record in self._stored.get(key, [])
+            if record.replications == replications or (whole and record.replications < replications)
+        ]
+        return max(usable, key=lambda record: record.replications, default=None)
+
+    def note(self, key: bytes, record: Record, whole: bool) -> None:
+        """`whole`: the record ends with a whole block, so a longer run can go on from it."""
+        self._unsaved[key, whole] = record
+
+    def save_if_due(self) -> None:
+        if time.monotonic() > self._saved_at + SAVE_SECONDS:
+            self.save()
+
+    def save(self) -> None:
+        if self._path is None or not self._unsaved:
+            return
+        rows = []
+        for (key, whole), (count, tally, failure) in self._unsaved.items():
+            raw = tally.astype("<f8").tobytes()
+            rows.append((key, whole, count, raw, failure, _checksum(key, count, raw, failure)))
+        old = [
+            (key, self._replaced[key])
+            for key, whole in self._unsaved
+            if whole and key in self._replaced
+        ]
+        try:
+            with closing(sqlite3.connect(self._path)) as database, database:
+                database.execute(_TABLE)
+                database.executemany(
+                    "DELETE FROM tallies WHERE key=? AND whole AND replications=?", old
+                )
+                database.executemany("INSERT OR REPLACE INTO tallies VALUES (?,?,?,?,?,?)", rows)
+        except sqlite3.Error as error:
+            raise UserError(
+                f"cannot save checkpoints in {self._path}: {error}. Is the disk full? What was "
+                "saved before is intact, and the same command goes on from there"
+            ) from None
+        self._replaced |= {row[0]: row[2] for row in rows if row[1]}
+        self._unsaved.clear()
+        self._saved_at = time.monotonic()
+
+    @contextmanager
+    def saving(self) -> Iterator["Checkpoints"]:
+        """Save at the end, also of a run that is interrupted or fails."""
+        try:
+            yield self
+        except BaseException:
+            with suppress(UserError):
+                self.save()
+            raise
+        self.save()

@@ -1,0 +1,85 @@
+"""Run tasks on a Dask cluster.
+
+Tasks go through Dask's own client and not joblib's backend for it, which keeps the work at home
+when the cluster has one thread, and loses the arguments that a dying worker held.
+"""
+
+import time
+from collections import deque
+from collections.abc import Generator, Iterator
+from itertools import islice
+from typing import Any
+
+import cloudpickle
+
+from sims._messages import UserError, say
+from sims._run.tasks import Finished, Task, perform_in_worker
+
+CONNECT_SECONDS = 5
+WAIT_SECONDS = 30  # for a cluster without workers to get one
+
+
+def _perform_pickled(task: bytes) -> list[Finished]:
+    # As bytes, Dask neither searches the task for keys nor imports covlab on the scheduler.
+    return perform_in_worker(cloudpickle.loads(task))
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UserError(
+            'a scheduler needs Dask, the extra `cluster`: in covlab\'s folder, pip install ".[cluster]"'
+            ', or else pip install "dask[distributed]"'
+        ) from None
+    if not isinstance(address, str) or not address.strip():
+        raise UserError(f"scheduler must be an address such as tcp://host:8786, not {address!r}")
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UserError(f"no Dask scheduler answers at {address}: {error}") from None
+
+
+def run_on_cluster(tasks: Iterator[Task], client: Any) -> Generator[list[Finished], None, None]:
+    """The answers, in the order of the tasks. Dask itself sends lost work again."""
+    from distributed import KilledWorker
+
+    address, pending = client.scheduler.address, deque[Any]()
+    try:
+        threads, checked = _threads(client), time.monotonic()
+        while True:
+            for task in islice(tasks, max(0, 3 * threads - len(pending))):
+                pending.append(client.submit(_perform_pickled, cloudpickle.dumps(task), pure=False))
+            if not pending:
+                return
+            try:
+                answer = pending[0].result(timeout=1)
+            except TimeoutError:
+                if pending[0].status == "error":
+                    raise
+            else:
+                pending.popleft()
+                yield answer
+            if time.monotonic() > checked + 1:
+                threads, checked = _threads(client), time.monotonic()
+    except KilledWorker:
+        raise UserError("one task killed several Dask workers in turn; see their logs") from None
+    except UserError:
+        raise
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, OSError | ImportError):
+            raise
+        raise UserError(f"the Dask cluster at {address} failed: {error!r}") from None
+
+
+def _threads(client: Any) -> int:
+    started, told = time.monotonic(), False
+    while not (threads := sum(client.nthreads().values())):
+        text = f"the Dask scheduler at {client.scheduler.address} has no workers"
+        if time.monotonic() > started + WAIT_SECONDS:
+            raise UserError(f"{text}. Start one with `dask worker {client.scheduler.address}`")
+        if not told:
+            say(f"Waiting up to {WAIT_SECONDS} seconds: {text}.")
+            told = True
+        time.sleep(0.2)
+    return threads

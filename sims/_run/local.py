@@ -1,0 +1,72 @@
+"""Run tasks on this machine: in this process, or in joblib's workers."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+
+import joblib
+
+from sims._messages import UserError
+from sims._run.tasks import Finished, Task, perform, perform_in_worker
+
+
+def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[list[Finished], None, None]:
+    """The answers, in the order of the tasks. Closing the generator stops the workers."""
+    if jobs == 1:
+        yield from map(perform, tasks)
+        return
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        parallel = joblib.Parallel(
+            jobs,
+            return_as="generator",
+            batch_size=1,
+            max_nbytes=None,
+            initializer=_serve,
+            initargs=(os.getpid(),),
+        )
+    answers = None
+    try:
+        with _interrupts_held():
+            answers = parallel(joblib.delayed(perform_in_worker)(task) for task in tasks)
+        # Not `yield from`, which would close the answers before the warning is silenced.
+        for answer in answers:  # noqa: UP028
+            yield answer
+    except BrokenExecutor:
+        raise UserError(
+            "a worker process died, perhaps for lack of memory or in a user's compiled code"
+        ) from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib's, of tasks that were cancelled
+            if answers is not None:
+                answers.close()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers inherit the blocked signal, so Ctrl-C cannot tear them up while they import."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and never outlive it, even after `kill -9`."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":  # Elsewhere a launcher may stand between the two.
+        threading.Thread(target=watch, daemon=True).start()

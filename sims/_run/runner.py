@@ -1,0 +1,152 @@
+"""Run a study: the one way from a study to its result."""
+
+import json
+from contextlib import ExitStack, closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from intervals._arguments import is_number
+from intervals._interval import Array
+from sims._messages import UserError, say
+from sims._progress import progress
+from sims._results.store import FORMAT, MEASURES, Result, limits_digest, write_result
+from sims._run import cluster, tally
+from sims._run.checkpoints import Checkpoints, claim
+from sims._run.exact import sum_exactly
+from sims._run.ledger import Ledger
+from sims._run.local import run_locally
+from sims._run.tasks import Packer, one_thread
+from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
+from sims._study.study import Study
+
+_WORTH_WORKERS = 10  # seconds of work, below which starting workers gains nothing
+_LIBRARIES = ("covlab", "numpy", "scipy", "numba", "pandas", "pyarrow")
+
+
+def run_study(
+    study: Study,
+    out: Path | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    fresh: bool = False,
+) -> Result:
+    """With `jobs` None, every core is used if the study is long enough to gain from it."""
+    if jobs is not None and (
+        not is_number(jobs) or jobs != int(jobs) or not (jobs == -1 or 1 <= jobs <= 1024)
+    ):
+        raise UserError(
+            f"jobs must be a whole number from 1 to 1,024, or -1 for all cores, not {jobs!r}"
+        )
+    with ExitStack() as stack:
+        store = stack.enter_context(claim(out, study.name)) if out is not None else None
+        client = (
+            stack.enter_context(closing(cluster.connect(scheduler)))
+            if scheduler is not None
+            else None
+        )
+        stack.enter_context(one_thread(bool(study.code)))
+        if study.exact:
+            exact = sum_exactly(study)
+            extra = {"infima": exact.infima, "limits_sha256": limits_digest(exact.limits)}
+            result = _result(study, exact.measures, exact.failures, extra, exact.limits)
+        else:
+            ledger = _simulate(study, Checkpoints(store, fresh), store is not None, jobs, client)
+            shares_plans = np.tile(
+                [each.shares_plans for _, each in study.rows], len(study.streams)
+            )
+            measures = tally.measures(ledger.totals.reshape(-1, tally.FIELDS), shares_plans)
+            result = _result(study, measures, ledger.failures, {}, None)
+        if out is not None:
+            write_result(result, out)
+    for label, text in result.metadata["failures"].items():
+        worst = result.table.loc[result.table["method"] == label, "failed_share"].max()
+        say(
+            f"warning: {label} failed in up to {100 * worst:.3g}% of a cell's samples. First: {text}"
+        )
+    return result
+
+
+def _simulate(
+    study: Study, checkpoints: Checkpoints, keyed: bool, jobs: int | None, client: Any
+) -> Ledger:
+    ledger = Ledger(study, checkpoints, keyed)
+    for doubt in {code.doubt for code in study.code if keyed and code.doubt}:
+        say(f"{study.name}: {doubt}, so work that depends on it is not kept between runs.")
+    if ledger.reused:
+        share = np.floor(1000 * ledger.reused / ledger.total) / 10
+        say(
+            f"{study.name}: reused {share:g}% from checkpoints ({ledger.reused:,} of {ledger.total:,} intervals)."
+        )
+    if ledger.reused == ledger.total:
+        return ledger
+    with progress(study.name, ledger.work_left) as advance, checkpoints.saving():
+        check_users_code(study)
+        if client is None and jobs != 1:
+            compile_kernels(study)
+            if (
+                jobs is None
+                and estimate_seconds(study) * (1 - ledger.reused / ledger.total) < _WORTH_WORKERS
+            ):
+                jobs = 1
+        workers = joblib.cpu_count() if jobs is None or jobs == -1 else int(jobs)
+        packer = Packer(study)
+        tasks = packer.tasks(ledger.pieces())
+        answers = (
+            run_locally(tasks, workers) if client is None else cluster.run_on_cluster(tasks, client)
+        )
+        with closing(answers):
+            for answer in answers:
+                for finished in answer:
+                    packer.learn(finished)
+                advance(sum(ledger.enter(finished) for finished in answer))
+                checkpoints.save_if_due()
+    return ledger
+
+
+def _result(
+    study: Study,
+    measures: dict[str, Array],
+    failures: dict[tuple[int, int], str],
+    extra: dict[str, Any],
+    limits: pd.DataFrame | None,
+) -> Result:
+    streams, rows = study.streams, study.rows
+
+    def by_stream(values: list[Any]) -> Array:
+        return np.repeat(np.array(values), len(rows))
+
+    columns: dict[str, Any] = {"study": study.name, "population": streams[0].population.name}
+    for key in streams[0].population.parameters:
+        values = [stream.population.parameters[key] for stream in streams]
+        if not all(map(is_number, values)):
+            values = [v if isinstance(v, str) else json.dumps(v, default=repr) for v in values]
+        columns[f"pop_{key}"] = by_stream(
+            [float(v) if is_number(v) and abs(v) >= 2**63 else v for v in values]
+        )
+    columns |= {
+        "statistic": study.target.label,
+        "n": by_stream([stream.n for stream in streams]),
+        "level": [level for level, _ in rows] * len(streams),
+        "method": [candidate.label for _, candidate in rows] * len(streams),
+    }
+    measures = {"truth": by_stream([stream.truth for stream in streams]), **measures}
+    first_failures: dict[str, str] = {}
+    for (_, row), text in sorted(failures.items()):
+        first_failures.setdefault(rows[row][1].label, text)
+    metadata = {
+        "format": FORMAT,
+        "study": study.resolved,
+        "versions": {name: version(name) for name in _LIBRARIES},
+        "failures": first_failures,
+        **extra,
+    }
+    # Through JSON now, so that a result in memory equals one read from its file.
+    metadata = json.loads(json.dumps(metadata, default=lambda value: type(value).__name__))
+    return Result(
+        pd.DataFrame(columns | {name: measures[name] for name in MEASURES}), metadata, limits
+    )

@@ -1,0 +1,131 @@
+"""Tasks: pieces of work, grouped to last long enough that sending them costs little."""
+
+import hashlib
+import platform
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import scipy
+from threadpoolctl import ThreadpoolController
+
+from sims._messages import UserError
+from sims._run.simulation import Piece, Tallies, simulate
+from sims._study.candidates import Candidate
+from sims._study.study import Study
+from sims._study.targets import Target
+
+TASK_SECONDS = 0.4
+_MOST_TALLIES = 2**13  # in a task's answer, which bounds its memory
+
+
+@cache
+def engine() -> str:
+    """Names the code that computes tallies. Tallies from different engines are never mixed."""
+    root = Path(__file__).parents[2]
+    sources = hashlib.sha256()
+    for folder in ("intervals", "sims/_run", "sims/_study"):
+        for path in sorted((root / folder).rglob("*.py")):
+            sources.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return (
+        f"covlab code {sources.hexdigest()[:12]}, Python {'.'.join(platform.python_version_tuple()[:2])}, "
+        f"numpy {np.__version__}, scipy {scipy.__version__}, numba {numba.__version__}"
+    )
+
+
+@dataclass(frozen=True)
+class Task:
+    pieces: list[Piece]
+    target: Target
+    rows: list[tuple[float, Candidate]]
+    seed: int
+    has_code: bool
+    engine: str
+
+
+class Finished(NamedTuple):
+    stream_index: int
+    rows: tuple[int, ...]
+    blocks: range
+    tallies: Tallies
+    seconds: float
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread(has_code: bool) -> Iterator[None]:
+    """Jobs are the one layer of parallelism, and a product's bits depend on BLAS's threads."""
+    # Only users' code can use numba's threads, and asking for their number starts them.
+    threads = numba.get_num_threads() if has_code else None
+    try:
+        if threads:
+            numba.set_num_threads(1)
+        with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+            yield
+    finally:
+        if threads:
+            numba.set_num_threads(threads)
+
+
+def perform(task: Task) -> list[Finished]:
+    statistic, finished = task.target.build(), []
+    for piece in task.pieces:
+        started = time.perf_counter()
+        tallies = simulate(piece, statistic, task.rows, task.seed)
+        seconds = time.perf_counter() - started
+        finished.append(Finished(piece.stream_index, piece.rows, piece.blocks, tallies, seconds))
+    return finished
+
+
+def perform_in_worker(task: Task) -> list[Finished]:
+    if task.engine != engine():
+        raise UserError(f"a worker has {engine()}, but this process has {task.engine}")
+    _thread_pools().limit(limits=1)  # For good: a worker's other threads may be at work too.
+    with one_thread(task.has_code):
+        return perform(task)
+
+
+class Packer:
+    """Cuts and joins pieces into tasks, by how long earlier ones took."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._task = Task([], study.target, study.rows, study.seed, bool(study.code), engine())
+        self._measured: dict[tuple[int, ...], tuple[int, float]] = {}  # rows: n, seconds a block
+
+    def learn(self, finished: Finished) -> None:
+        n = self._study.streams[finished.stream_index].n
+        self._measured[finished.rows] = n, finished.seconds / len(finished.blocks)
+
+    def _block_seconds(self, piece: Piece) -> float:
+        n, seconds = self._measured.get(piece.rows, (piece.stream.n, TASK_SECONDS))
+        # Too long a guess only costs one more task; a jackknife can grow with n squared.
+        seconds *= max(1, piece.stream.n / n) ** 2
+        return max(seconds, TASK_SECONDS * len(piece.rows) / _MOST_TALLIES)
+
+    def tasks(self, pieces: Iterable[Piece]) -> Iterator[Task]:
+        chosen: list[Piece] = []
+        room = TASK_SECONDS
+        for piece in pieces:
+            blocks = piece.blocks
+            while blocks:
+                cost = self._block_seconds(piece)
+                count = max(1, int(room / cost))
+                chosen.append(replace(piece, blocks=blocks[:count]))
+                room -= cost * len(blocks[:count])
+                blocks = blocks[count:]
+                if room < cost:
+                    yield replace(self._task, pieces=chosen)
+                    chosen, room = [], TASK_SECONDS
+        if chosen:
+            yield replace(self._task, pieces=chosen)

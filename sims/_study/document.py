@@ -1,0 +1,184 @@
+"""A study as written: plain values, the line of each, and the faults found so far.
+
+Nothing heavy is imported here, so that a file that is unreadable or absurd is refused at once.
+"""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+
+from sims._files import decode, read_bytes
+from sims._messages import UserError, say
+from sims._study import limits
+
+Place = tuple[Any, ...]  # keys and indices, from the top
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+
+# Under these keys, 007, 1.10 and true are text.
+_TEXT_KEYS = {"label", "name", "column", "sheet", "data"}
+_TAG = "tag:yaml.org,2002:"
+
+
+@dataclass
+class Document:
+    values: dict[Any, Any]
+    path: Path | None = None
+    lines: dict[Place, int] = field(default_factory=dict)
+    faults: list[tuple[int, str]] = field(default_factory=list)
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.path else Path()
+
+    def fault(self, place: Place, text: str) -> None:
+        while place and place not in self.lines:
+            place = place[:-1]
+        if (fault := (self.lines.get(place, 0), text)) not in self.faults:
+            self.faults.append(fault)
+
+    @contextmanager
+    def at(self, *place: Any) -> Iterator[None]:
+        """Note a ValueError as a fault at this place, and go on."""
+        try:
+            yield
+        except ValueError as error:
+            self.fault(place, str(error))
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            name = self.path or "study"
+            lines = [
+                f"{name}{f', line {line}' if line else ''}: {text}"
+                for line, text in sorted(self.faults, key=lambda fault: fault[0])
+            ]
+            raise UserError("\n".join(lines))
+
+
+def read_document(source: StudySource, **overrides: Any) -> Document:
+    """`overrides` that are not None replace the keys of their names."""
+    if isinstance(source, Mapping):
+        document = Document({})
+        document.values = _plain(source, [limits.VALUES], 0)
+    elif isinstance(source, str | os.PathLike):
+        document = _read_file(Path(source))
+    else:
+        raise UserError(f"study must be the path of a YAML file or a dict, not {source!r}")
+    for key, value in overrides.items():
+        if value is not None:
+            document.values[key] = value
+            document.lines.pop((key,), None)
+            if key == "replications":
+                document.values.pop("precision", None)
+    if excesses := limits.excesses(document.values):
+        for place, text in excesses:
+            document.fault(place, text)
+        document.raise_faults()
+    return document
+
+
+def _spend(budget: list[int], depth: int) -> None:
+    budget[0] -= 1
+    if budget[0] < 0 or depth > limits.DEPTH:
+        raise UserError(
+            f"with its aliases expanded, the study passes the limit of {limits.VALUES:,} values "
+            f"or of {limits.DEPTH} levels"
+        )
+
+
+def _plain(value: Any, budget: list[int], depth: int) -> Any:
+    """A copy with tuples, ranges, arrays and paths as YAML would give them."""
+    _spend(budget, depth)
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _plain(item, budget, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, budget, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _read_file(path: Path) -> Document:
+    raw = read_bytes(path, limits.FILE_BYTES + 1)
+    if len(raw) > limits.FILE_BYTES:
+        raise UserError(f"{path} passes the limit of {limits.FILE_BYTES:,} bytes for a study file")
+    text, guessed = decode(raw, str(path))
+    if guessed:
+        say(f"warning: {path} is not UTF-8, and was read as Windows-1252")
+    text = text.replace("\u00a0", " ")
+    document = Document({}, path)
+    parser = YAML(typ="safe", pure=True)
+    try:
+        root = parser.compose("\n".join(line.rstrip() for line in text.split("\n")))
+        if not isinstance(root, MappingNode):
+            raise UserError("a study is a list of `key: value` lines; `covlab init` writes one")
+        document.values = _Walk(document, parser).value(root, ())
+    except YAMLError as error:
+        raise UserError(_syntax_error(path, text, error)) from None
+    except RecursionError:
+        raise UserError(f"{path} passes the limit of {limits.DEPTH} levels") from None
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+    return document
+
+
+def _syntax_error(path: Path, text: str, error: YAMLError) -> str:
+    mark = getattr(error, "problem_mark", None)
+    if mark is None:
+        return f"{path} is not valid YAML: {str(error).splitlines()[0]}"
+    if "\t" in "".join(text.split("\n")[mark.line : mark.line + 1]):
+        return f"{path}, line {mark.line + 1}: YAML allows no tab here; use spaces"
+    opened, context = getattr(error, "context_mark", None), getattr(error, "context", None)
+    since = f" ({context}, from line {opened.line + 1})" if opened and context else ""
+    return f"{path}, line {mark.line + 1}: not valid YAML: {getattr(error, 'problem', '')}{since}"
+
+
+class _Walk:
+    """Turns YAML nodes into plain values. It builds no other object, so it runs no code."""
+
+    def __init__(self, document: Document, parser: YAML) -> None:
+        self._document, self._constructor = document, parser.constructor
+        self._budget = [limits.VALUES]
+
+    def value(self, node: Node, place: Place) -> Any:
+        _spend(self._budget, len(place))
+        kind = str(node.tag).removeprefix(_TAG)
+        if kind not in ("map", "seq", "str", "int", "float", "bool", "null", "timestamp", "value"):
+            raise UserError(f"line {node.start_mark.line + 1}: the tag {kind} is not allowed")
+        if isinstance(node, MappingNode):
+            return self._mapping(node, place)
+        if isinstance(node, SequenceNode):
+            for index, item in enumerate(node.value):
+                self._document.lines[(*place, index)] = item.start_mark.line + 1
+            return [self.value(item, (*place, index)) for index, item in enumerate(node.value)]
+        key = next((part for part in reversed(place) if isinstance(part, str)), None)
+        if kind in ("str", "timestamp", "value") or (key in _TEXT_KEYS and node.value):
+            return str(node.value)
+        try:
+            return self._constructor.construct_object(node)
+        except (ValueError, KeyError, IndexError):
+            return str(node.value)
+
+    def _mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            key, line = key_node.value, key_node.start_mark.line + 1
+            if not isinstance(key, str):
+                raise UserError(f"line {line}: a key must be a word")
+            if str(key_node.tag) == _TAG + "merge" and isinstance(value_node, MappingNode):
+                merged |= self.value(value_node, (*place, key))
+            elif key in own:
+                first = self._document.lines[(*place, key)]
+                self._document.faults.append(
+                    (line, f"key '{key}' stands twice, first on line {first}")
+                )
+            else:
+                self._document.lines[(*place, key)] = line
+                own[key] = self.value(value_node, (*place, key))
+        return merged | own

@@ -1,0 +1,126 @@
+"""The keys of a study and the kinds of their values."""
+
+import re
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from intervals._arguments import choice, is_number, probability, shown, suggestion, whole_number
+from intervals._bootstrap.resamplers import CONVENTIONS, MAX_RESAMPLES
+from sims._study import limits
+from sims._study.document import Document, Place
+
+_NAME = re.compile(r"\w([\w .+-]{0,98}[\w+-])?")
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not _NAME.fullmatch(value) or value.endswith(".limits"):
+        raise ValueError(
+            f"name {shown(value)} cannot name the result file: use up to 100 letters, digits, "
+            "spaces and _ . + -, and no path"
+        )
+    return value
+
+
+def _seed(value: Any) -> int:
+    inexact = isinstance(value, float) and value > 2**53
+    if not is_number(value) or inexact or value != int(value) or value < 0:
+        raise ValueError(f"seed must be a whole number of at least 0, not {shown(value)}")
+    return int(value)
+
+
+def _whole(name: str, least: int, most: int) -> BeforeValidator:
+    def check(value: Any) -> int:
+        # A dict that came from a YAML 1.1 parser has 1e6 as text.
+        text = isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d\d?", value)
+        return whole_number(name, float(value) if text else value, least, most)
+
+    return BeforeValidator(check)
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None or value == []:
+        raise ValueError("methods is empty; `covlab methods` lists them")
+    return value if isinstance(value, list) else [value]
+
+
+class Keys(BaseModel):
+    """Every key has a default, so that what is sound can be read beside what is at fault."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class StudyKeys(Keys):
+    name: Annotated[str | None, BeforeValidator(_name)] = None
+    population: dict[str, Any] | None = None
+    statistic: Any = None
+    truth: Any = None
+    n: Any = None
+    level: Any = 0.95
+    methods: Annotated[list[Any], BeforeValidator(_listed)] = []
+    bootstrap: dict[str, Any] = {}
+    replications: Annotated[int | None, _whole("replications", 1, limits.REPLICATIONS)] = None
+    precision: Annotated[float | None, BeforeValidator(lambda v: probability("precision", v))] = (
+        None
+    )
+    seed: Annotated[int, BeforeValidator(_seed)] = 0
+
+
+class BootstrapKeys(Keys):
+    resamples: Annotated[int, _whole("resamples", 2, MAX_RESAMPLES)] = 1000
+    convention: Annotated[str, BeforeValidator(lambda v: choice("convention", v, CONVENTIONS))] = (
+        "scipy"
+    )
+    model: str | None = None
+    fixed: dict[str, Any] | None = None
+
+
+class RangeKeys(Keys):
+    start: float | None = Field(None, alias="from", allow_inf_nan=False)
+    to: float | None = Field(None, allow_inf_nan=False)
+    points: Annotated[int | None, _whole("points", 2, limits.CELLS)] = None
+
+
+class DataKeys(Keys):
+    data: str = ""
+    column: Any = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header: bool | None = None
+
+
+class EstimatorKeys(Keys):
+    mle: Any = None
+    parameter: Any = None
+    fixed: dict[str, Any] | None = None
+    start: Any = None
+
+
+Model = TypeVar("Model", bound=Keys)
+
+
+def read_keys(model: type[Model], values: dict[Any, Any], document: Document, *place: Any) -> Model:
+    """The sound keys of `values`; each of the others becomes a fault of the document."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as failure:
+        bad = set()
+        for error in failure.errors():
+            key = error["loc"][0]
+            bad.add(key)
+            document.fault((*place, key), _explain(model, place, key, error))
+        return model.model_validate({key: v for key, v in values.items() if key not in bad})
+
+
+def _explain(model: type[Keys], place: Place, key: Any, error: Any) -> str:
+    if error["type"] in ("extra_forbidden", "invalid_key"):
+        known = [field.alias or name for name, field in model.model_fields.items()]
+        within = f" in {place[0]}" if place else ""
+        return f"unknown key {shown(key)}{within}. {suggestion(key, known)}"
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    expected = error["msg"].replace("Input should be", "must be").replace("a valid ", "a ")
+    expected = expected.replace("a dictionary", "a mapping such as {key: value}")
+    return f"{key} {expected}, not {shown(error['input'])}"
