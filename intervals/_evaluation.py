@@ -10,7 +10,9 @@ import numpy as np
 # Importing these registers their methods, in the order in which they are listed.
 import intervals._proportion.closed_form
 import intervals._proportion.numerical  # isort: split
+
 import intervals._classical  # isort: split
+
 import intervals._bootstrap.methods  # noqa: F401
 from intervals._bootstrap.readings import Draws, Readings
 from intervals._bootstrap.resamplers import Resampling

@@ -17,6 +17,13 @@ from scipy.special import ndtri
 from intervals._arguments import choice, is_number, no_other_options, shown
 
 Family = Literal["proportion", "mean", "likelihood", "any", "bootstrap"]
+FAMILIES: dict[Family, str] = {
+    "proportion": "For a proportion",
+    "mean": "For a mean",
+    "likelihood": "For a maximum-likelihood estimator, and for rate",
+    "any": "For any statistic",
+    "bootstrap": "Bootstraps, for any statistic",
+}
 # What a bootstrap reads from its replicates; `_bootstrap/readings.py` supplies each.
 Reading = Literal["quantiles", "corrected", "accelerated", "spread", "pivots"]
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -1,10 +1,9 @@
 """The public functions. They import the rest when called, so that `import sims` stays quick."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from collections.abc import Mapping
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,9 @@
 """Exact studies of a proportion: sum over k in place of drawing samples."""
 
 import math
+import time
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +41,7 @@ def sum_exactly(study: Study) -> Exact:
         for n, indices in streams_of.items():
             found = []
             for row, (level, candidate) in enumerate(study.rows):
-                limits = limits_for_every_k(candidate, n, level, study.seed, errors)
+                limits = _limits_for_every_k(candidate, n, level, study.seed, errors)
                 found.append(limits)
                 key = {"method": candidate.label, "n": n, "level": level}
                 tables.append(
@@ -79,7 +81,20 @@ def sum_exactly(study: Study) -> Exact:
     return Exact(flat, failures, pd.concat(tables, ignore_index=True), infima)
 
 
-def limits_for_every_k(
+def estimate_exact_seconds(study: Study) -> float:
+    """From a trial of a few cells at a small n; the work grows with n and with the cells."""
+    sizes = {stream.n for stream in study.streams}
+    small = min(max(sizes), 2000)
+    seconds = []
+    for count in (1, 21):
+        started = time.perf_counter()
+        sum_exactly(replace(study, streams=[replace(study.streams[0], n=small)] * count))
+        seconds.append(time.perf_counter() - started)
+    per_cell = max(seconds[1] - seconds[0], 0) / 20
+    return seconds[0] * sum(n + 100 for n in sizes) / (small + 100) + per_cell * len(study.streams)
+
+
+def _limits_for_every_k(
     candidate: Candidate, n: int, level: float, seed: int, errors: dict[str, BaseException | None]
 ) -> Limits:
     k = np.arange(n + 1)

@@ -3,6 +3,7 @@
 Nothing heavy is imported here, so that a file that is unreadable or absurd is refused at once.
 """
 
+import io
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -32,6 +33,7 @@ class Document:
     path: Path | None = None
     lines: dict[Place, int] = field(default_factory=dict)
     faults: list[tuple[int, str]] = field(default_factory=list)
+    data: Any = None  # its data file, if the caller has read that already
 
     @property
     def folder(self) -> Path:
@@ -81,6 +83,14 @@ def read_document(source: StudySource, **overrides: Any) -> Document:
             document.fault(place, text)
         document.raise_faults()
     return document
+
+
+def study_text(study: dict[str, Any]) -> str:
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.default_flow_style, writer.width, writer.allow_unicode = None, 100, True
+    writer.representer.sort_base_mapping_type_on_output = False
+    writer.dump(study, text)
+    return text.getvalue()
 
 
 def _spend(budget: list[int], depth: int) -> None:

@@ -244,11 +244,12 @@ def _read_data(values: dict[str, Any], columns: int | None, document: Document) 
     path = Path(keys.data) if keys.data == "-" else document.folder / keys.data.replace("\\", "/")
     settings = Format(**keys.model_dump(exclude={"data", "column"}))
     try:
-        data = read_data(path, wanted, columns, settings)
+        data = document.data or read_data(path, wanted, columns, settings)
     except UserError as error:
         hint = " (in a study, such a flag is a key of the population)" if "--" in str(error) else ""
         raise UserError(f"{error}{hint}") from None
-    say(data.summary)
+    if document.data is None:
+        say(data.summary)
     if len(data.values) < 2:
         raise ValueError(f"{path} must hold at least 2 values, not {len(data.values)}")
     return [DataPopulation(path.name, {"column": ", ".join(data.columns)}, data.values)]

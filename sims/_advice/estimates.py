@@ -1,0 +1,129 @@
+"""Intervals for a user's data by one method, by the default, or by all that apply."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import intervals
+from intervals._arguments import probability, spelled
+from intervals._bootstrap.readings import Draws
+from intervals._bootstrap.resamplers import Resampling
+from intervals._evaluation import Request, evaluate
+from intervals._interval import Array
+from intervals._registry import find_method, methods_of
+from intervals._single import applied, one_sample, warn_of
+from intervals._statistics.batch import Statistic
+from sims._messages import say
+from sims._progress import progress
+
+SEED = 2017
+RESAMPLES = 9999
+# The advice of Dalitz (2017): for the first family that a statistic has, the method and why.
+_DEFAULTS = {
+    "proportion": ("hpd", "for a proportion it is short, and its coverage has no deep dips"),
+    "mean": ("t", "for a mean it covered better than z and the report's bootstraps"),
+    "likelihood": ("hessian", "for a fitted model it covered better than the bootstraps"),
+    "bootstrap": ("bca", "it needs no model, and covered best of the report's bootstraps"),
+}
+
+
+class Estimate(NamedTuple):
+    method: str
+    level: float | None  # None for a support interval
+    n: int
+    estimate: float
+    low: float
+    high: float
+    parameter: str | None = None
+
+
+def default_method(families: Sequence[str]) -> tuple[str, str]:
+    return next(advice for family, advice in _DEFAULTS.items() if family in families)
+
+
+def plain_families(statistic: Statistic) -> list[str]:
+    """A statistic of a column comes with no model, so no likelihood method is its default."""
+    return [family for family in statistic.families if family != "likelihood"]
+
+
+def choose_methods(
+    method: str | None,
+    families: Sequence[str],
+    purpose: str,
+    default_from: Sequence[str] | None = None,
+) -> tuple[list[str], str]:
+    """The methods to use, and a line that says why."""
+    if method is None:
+        name, reason = default_method(default_from or families)
+        return [name], f"Method: {name}, as Dalitz (2017) advises: {reason}."
+    if spelled(method) == "all":
+        return list(methods_of(families)), f"Methods: all that apply to {purpose}."
+    name = find_method(method, families, purpose).name
+    return [name], f"Method: {name}, as asked."
+
+
+def _level(method: str, families: Sequence[str], level: float) -> float | None:
+    return level if methods_of(families)[method].has_level else None
+
+
+@contextmanager
+def _warnings_of(method: str) -> Iterator[None]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for warning in caught:
+        say(f"warning: {method}: {warning.message}")
+
+
+def for_counts(k: Any, n: Any, methods: list[str], level: float) -> list[Estimate]:
+    found = [intervals.proportion(k, n, method, level) for method in methods]
+    return [
+        Estimate(method, _level(method, ["proportion"], level), int(n), each.estimate, *each)
+        for method, each in zip(methods, found, strict=True)
+    ]
+
+
+def for_model(
+    x: Array, model: str, fixed: Mapping[str, float], methods: list[str], level: float
+) -> list[Estimate]:
+    estimates = []
+    for method in methods:
+        with _warnings_of(method):
+            fit = intervals.mle(x, model, method, level, fixed=fixed)
+        used = _level(method, ["likelihood", "any"], level)
+        for name, *values in zip(
+            fit.names or (), fit.estimate.tolist(), fit.low.tolist(), fit.high.tolist(), strict=True
+        ):
+            estimates.append(Estimate(method, used, len(x), values[0], values[1], values[2], name))
+    return estimates
+
+
+def for_statistic(
+    x: Array, statistic: Statistic, methods: list[str], level: float, resamples: int, seed: int
+) -> list[Estimate]:
+    """The library's numbers for ``rng=seed``, with the bootstraps sharing one pass."""
+    entries = [methods_of(statistic.families)[method] for method in methods]
+    resampling = Resampling(resamples, "scipy")
+    requests = [
+        Request(
+            each, probability("level", level), each.settle({}), resampling if each.reads else None
+        )
+        for each in entries
+    ]
+    batch = applied(statistic, one_sample(x, statistic))
+    resampled = any(request.resampling for request in requests)
+    with progress("bootstrap", resamples) if resampled else nullcontext() as advance:
+        found = evaluate(
+            batch, requests, Draws(lambda block: np.random.default_rng(seed), 1, advance)
+        )
+    estimates = []
+    for method, limits in zip(methods, found, strict=True):
+        with _warnings_of(method):
+            warn_of(limits)
+        values = (float(each[0]) for each in (batch.estimate, limits.low, limits.high))
+        estimates.append(
+            Estimate(method, _level(method, statistic.families, level), len(x), *values)
+        )  # type: ignore[arg-type]
+    return estimates

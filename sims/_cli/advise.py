@@ -1,0 +1,133 @@
+"""`covlab advise`: which method holds its level on data like the user's."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sims._cli import options
+from sims._cli.interval import read_file
+from sims._files import write_text
+from sims._messages import UserError, say
+from sims._show.digits import columns as aligned
+from sims._show.digits import narrowest, rounded
+from sims._show.strict_json import json_text
+
+if TYPE_CHECKING:
+    from sims._advice.advice import Advice
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
+@click.option("--statistic", help="A built-in statistic.  [default: mean; proportion for 0 and 1]")
+@options.q
+@options.level
+@click.option(
+    "--replications", type=options.COUNT, help="Samples to draw from the data.  [default: 10000]"
+)
+@click.option("--seed", type=click.IntRange(0), help="[default: 2017]")
+@click.option(
+    "--write-study",
+    type=options.FILE,
+    metavar="STUDY.yaml",
+    help="Also write the study that is run.",
+)
+@options.jobs
+@options.as_json
+@options.data_file
+def advise(
+    file: Path,
+    statistic: str | None,
+    q: float | None,
+    level: float,
+    replications: int | None,
+    seed: int | None,
+    write_study: Path | None,
+    jobs: int | None,
+    as_json: bool,
+    columns: tuple[str, ...],
+    **layout: Any,
+) -> None:
+    """Try the methods on data like yours, and recommend one."""
+    from intervals._arguments import probability
+    from intervals._statistics.built_in import find_statistic
+    from sims._advice import advice, estimates
+    from sims._run.runner import run_study
+    from sims._study.document import read_document, study_text
+    from sims._study.study import resolve
+
+    given = {} if q is None else {"q": q}
+    chosen = find_statistic(statistic or ("mean" if q is None else "quantile"), given)
+    seed = estimates.SEED if seed is None else seed
+    data = read_file(file, chosen.columns, columns, layout)
+    x = data.values
+    if chosen.name == "mean" and ((x == 0) | (x == 1)).all():
+        chosen = find_statistic("proportion", {})
+    home = write_study.parent if write_study else Path()
+    population = {"data": Path(os.path.relpath(file, home)).as_posix(), "column": data.columns}
+    population |= {key: value for key, value in layout.items() if value is not None}
+    count = advice.REPLICATIONS if replications is None else replications
+    study = advice.study_for(x, chosen, given, population, probability("level", level), count, seed)
+    if write_study and write_study.exists():
+        raise UserError(f"{write_study} exists already; give --write-study another name")
+    if write_study and str(file) == "-" and "data" in study["population"]:
+        raise UserError("--write-study needs the data in a file, which the study can name")
+    found = estimates.for_statistic(x, chosen, study["methods"], level, estimates.RESAMPLES, seed)
+
+    document = read_document(study)
+    document.data = data
+    result = run_study(resolve(document), jobs=jobs)
+    if write_study:
+        write_text(write_study, study_text(study))
+        say(f"Wrote {write_study}.")
+    verdict = advice.advise(result.table, x, chosen)
+    rows = [each._asdict() | verdict.table.loc[each.method].to_dict() for each in found]
+    for row in rows:
+        del row["parameter"]
+    if as_json:
+        whole = {"statistic": chosen.name, "seed": seed, "recommended": verdict.recommended}
+        click.echo(
+            json_text(
+                whole | {"reason": verdict.reason, "warnings": verdict.warnings, "methods": rows}
+            )
+        )
+    else:
+        _print(study, chosen.name, rows, verdict)
+    for text in verdict.warnings:
+        say(f"warning: {text}.")
+
+
+def _print(
+    study: dict[str, Any], statistic: str, rows: list[dict[str, Any]], verdict: "Advice"
+) -> None:
+    width = narrowest([(row["low"], row["high"]) for row in rows])
+    if p := study["population"].get("p"):
+        low, high = rounded([p["from"], p["to"]], width)
+        basis = f"exact, averaged over p from {low} to {high}"
+        spread, heading = "least_coverage", "least"
+    else:
+        basis = f"from {study['replications']:,} samples drawn from your data, seed {study['seed']}"
+        spread, heading = "coverage_se", "± se"
+    estimate = rounded([rows[0]["estimate"]], width)[0]
+    click.echo(
+        f"The {statistic} is {estimate}, with n = {study['n']}. Coverage and length are {basis}."
+    )
+    lines = [["method", "holds", "coverage", heading, "length", "your low", "your high"]]
+    for row in rows:
+        numbers = rounded([row["length"], row["low"], row["high"]], width)
+        lines.append(
+            [
+                row["method"],
+                "yes" if row["holds"] else "no",
+                f"{row['coverage']:.3f}",
+                f"{row[spread]:.3f}",
+                *numbers,
+            ]
+        )
+    click.echo(aligned(lines, 2))
+    low, high = next(line[-2:] for line in lines if line[0] == verdict.recommended)
+    click.echo(
+        f"Recommended: {verdict.recommended}, [{low}, {high}] at level {study['level']:.12g}."
+    )
+    click.echo(verdict.reason)

@@ -1,0 +1,61 @@
+"""The `covlab` command: its subcommands, and how it ends."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from sims._cli import advise, interval, results, studies
+from sims._messages import say
+
+
+class _Covlab(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of use
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+                return super().invoke(ctx)
+        except KeyboardInterrupt:
+            resumable = ctx.invoked_subcommand in ("run", "paper")
+            how = " Finished work is saved: run the same command again, without --fresh, to go on."
+            say(f"\nInterrupted.{how if resumable else ''}")
+            raise SystemExit(130) from None
+        except BrokenPipeError:
+            raise  # click ends quietly.
+        except MemoryError:
+            say("error: there is not enough memory for this")
+            raise SystemExit(2) from None
+        except (ValueError, OSError) as error:
+            if os.environ.get("COVLAB_TRACEBACK"):
+                raise
+            say(f"error: {error}")
+            raise SystemExit(2) from None
+
+
+@click.group(
+    cls=_Covlab,
+    commands=[
+        *(studies.init, studies.check, studies.run),
+        *(results.table, results.plot, results.report, results.compare),
+        *(interval.interval, advise.advise, studies.methods, studies.paper),
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="covlab", prog_name="covlab")
+def covlab() -> None:
+    """Confidence intervals, and how often they really cover."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # A cluster's time limit comes as SIGTERM, and should save the work as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # for a console without λ or χ
+    covlab(arguments, prog_name="covlab")

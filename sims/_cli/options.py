@@ -1,0 +1,63 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+class _Count(click.ParamType):
+    """A whole number, which may be written 1e6 or 1_000_000."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            return int(value)
+        except ValueError:
+            try:
+                if float(value).is_integer():
+                    return int(float(value))
+            except ValueError:
+                pass
+        self.fail(f"'{value}' is not a whole number", param, ctx)
+
+
+COUNT = _Count()
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+jobs = click.option(
+    "--jobs", type=int, help="Processes to use.  [default: every core, if the study is long]"
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, with every digit.")
+level = click.option(
+    "--level", type=float, default=0.95, show_default=True, help="The confidence level."
+)
+q = click.option("--q", type=float, help="Which quantile, from 0 to 1.")
+
+
+def data_file(command: Callable[..., Any]) -> Callable[..., Any]:
+    """--column, and a flag for each field of `sims._data.sources.Format`."""
+    for option in reversed(
+        [
+            click.option(
+                "--column",
+                "columns",
+                multiple=True,
+                help="Name, or number from 1. Twice for two columns.",
+            ),
+            click.option(
+                "--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."
+            ),
+            click.option("--delimiter", help="Between cells: a character, tab, space or none."),
+            click.option(
+                "--header/--no-header", default=None, help="Whether the file has a header row."
+            ),
+            click.option("--sheet", help="The sheet of an xlsx workbook."),
+            click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
+        ]
+    ):
+        command = option(command)
+    return command

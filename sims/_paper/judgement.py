@@ -1,0 +1,60 @@
+"""From evidence at each n to a verdict in words."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sims._messages import listed
+
+# Evidence is in standard errors, positive where it supports the claim. Beyond this it decides.
+DECISIVE = 3
+
+
+class Claim(NamedTuple):
+    text: str
+    verdict: str
+    numbers: str
+
+
+def certain(holds: bool) -> str:
+    return "holds" if holds else "fails"
+
+
+def sizes_text(sizes: Iterable[int], among: list[int]) -> str:
+    """Such as "2 and 4 to 8"; a run is of neighbours in `among`."""
+    runs: list[list[int]] = []
+    for n in sizes:
+        if runs and among.index(n) == among.index(runs[-1][-1]) + 1:
+            runs[-1].append(n)
+        else:
+            runs.append([n])
+    return listed(
+        [
+            text
+            for run in runs
+            for text in ([f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run))
+        ]
+    )
+
+
+def by_size(*evidence: pd.Series) -> str:
+    """The verdict on a claim that needs all of this evidence, each a series over n."""
+    weakest = pd.concat(evidence, axis=1).min(axis=1)
+    outcome = pd.Series(
+        np.select(
+            [weakest > DECISIVE, weakest < -DECISIVE],
+            ["holds", "fails"],
+            "too close to call at this N",
+        ),
+        weakest.index,
+    )
+    if outcome.nunique() == 1:
+        return outcome.iloc[0]
+    parts = [
+        f"{word} for n = {sizes_text(outcome.index[outcome == word], list(outcome.index))}"
+        for word in ("holds", "fails", "too close to call at this N")
+        if (outcome == word).any()
+    ]
+    return "; ".join(parts)

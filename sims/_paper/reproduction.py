@@ -1,0 +1,65 @@
+"""Reproduce the report: run its studies, then draw and judge from the files that they wrote."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from sims._files import write_text
+from sims._messages import UserError, say
+from sims._paper.exact_claims import coverage_claims, length_claims
+from sims._paper.figures import figures
+from sims._paper.judgement import DECISIVE, Claim
+from sims._paper.simulated_claims import mean_claims, rate_claims
+from sims._results.store import Result, read_result
+from sims._run.runner import run_study
+from sims._show.style import house_style, save
+from sims._show.tables import as_markdown
+from sims._study.document import read_document
+from sims._study.study import resolve
+
+STUDIES = ("binomial", "binomial_lengths", "mean_3x2", "exponential_rate")
+QUICK = 10_000
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the studies inside the package; a checkout has them beside it.
+CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+def reproduce(out: Path, quick: bool, jobs: int | None) -> list[Claim]:
+    folder = out / "results"
+    paths = {name: folder / f"{name}.parquet" for name in STUDIES}
+    for path in paths.values() if quick else ():
+        if path.exists() and read_result(path).table["replications"].max() > QUICK:
+            raise UserError(
+                f"--quick would overwrite the larger run in {folder}; use another --out"
+            )
+    for name in STUDIES:
+        say(f"Running {name}.")
+        document = read_document(CONFIGS / f"{name}.yaml", replications=QUICK if quick else None)
+        run_study(resolve(document), folder, jobs)
+    results = {name: read_result(path, with_limits=True) for name, path in paths.items()}
+    with house_style():
+        for name, figure in figures(results):
+            save(figure, out / "figures", name)
+    write_text(folder / "claims.md", claims_page(results))
+    return claims(results)
+
+
+def claims(results: Mapping[str, Result]) -> list[Claim]:
+    return [
+        *coverage_claims(results["binomial"]),
+        *length_claims(results["binomial"], results["binomial_lengths"]),
+        *mean_claims(results["mean_3x2"]),
+        *rate_claims(results["exponential_rate"]),
+    ]
+
+
+def claims_page(results: Mapping[str, Result]) -> str:
+    table = pd.DataFrame(claims(results)).rename(columns={"text": "the report says"})
+    return (
+        "# The claims of Dalitz (2017)\n\n"
+        f"Written by `covlab paper`, from N = {results['mean_3x2'].table['replications'].iloc[0]:,} "
+        "replications at each n. Binomial figures are exact, for n = 100 unless stated. A simulated "
+        f"difference decides when it exceeds {DECISIVE} standard errors. Words in brackets are our "
+        "reading of a claim that gives no number.\n\n" + as_markdown(table)
+    )

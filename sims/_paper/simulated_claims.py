@@ -1,0 +1,121 @@
+"""The report's claims on its two simulations. Where it gives no number, the text gives ours."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from intervals._registry import normal_quantile
+from sims._paper.figures import LEVEL, NAMES
+from sims._paper.judgement import Claim, by_size, certain
+from sims._results.store import Result
+
+_BOOTSTRAPS = ("percentile", "basic", "bca")
+
+
+class _Evidence:
+    """Differences between methods at each n, in standard errors.
+
+    Methods share their samples, which these errors leave out: they err towards "too close".
+    """
+
+    def __init__(self, result: Result) -> None:
+        self.wide = result.table.pivot(index="n", columns="method")
+        self.replications = int(result.table["replications"].iloc[0])
+
+    def _gap(self, measure: str, first: str, second: str) -> tuple[pd.Series, pd.Series]:
+        values, errors = self.wide[measure], self.wide[f"{measure}_se"]
+        return values[first] - values[second], np.hypot(errors[first], errors[second])
+
+    def falling(self, *methods: str, measure: str = "coverage") -> list[pd.Series]:
+        gaps = (self._gap(measure, first, second) for first, second in pairwise(methods))
+        return [gap / error for gap, error in gaps]
+
+    def within(self, margin: float | pd.Series, measure: str, first: str, second: str) -> pd.Series:
+        gap, error = self._gap(measure, first, second)
+        return (margin - gap.abs()) / error
+
+    def numbers(self, measure: str, methods: tuple[str, ...], *sizes: int) -> str:
+        return "; ".join(
+            f"{measure} at n = {n}: "
+            + ", ".join(f"{NAMES[m]} {self.wide[measure][m][n]:.4f}" for m in methods)
+            for n in sizes
+        )
+
+
+def mean_claims(result: Result) -> Iterator[Claim]:
+    found = _Evidence(result)
+    best = [each for other in ("z", *_BOOTSTRAPS) for each in found.falling("t", other)]
+    yield Claim(
+        "Mean: t covers best of the five; BCa is the best bootstrap and basic the worst",
+        by_size(*best, *found.falling("bca", "percentile", "basic")),
+        found.numbers("coverage", ("t", "z", "bca", "percentile", "basic"), 10, 100),
+    )
+    yield Claim(
+        "Mean: BCa is about as long as z (within 5%) and covers more; percentile covers about like z (within 0.01)",
+        by_size(
+            found.within(0.05 * found.wide["length"]["z"], "length", "bca", "z"),
+            *found.falling("bca", "z"),
+            found.within(0.01, "coverage", "percentile", "z"),
+        ),
+        found.numbers("coverage", ("bca", "z", "percentile"), 5, 20)
+        + "; "
+        + found.numbers("length", ("bca", "z"), 5, 20),
+    )
+
+
+def rate_claims(result: Result) -> Iterator[Claim]:
+    found = _Evidence(result)
+    wide = found.wide
+    yield Claim(
+        "Rate: Hessian covers best, then the jackknife, then the bootstraps, which are clearly below the level",
+        by_size(
+            *(
+                each
+                for method in _BOOTSTRAPS
+                for each in found.falling("hessian", "jackknife", method)
+            ),
+            *(
+                (LEVEL - wide["coverage"][method]) / wide["coverage_se"][method]
+                for method in _BOOTSTRAPS
+            ),
+        ),
+        found.numbers("coverage", ("hessian", "jackknife", "bca"), 10, 100),
+    )
+    yield Claim(
+        "Rate: BCa covers more than percentile, and percentile more than basic",
+        by_size(*found.falling("bca", "percentile", "basic")),
+        found.numbers("coverage", ("bca", "percentile", "basic"), 5, 10, 15),
+    )
+    # The Hessian interval's length is a multiple of the estimate, which gives the bias its error.
+    bias = wide["bias"]["hessian"]
+    bias_error = (
+        wide["length_se"]["hessian"] / wide["length"]["hessian"] * (wide["truth"]["hessian"] + bias)
+    )
+    yield Claim(
+        "Rate: the jackknife interval is wider than the Hessian one, yet covers less; λ̂ is too large on average",
+        by_size(
+            *found.falling("jackknife", "hessian", measure="length"),
+            *found.falling("hessian", "jackknife"),
+            bias / bias_error,
+        ),
+        found.numbers("length", ("jackknife", "hessian"), 20) + f"; bias {bias[20]:+.4f}",
+    )
+    hessian, jackknife = (
+        wide["error_length_corr"][method][20] for method in ("hessian", "jackknife")
+    )
+    miss = max(abs(hessian - 0.6), abs(jackknife - 0.4))
+    # The error of such a correlation is about 1.3 / sqrt(N) here, by repeated runs.
+    yield Claim(
+        "Rate, n = 20: the error's size correlates 0.60 with σ(Hessian) and 0.40 with σ(jackknife) (within 0.01)",
+        by_size(pd.Series([(0.01 - miss) * found.replications**0.5 / 1.3])),
+        f"{hessian:.3f} and {jackknife:.3f}",
+    )
+    error = wide["coverage_se"]["hessian"][100] * (found.replications / 1e6) ** 0.5
+    margin = normal_quantile(LEVEL) * error
+    yield Claim(
+        "N = 10⁶ gives coverage to ±0.0004 (near 0.95)",
+        certain(round(margin, 4) <= 0.0004),
+        f"±{margin:.5f} at a coverage of {wide['coverage']['hessian'][100]:.3f}",
+    )

@@ -1,0 +1,37 @@
+"""Intervals as text, with digits that suit their width."""
+
+import math
+from collections.abc import Sequence
+
+
+def rounded(values: Sequence[float], width: float) -> list[str]:
+    """Enough decimals to give the width three digits."""
+    if not 0 < width < math.inf:
+        return [f"{value:.6g}" for value in values]
+    decimals = 2 - math.floor(math.log10(width))
+    if -6 <= decimals <= 8:
+        return [f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}" for value in values]
+
+    def scientific(value: float) -> str:
+        if value == 0 or not math.isfinite(value):
+            return f"{value:g}"
+        return f"{value:.{min(max(math.floor(math.log10(abs(value))) + decimals, 0), 16)}e}"
+
+    return [scientific(value) for value in values]
+
+
+def narrowest(limits: Sequence[tuple[float, float]]) -> float:
+    """Intervals that stand side by side share the digits of the narrowest."""
+    return min((high - low for low, high in limits if high > low), default=0.0)
+
+
+def columns(rows: Sequence[Sequence[str]], text_columns: int) -> str:
+    """Rows in aligned columns, the first few of them text. pandas would take too long to load."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(w) if i < text_columns else cell.rjust(w)
+            for i, (cell, w) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )

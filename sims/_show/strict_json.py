@@ -1,0 +1,20 @@
+"""JSON that every parser accepts."""
+
+import json
+import math
+from typing import Any
+
+
+def json_text(value: Any) -> str:
+    """Strict JSON, which has neither NaN (here null) nor infinity (here "inf" and "-inf")."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: plain(each) for key, each in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(each) for each in item]
+        if isinstance(item, float) and not math.isfinite(item):
+            return None if math.isnan(item) else str(item)
+        return item
+
+    return json.dumps(plain(value), indent=2, allow_nan=False)
