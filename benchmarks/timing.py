@@ -1,0 +1,78 @@
+"""What the benchmarks share."""
+
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import scipy
+
+ROOT = Path(__file__).parents[1]
+THREE = ["percentile", "basic", "bca"]
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def best_of(*contenders: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """Each one's best time. They take turns, so that a busy moment spares none of them."""
+    return np.min([[seconds(work) for work in contenders] for _ in range(rounds)], axis=0).tolist()
+
+
+def python(code: str, **options: Any) -> str:
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+
+
+def peak_megabytes(code: str) -> float:
+    """Of a new process that runs `code`."""
+    # Linux's ru_maxrss would start from the size of this process.
+    probe = """
+import re, resource, sys
+if sys.platform == "linux":
+    print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+    return int(python(code + probe).split()[-1]) / 1e6
+
+
+def mean_study(n: Any, replications: int, **keys: Any) -> dict[str, Any]:
+    population = {"distribution": "powerlaw", "a": 3}
+    study = {"population": population, "statistic": "mean", "n": n, "methods": THREE}
+    return {**study, "replications": replications, **keys}
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    cpu = next((line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor())
+    return f"{cpu}; Python {platform.python_version()}, numpy {np.__version__}, scipy {scipy.__version__}, numba {numba.__version__}"
+
+
+class Scoreboard:
+    """Prints a Markdown table row by row, and remembers which targets were missed."""
+
+    def __init__(self) -> None:
+        self.missed: list[str] = []
+        print(machine())
+
+    def heading(self, *columns: str) -> None:
+        print(f"\n| {' | '.join(columns)} |\n|{' --- |' * len(columns)}")
+
+    def row(self, *cells: str, met: bool = True) -> None:
+        if not met:
+            self.missed.append(cells[0])
+        print(f"| {' | '.join(cells)}{'' if met else ' **missed**'} |", flush=True)
+
+    def finish(self) -> None:
+        print(f"\nMissed: {'; '.join(self.missed)}" if self.missed else "\nEvery target is met.")
+        sys.exit(bool(self.missed))
