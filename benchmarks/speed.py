@@ -30,18 +30,23 @@ PAIRS = {"distribution": "multivariate_normal", "mean": [5, 5], "cov": [[1, 0.5]
 
 def scipy_three(statistic: Callable[..., Any], shape: tuple[int, ...], batch: int | None) -> None:
     """The three bootstraps from one set of resamples; `shape` is (columns, samples, n)."""
-    data = tuple(RNG.random(shape) ** (1 / 3))
+    data = tuple(RNG.normal(5, size=shape))
     call = partial(stats.bootstrap, data, statistic, axis=-1, paired=len(data) > 1, batch=batch)
     first = call(n_resamples=1000, method="bca")
     for method in ("percentile", "basic"):
         call(n_resamples=0, method=method, bootstrap_result=first)
 
 
-def against_scipy(study: dict[str, Any], twin: Callable[..., Any], columns: int = 1) -> tuple[float, float]:
+def against_scipy(
+    study: dict[str, Any], twin: Callable[..., Any], columns: int = 1
+) -> tuple[float, float]:
     """Microseconds a replication, ours and scipy's at its best samples a call and batch size."""
     trials = {}
     for samples, batch in product((128, 512, 2048), (None, 100, 16)):
-        if samples * study["n"] * columns * (batch or 1000) <= 3e7 and samples * study["n"] * columns <= 6e4:
+        if (
+            samples * study["n"] * columns * (batch or 1000) <= 3e7
+            and samples * study["n"] * columns <= 6e4
+        ):
             work = partial(scipy_three, twin, (columns, samples, study["n"]), batch)
             trials[seconds(work) / samples] = work, samples
     peer, samples = trials[min(trials)]
@@ -53,7 +58,14 @@ def against_scipy(study: dict[str, Any], twin: Callable[..., Any], columns: int 
 def report(board: Scoreboard, work: str, times: Any, target: float, unit: str = "µs") -> float:
     ours, theirs = times
     ratio = theirs / ours
-    board.row(work, f"{ours:,.1f} {unit}", f"{theirs:,.1f} {unit}", f"{ratio:.1f}×", f"{target:g}×", met=ratio >= target)
+    board.row(
+        work,
+        f"{ours:,.1f} {unit}",
+        f"{theirs:,.1f} {unit}",
+        f"{ratio:.1f}×",
+        f"{target:g}×",
+        met=ratio >= target,
+    )
     return ratio
 
 
@@ -83,7 +95,9 @@ def statistics(board: Scoreboard) -> None:
     }
     for name, twin in twins.items():
         columns = 2 if name in ("correlation", "ratio") else 1
-        study = mean_study(20, 50_000, statistic={"name": name, **({"q": 0.9} if name == "quantile" else {})})
+        study = mean_study(
+            20, 50_000, statistic={"name": name, **({"q": 0.9} if name == "quantile" else {})}
+        )
         study |= {"population": PAIRS} if columns == 2 else {}
         report(board, f"{name}, n = 20", against_scipy(study, twin, columns), 30)
 
@@ -102,8 +116,13 @@ def numpy_deviation(x: np.ndarray, axis: int) -> np.ndarray:
 
 def users(board: Scoreboard) -> None:
     for kind, function, target in (("numba", compiled_deviation, 3), ("numpy", numpy_deviation, 1)):
-        study = mean_study(20, 4096, statistic=function, truth=0.158)
-        report(board, f"user's {kind} statistic (mean deviation), n = 20", against_scipy(study, numpy_deviation), target)
+        study = mean_study(20, 4096, statistic=function, truth=0.798)
+        report(
+            board,
+            f"user's {kind} statistic (mean deviation), n = 20",
+            against_scipy(study, numpy_deviation),
+            target,
+        )
 
 
 def single(board: Scoreboard) -> None:
@@ -115,7 +134,11 @@ def single(board: Scoreboard) -> None:
             partial(stats.bootstrap, (x,), np.mean, n_resamples=1000, method=method, batch=batch)
             for batch in ((None, 100, 16) if n <= 1000 else (16, 2))
         ]
-        ours, *theirs = best_of(partial(intervals.bootstrap, x, "mean", "bca", resamples=1000), *peers, rounds=20 if n <= 1000 else 3)
+        ours, *theirs = best_of(
+            partial(intervals.bootstrap, x, "mean", "bca", resamples=1000),
+            *peers,
+            rounds=20 if n <= 1000 else 3,
+        )
         spared = " (scipy: percentile)" if method == "percentile" else ""
         report(board, f"one BCa call, n = {n:,}{spared}", (1e3 * ours, 1e3 * min(theirs)), 1, "ms")
 
@@ -145,21 +168,37 @@ def plain_gamma_loop(replications: int, n: int) -> None:
 
 def gamma(board: Scoreboard) -> None:
     estimator = {"mle": "gamma", "parameter": "a", "fixed": {"loc": 0}}
-    study = mean_study(20, 2000, population={"distribution": "gamma", "a": 2}, statistic=estimator, methods=["hessian"])
+    study = mean_study(
+        20,
+        2000,
+        population={"distribution": "gamma", "a": 2},
+        statistic=estimator,
+        methods=["hessian"],
+    )
     times = best_of(partial(sims.run, study), partial(plain_gamma_loop, 2000, 20), rounds=3)
-    report(board, "gamma fit with hessian, n = 20 (a scipy loop)", np.multiply(times, 1e6 / 2000), 1)
+    report(
+        board, "gamma fit with hessian, n = 20 (a scipy loop)", np.multiply(times, 1e6 / 2000), 1
+    )
 
 
 def boot(board: Scoreboard) -> None:
     script = """library(boot); cat(system.time(for (i in 1:20) boot.ci(
-        boot(runif(20)^(1/3), function(x, i) mean(x[i]), 1000), type = c("perc", "basic", "bca")))[3] / 20)"""
+        boot(rnorm(20, 5), function(x, i) mean(x[i]), 1000), type = c("perc", "basic", "bca")))[3] / 20)"""
     ran = shutil.which("Rscript") and subprocess.run(["Rscript", "-e", script], capture_output=True)
     if not ran or ran.returncode:
         board.row("mean, n = 20 (R's boot)", "", "not installed", "", "")
         return
-    (ours,) = best_of(partial(sims.run, mean_study(20, 100_000, bootstrap={"convention": "boot"})), rounds=3)
+    (ours,) = best_of(
+        partial(sims.run, mean_study(20, 100_000, bootstrap={"convention": "boot"})), rounds=3
+    )
     theirs = 1e6 * float(ran.stdout)
-    board.row("mean, n = 20 (R's boot)", f"{10 * ours:.1f} µs", f"{theirs:,.0f} µs", f"{theirs / (10 * ours):,.0f}×", "")
+    board.row(
+        "mean, n = 20 (R's boot)",
+        f"{10 * ours:.1f} µs",
+        f"{theirs:,.0f} µs",
+        f"{theirs / (10 * ours):,.0f}×",
+        "",
+    )
 
 
 def costs(board: Scoreboard) -> None:
@@ -169,20 +208,41 @@ def costs(board: Scoreboard) -> None:
     )
     for count in (10**6, 10**7):
         ours = peak_megabytes(f"import sims; sims.run({mean_study(20, count)})")
-        board.row(f"peak memory, mean, n = 20, N = {count:,}", f"{ours:.0f} MB", f"{peer:.0f} MB (scipy, 512 samples)", "500 MB", met=ours < 500)
+        board.row(
+            f"peak memory, mean, n = 20, N = {count:,}",
+            f"{ours:.0f} MB",
+            f"{peer:.0f} MB (scipy, 512 samples)",
+            "500 MB",
+            met=ours < 500,
+        )
 
     names = ["mean", "rate", "median", "variance", "std", "correlation", "ratio"]
-    studies = [mean_study(20, 128, statistic=name) | ({"population": PAIRS} if i > 4 else {}) for i, name in enumerate(names)]
+    studies = [
+        mean_study(20, 128, statistic=name) | ({"population": PAIRS} if i > 4 else {})
+        for i, name in enumerate(names)
+    ]
     with tempfile.TemporaryDirectory() as cache:
-        every = partial(python, f"import sims; [sims.run(s) for s in {studies}]", env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        every = partial(
+            python,
+            f"import sims; [sims.run(s) for s in {studies}]",
+            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+        )
         cost = seconds(every) - seconds(every)
     board.row("a cold numba cache, every kernel", f"{cost:.0f} s", "", "30 s", met=cost < 30)
 
     ours, theirs = best_of(
-        partial(python, "from sims._cli.main import main; main(['interval', 'proportion', '10', '40'])"),
+        partial(
+            python, "from sims._cli.main import main; main(['interval', 'proportion', '10', '40'])"
+        ),
         partial(python, "import scipy.stats, numba"),
     )
-    board.row("`covlab interval proportion 10 40`", f"{ours:.2f} s", f"{theirs:.2f} s (importing scipy.stats and numba)", "1.5×", met=ours <= 1.5 * theirs)
+    board.row(
+        "`covlab interval proportion 10 40`",
+        f"{ours:.2f} s",
+        f"{theirs:.2f} s (importing scipy.stats and numba)",
+        "1.5×",
+        met=ours <= 1.5 * theirs,
+    )
 
 
 SECTIONS = (mean, statistics, users, single, proportions, gamma, boot, costs)
@@ -190,7 +250,9 @@ SECTIONS = (mean, statistics, users, single, proportions, gamma, boot, costs)
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     scoreboard = Scoreboard()
-    scoreboard.heading(f"work ({', '.join(THREE)}; R = 1000)", "covlab", "peer", "ratio", "at least")
+    scoreboard.heading(
+        f"work ({', '.join(THREE)}; R = 1000)", "covlab", "peer", "ratio", "at least"
+    )
     with threadpool_limits(1):
         for section in SECTIONS:
             if section.__name__ in sys.argv[1:] or not sys.argv[1:]:

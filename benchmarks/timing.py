@@ -46,7 +46,7 @@ else:
 
 
 def mean_study(n: Any, replications: int, **keys: Any) -> dict[str, Any]:
-    population = {"distribution": "powerlaw", "a": 3}
+    population = {"distribution": "norm", "loc": 5}
     study = {"population": population, "statistic": "mean", "n": n, "methods": THREE}
     return {**study, "replications": replications, **keys}
 
@@ -54,7 +54,9 @@ def mean_study(n: Any, replications: int, **keys: Any) -> dict[str, Any]:
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    cpu = next((line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor())
+    cpu = next(
+        (line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor()
+    )
     return f"{cpu}; Python {platform.python_version()}, numpy {np.__version__}, scipy {scipy.__version__}, numba {numba.__version__}"
 
 

@@ -1,22 +1,34 @@
 """The one decorator behind every compiled kernel.
 
-numba renews a cached kernel only when the kernel's own file changes, so a kernel calls only
-kernels of the same file.
+numba renews a cached kernel only when the kernel's own file changes. So a kernel may call into
+another file only if that is among `_SHARED`, whose digest goes into the name of every cache entry.
 """
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 
+_SHARED = ("_jit.py", "_simd.py", "_bootstrap/selection.py")
+_DIGEST = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
+
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    options = {"nogil": True, "error_model": "numpy", **options}
+    function.__qualname__ += f"_{_DIGEST.hexdigest()[:8]}"
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder can be written: compile each time.
         return numba.njit(**options)(function)
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """A part of a kernel. It allocates nothing, so it need not count references to arrays."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(error_model="numpy", forceinline=True, **options)(function)
 
 
 def reordering_kernel(function: Callable[..., Any]) -> Any:

@@ -5,15 +5,17 @@ from scipy.linalg import lapack
 
 from intervals._interval import Array
 from intervals._plan import Plan
-from intervals._statistics.batch import Batch, largest
+from intervals._statistics.batch import Batch
+from intervals._statistics.power_sums import PowerSums, power_sums
 
 
-def acceleration(influence: Array) -> Array:
-    scaled = influence / largest(influence)[:, None]
-    squares = scaled * scaled
-    total = np.einsum("bi->b", squares)
-    skew = np.einsum("bi,bi->b", squares, scaled) / (6 * total * np.sqrt(total))
-    return np.where(total == 0, 0.0, skew)
+def jackknife_acceleration(batch: Batch) -> Array:
+    # Leaving an observation out moves the statistic against its influence.
+    return -_skewness(batch.jackknife_sums)
+
+
+def _skewness(sums: PowerSums) -> Array:
+    return np.where(sums.squares == 0, 0.0, sums.cubes / (6 * sums.squares * np.sqrt(sums.squares)))
 
 
 class Regression:
@@ -32,20 +34,19 @@ class Regression:
         left_out = None if np.isfinite(moves.sum()) else ~np.isfinite(moves)
         if left_out is not None:
             moves[left_out] = 0
-        sums = sum(moves[:, part.span] @ part.counts for part in self._plan)
-        influence = _solve(self._factor, sums)
+        products = sum(moves[:, part.span] @ part.counts for part in self._plan)
+        influence = _solve(self._factor, products)
         for row in [] if left_out is None else np.flatnonzero(left_out.any(axis=1)):
             gram = self._plan.gram.copy()
             for part in self._plan:
                 dropped = part.counts[left_out[row, part.span]]  # type: ignore[index]
                 gram -= dropped.T @ dropped
-            influence[row] = _solve(_cholesky(gram), sums[row : row + 1])  # type: ignore[index]
-        influence -= influence.mean(axis=1, keepdims=True)
-        influence[np.abs(influence).max(axis=1) <= rounding / self._plan.n] = 0
-        undetermined = np.isnan(influence[:, 0])
-        if undetermined.any():
-            influence[undetermined] = self._batch.jackknife_influence[rows][undetermined]
-        return acceleration(influence)
+            influence[row] = _solve(_cholesky(gram), products[row : row + 1])  # type: ignore[index]
+        sums = power_sums(influence)
+        found = np.where(sums.scale <= rounding, 0.0, _skewness(sums))
+        if np.isnan(found).any():
+            return np.where(np.isnan(found), jackknife_acceleration(self._batch)[rows], found)
+        return found
 
 
 def _cholesky(gram: Array) -> Array | None:
@@ -53,5 +54,7 @@ def _cholesky(gram: Array) -> Array | None:
     return None if failed or (np.diag(factor) ** 2 < 1e-9 * np.diag(gram)).any() else factor
 
 
-def _solve(factor: Array | None, sums: Array) -> Array:
-    return np.full_like(sums, np.nan) if factor is None else lapack.dpotrs(factor, sums.T)[0].T
+def _solve(factor: Array | None, products: Array) -> Array:
+    return (
+        np.full_like(products, np.nan) if factor is None else lapack.dpotrs(factor, products.T)[0].T
+    )

@@ -2,25 +2,28 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from intervals._bootstrap import selection
-from intervals._bootstrap.acceleration import Regression, acceleration
+from intervals._bootstrap import quantiles
+from intervals._bootstrap.acceleration import Regression, jackknife_acceleration
 from intervals._bootstrap.resamplers import ModelResampler, Resampling, RowResampler
 from intervals._interval import Array, Limits, Note
 from intervals._plan import Plan
 from intervals._registry import Reading, normal_quantile
-from intervals._statistics.batch import Batch, largest
+from intervals._statistics.batch import Batch
+from intervals._statistics.power_sums import power_sums
 
-_TILE_SIZE = 2**14  # replicates at a time: they are selected while they are still in the cache
+_TILE_SIZE = 2**17  # replicates at a time: they are selected while they are still in the cache
 _BULK_SIZE = 2**22
 _ADJUSTMENTS = {
-    "quantiles": selection.PLAIN,
-    "corrected": selection.CORRECTED,
-    "accelerated": selection.ACCELERATED,
-    "pivots": selection.PLAIN,
+    "quantiles": quantiles.PLAIN,
+    "corrected": quantiles.CORRECTED,
+    "accelerated": quantiles.ACCELERATED,
+    "pivots": quantiles.PLAIN,
 }
 
 
@@ -31,50 +34,45 @@ class Draws:
     source: Callable[[int], np.random.Generator | Array]
     block_size: int = 1
     advance: Callable[[int], None] | None = None  # told of resamples done, for a progress bar
+    packed: bool = False  # see `Plan`
+
+
+@lru_cache(maxsize=8)
+def _normal_tables(resamples: int) -> tuple[Array, Array]:
+    """For `find_limits`, which computes what they lack; long ones would not pay."""
+    size = min(resamples, 2**13)
+    return ndtri(np.arange(2 * size + 1) / (2 * size)), ndtri(np.arange(size + 2) / (size + 1))
 
 
 class _Tails:
-    """The order statistics around some limits, for every sample of a batch."""
+    """Some quantiles of the replicates, for every sample of a batch."""
 
-    def __init__(self, size: int, keys: list[tuple[Reading, float]], boot: bool) -> None:
-        self.keys, self._boot = keys, boot
+    def __init__(
+        self, size: int, keys: list[tuple[Reading, float]], resampling: Resampling
+    ) -> None:
+        self._keys, self._boot = keys, resampling.convention == "boot"
+        self._tables = _normal_tables(resampling.resamples)
         self._wanted = np.array(
             [
-                (p, z, _ADJUSTMENTS[reading])
+                ((1 + side * level) / 2, side * normal_quantile(level), _ADJUSTMENTS[reading])
                 for reading, level in keys
-                for p, z in (
-                    ((1 - level) / 2, -normal_quantile(level)),
-                    ((1 + level) / 2, normal_quantile(level)),
-                )
+                for side in (-1, 1)
             ]
         )
         self.about = np.zeros((size, 3))
-        self._found = np.empty((size, len(self._wanted), 4))
-        self.used = np.empty(size, np.int64)
+        self._found = np.empty((size, len(self._wanted), 3))
+        self.used = self._found[:, 0, 2]
 
     def take(self, rows: slice, values: Array) -> None:
-        selection.order_statistics(
-            values, self.about[rows], self._wanted, self._boot, self._found[rows], self.used[rows]
+        quantiles.find_limits(
+            values, self.about[rows], self._wanted, self._boot, self._tables, self._found[rows]
         )
 
     def limits(self, key: tuple[Reading, float]) -> Limits:
-        first = 2 * self.keys.index(key)
-        below, above, p, rank = self._found[:, first : first + 2].T
-        if self._boot:
-            left, right = ndtri((rank + 1) / (self.used + 1)), ndtri((rank + 2) / (self.used + 1))
-            weight = np.clip((ndtri(p) - left) / (right - left), 0, 1)
-        else:
-            weight = np.clip((self.used - 1) * p - rank, 0, 1)
-        limit = below + weight * (above - below)
-        if not np.isfinite(limit).all():
-            # Next to an infinite replicate the interpolation is inf - inf, or 0 * inf.
-            infinite = np.where(np.isinf(below), below, above)
-            limit = np.where(np.isfinite(limit) | np.isnan(p), limit, infinite)
-            limit = np.where(weight == 0, below, np.where(weight == 1, above, limit))
-        position = (self.used + 1) * p
-        extreme = ((position <= 1) | (position >= self.used)).any(axis=0)
+        first = 2 * self._keys.index(key)
+        low, high = self._found[:, first], self._found[:, first + 1]
         text = "a limit rests on the most extreme replicate; use more resamples"
-        return Limits(limit[0], limit[1], (Note(extreme, text),))
+        return Limits(low[:, 0], high[:, 0], (Note(low[:, 1] + high[:, 1] > 0, text),))
 
 
 class Readings:
@@ -93,10 +91,11 @@ class Readings:
         keys = sorted(set(wanted))
         direct = [key for key in keys if key[0] not in ("spread", "pivots")]
         pivots = [key for key in keys if key[0] == "pivots"]
-        self._direct = _Tails(batch.size, direct, self.boot) if direct else None
-        self._pivots = _Tails(batch.size, pivots, self.boot) if pivots else None
+        self._direct = _Tails(batch.size, direct, resampling) if direct else None
+        self._pivots = _Tails(batch.size, pivots, resampling) if pivots else None
         self._mean, self._sd, self._spread_used = np.empty((3, batch.size))
         self._notes: tuple[Note, ...] = ()
+        self._memory = np.empty(0)
         self._regresses = (
             self.boot
             and "accelerated" in self._reads
@@ -106,7 +105,7 @@ class Readings:
         if self._direct:
             self._direct.about[:, 0] = batch.value
             if "accelerated" in self._reads and not self._regresses:
-                self._direct.about[:, 2] = acceleration(batch.jackknife_influence)
+                self._direct.about[:, 2] = jackknife_acceleration(batch)
         for block, resampler in self._blocks():
             self._read_block(block, resampler)
 
@@ -165,7 +164,7 @@ class Readings:
                 draws.source(index),
             )
             if model is None:
-                plan = Plan(batch.n, self._resampling.resamples, source)
+                plan = Plan(batch.n, self._resampling.resamples, source, draws.packed)
                 yield block, RowResampler(batch, plan, draws.advance)
             else:
                 assert isinstance(source, np.random.Generator)
@@ -176,9 +175,11 @@ class Readings:
         plan = resampler.plan if isinstance(resampler, RowResampler) else None
         regression = Regression(batch, plan) if plan and self._regresses else None
         # A plan in parts is drawn anew for each tile, so then the tiles are large.
-        budget = _TILE_SIZE if plan is None or plan.in_one_part else _BULK_SIZE
+        budget = _TILE_SIZE if plan is None or plan.whole else _BULK_SIZE
         step = min(max(1, budget // resamples), len(block))
-        buffer = np.empty((2 if self._pivots else 1, step, resamples))
+        buffer = self._buffer(step * resamples * (2 if self._pivots else 1)).reshape(
+            -1, step, resamples
+        )
         for first in block[::step]:
             rows = slice(first, min(first + step, block.stop))
             replicates = buffer[0, : rows.stop - first]
@@ -199,14 +200,21 @@ class Readings:
             if "spread" in self._reads:
                 self._read_spread(rows, replicates)
 
+    def _buffer(self, size: int) -> Array:
+        """Kept from block to block, and aligned so that no vector straddles two cache lines."""
+        if self._memory.size < size:
+            self._memory = np.empty(size + 8)
+            self._memory = self._memory[-self._memory.ctypes.data % 64 // 8 :]
+        return self._memory[:size]
+
     def _read_spread(self, rows: slice, replicates: Array) -> None:
-        value = self.batch.value[rows]
-        kept = np.isfinite(replicates) if self.boot else ~np.isnan(replicates)
-        used = self._spread_used[rows] = kept.sum(axis=1)
-        moves = np.where(kept, replicates - value[:, None], 0)
-        scale = largest(moves)
-        moves /= scale[:, None]
-        bias = moves.sum(axis=1) / used
-        squares = np.where(kept, moves - bias[:, None], 0) ** 2
-        self._mean[rows] = value + bias * scale
-        self._sd[rows] = scale * np.sqrt(squares.sum(axis=1) / (used - 1))
+        used: Any
+        used, mean = replicates.shape[1], replicates.mean(axis=1)
+        if not np.isfinite(mean).all():
+            kept = np.isfinite(replicates) if self.boot else ~np.isnan(replicates)
+            used = kept.sum(axis=1)
+            mean = np.where(kept, replicates, 0).sum(axis=1) / used
+            replicates = np.where(kept, replicates, mean[:, None])  # which adds no spread
+        scale, squares, _ = power_sums(replicates)
+        self._spread_used[rows], self._mean[rows] = used, mean
+        self._sd[rows] = scale * np.sqrt(squares / (used - 1))

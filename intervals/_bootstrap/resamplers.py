@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from intervals._interval import Array, Note
+from intervals._interval import Array
 from intervals._likelihood.models import ScipyModel
 from intervals._plan import Plan
 from intervals._statistics.batch import Batch
@@ -27,18 +27,21 @@ class Resampling:
 class RowResampler:
     """The ordinary bootstrap. All samples of a block share its plan."""
 
-    notes: tuple[Note, ...] = ()
-
     def __init__(self, batch: Batch, plan: Plan, advance: Callable[[int], None] | None) -> None:
         self.batch, self.plan, self._advance = batch, plan, advance
 
     def fill(self, rows: slice, replicates: Array, errors: Array | None) -> None:
         for part in self.plan:
-            self.batch.replicate(rows, part, replicates[:, part.span])
+            if self.plan.whole:
+                self.batch.replicate(rows, part, replicates)
+            else:
+                some = np.empty((len(replicates), part.size))  # Kernels need contiguous rows.
+                self.batch.replicate(rows, part, some)
+                replicates[:, part.span] = some
             if errors is not None:
                 self.batch.replicate_errors(rows, part, errors[:, part.span])
             if self._advance:
-                self._advance(len(part.indices))
+                self._advance(part.size)
 
 
 class ModelResampler:

@@ -10,6 +10,7 @@ import numpy as np
 
 from intervals._interval import EPSILON, Array, Limits, Note
 from intervals._plan import Part
+from intervals._statistics.power_sums import PowerSums, power_sums
 
 _GATHER_SIZE = 2**17  # values that are gathered at once; they should stay in the cache
 
@@ -109,20 +110,13 @@ class Batch(ABC):
         return out
 
     @cached_property
-    def jackknife_influence(self) -> Array:
-        """The mean of the delete-one values minus each of them."""
-        values = self.delete_one
-        shifted = values[:, :1] - values
-        influence = shifted - shifted.mean(axis=1, keepdims=True)
-        # Values that differ by rounding alone are equal.
-        influence[np.abs(influence).max(axis=1) <= 4 * EPSILON * np.abs(values[:, 0])] = 0
-        return influence
+    def jackknife_sums(self) -> PowerSums:
+        return power_sums(self.delete_one)
 
     @cached_property
     def jackknife_error(self) -> Array:
-        influence = self.jackknife_influence
-        scale = largest(influence)
-        return scale * np.sqrt((self.n - 1) * np.mean((influence / scale[:, None]) ** 2, axis=1))
+        scale, squares, _ = self.jackknife_sums
+        return scale * np.sqrt(squares * ((self.n - 1) / self.n))
 
     @property
     def standard_error(self) -> Array:
@@ -174,9 +168,3 @@ class Batch(ABC):
         x = self.x.reshape(self.size, self.n, -1)
         low, high = x.min(axis=1), x.max(axis=1)
         return np.where(high > low, np.maximum(-low, high) / (high - low), 0).max(axis=1)
-
-
-def largest(values: Array) -> Array:
-    """Each row's largest magnitude, or 1: dividing by it keeps powers from overflowing."""
-    scale = np.abs(values).max(axis=1)
-    return np.where((scale > 0) & np.isfinite(scale), scale, 1.0)

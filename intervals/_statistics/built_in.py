@@ -11,7 +11,7 @@ import numpy as np
 
 from intervals._arguments import choice, is_number, no_other_options, shown
 from intervals._interval import EPSILON, Array
-from intervals._jit import kernel
+from intervals._jit import kernel, step
 from intervals._statistics.batch import Batch, Statistic
 from intervals._statistics.exponential import RateBatch
 from intervals._statistics.functions import function_statistic
@@ -35,14 +35,14 @@ def find_statistic(statistic: Any, options: Mapping[str, Any]) -> Statistic:
     return STATISTICS[name](**options)
 
 
-@kernel
+@step
 def _plus(origin: float, mean: float) -> float:
     """The mean of the data, which must be exactly 0 for a resample of zeros."""
     total = origin + mean
     return total if abs(total) > 8 * EPSILON * abs(origin) else 0.0
 
 
-@kernel
+@step
 def _spread(mean: float, square: float, n: int) -> float:
     """The variance with ddof 0, which must be exactly 0 for a resample without spread."""
     variance = square - mean * mean

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -50,8 +51,11 @@ class NotOneNumber(ValueError):
 
 # Not cached on disk: it is compiled anew around each function, which is then inlined.
 @numba.njit
-def _compiled_loop(function: Any, extra: Any, x: Array, indices: Array, out: Array) -> None:
-    resample = np.empty((indices.shape[1],) + x.shape[2:])
+def _compiled_loop(
+    function: Any, extra: Any, x: Array, indices: Array, scratch: Array, out: Array
+) -> None:
+    # A view that owns nothing: calls on it count no references, which is slow.
+    resample = numba.carray(scratch.ctypes, scratch.shape)
     for b in range(len(x)):
         sample = x[b]
         for r in range(len(indices)):
@@ -132,14 +136,10 @@ class FunctionBatch(Batch):
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         if self._user.compiled:
-            values = np.empty(out.shape)
-            try:
-                _compiled_loop(
-                    self._user.function, self._user.extra, self.x[rows], part.indices, values
+            user, scratch = self._user, np.empty(self.x.shape[1:])
+            # On an exception, the plain way below finds the resample at fault, or raises it too.
+            with suppress(Exception):
+                return _compiled_loop(
+                    user.function, user.extra, self.x[rows], part.indices, scratch, out
                 )
-            except Exception:
-                pass  # The plain way below finds the resample at fault, or raises the same.
-            else:
-                out[:] = values
-                return
         super().replicate(rows, part, out)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -13,6 +13,9 @@ from intervals._interval import EPSILON, Array
 from intervals._jit import kernel
 from intervals._plan import Part
 from intervals._statistics.batch import Batch
+from intervals._statistics.power_sums import PowerSums, power_sums
+
+_TILE_SIZE = 2**16  # means at a time, so that they are still in the cache for the formula
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ class MomentBatch(Batch):
         self._d = np.empty((self.size, columns.shape[2], self.n))
         centre, scale, reach = np.empty((3, self.size, columns.shape[2]))
         _standardise(columns, self._d, centre, scale, reach)
-        self.constant = ~reach.any(axis=1)
+        self.constant = reduce(np.maximum, reach.T) == 0
         self._origin = centre / scale
         self.linear = moments.formula is None
         self.offset = centre[:, 0] if self.linear else 0.0
@@ -120,11 +123,28 @@ class MomentBatch(Batch):
         _means_without_each(self._features.reshape(-1, self.n), means.reshape(-1, self.n))
         return self._formula(means, slice(None), self.n - 1)
 
+    @cached_property
+    def jackknife_sums(self) -> PowerSums:
+        if not self.linear:
+            return power_sums(self.delete_one)
+        scale, squares, cubes = power_sums(self._d[:, 0])
+        return PowerSums(scale / (self.n - 1), squares, -cubes)
+
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         if self.linear:
-            np.matmul(self._features[rows, 0], part.counts.T, out=out)
-        else:
-            out[:] = self._formula(_resampled(self._features[rows], part), rows, self.n)
+            part.sums(self._features[rows, 0], out)
+            return
+        features, origin = self._features[rows], self._origin[rows]
+        step = (
+            max(4, _TILE_SIZE // (features.shape[1] * part.size) // 4 * 4)
+            if part.short
+            else len(out)
+        )
+        for first in range(0, len(out), step):
+            some = slice(first, first + step)
+            self.moments.formula(
+                _resampled(features[some], part), origin[some], self.n, self.moments.ddof, out[some]
+            )
 
     @cached_property
     def _gradient(self) -> Array:
@@ -162,15 +182,16 @@ class MomentBatch(Batch):
     @cached_property
     def _rounding(self) -> Array:
         # Errors in the data's last digits average out over n; those of the arithmetic do not.
-        last_digit = 2 * np.abs(self._origin).max(axis=1) * min(1, 4 / math.sqrt(self.n))
-        slope = np.nan_to_num(np.abs(self._gradient).sum(axis=1), posinf=0)
-        size = np.nan_to_num(np.abs(self.value), posinf=0)
-        return EPSILON * (slope * (last_digit + 16) + 2 * size)
+        last_digit = 2 * reduce(np.maximum, np.abs(self._origin.T)) * min(1, 4 / math.sqrt(self.n))
+        slope = reduce(np.add, np.abs(self._gradient.T))
+        rounding = EPSILON * (slope * (last_digit + 16) + 2 * np.abs(self.value))
+        return np.where(np.isfinite(rounding), rounding, 0.0)
 
     def rounding(self, rows: slice, replicates: Array) -> Array:
         return self._rounding[rows]
 
 
 def _resampled(features: Array, part: Part) -> Array:
-    product = features.reshape(-1, features.shape[2]) @ part.counts.T
+    product = np.empty((len(features) * features.shape[1], part.size))
+    part.sums(features.reshape(-1, part.n), product)
     return product.reshape(*features.shape[:2], -1)

@@ -22,25 +22,22 @@ def _replicates(
     ordered: Array, order: Array, counts: Array, rank: int, weight: float, out: Array
 ) -> None:
     """Walk up each sample, and see where each resample's running count passes the two ranks."""
-    size = counts.shape[1]
-    seen, lower, upper = (
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-    )
-    limit = np.int32(rank)
+    size, narrow = counts.shape[1], counts.dtype.type  # Narrow integers fill more lanes.
+    seen, lower, upper = np.empty(size, narrow), np.empty(size, narrow), np.empty(size, narrow)
+    first, second = narrow(rank), narrow(rank + 1)
     for b in range(len(ordered)):
-        seen[:], lower[:], upper[:] = 0, 0, 0
+        for r in range(size):
+            seen[r] = lower[r] = upper[r] = 0
         for i in range(order.shape[1] - 1):
             taken = counts[order[b, i]]
             for r in range(size):
-                total = np.int32(seen[r] + taken[r])
+                total = narrow(seen[r] + taken[r])
                 seen[r] = total
-                lower[r] += total <= limit
-                upper[r] += np.int32(total - 1) <= limit
+                lower[r] += total <= first
+                upper[r] += total <= second
         for r in range(size):
-            below = ordered[b, np.uint32(lower[r])]
-            out[b, r] = below + weight * (ordered[b, np.uint32(upper[r])] - below)
+            below = ordered[b, lower[r]]
+            out[b, r] = below + weight * (ordered[b, upper[r]] - below)
 
 
 class QuantileBatch(Batch):
@@ -71,8 +68,4 @@ class QuantileBatch(Batch):
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         rank, _, weight = _position(self.q, self.n)
-        values = np.empty(out.shape)
-        _replicates(
-            self._ordered[rows], self._order[rows], part.counts_by_row, rank, weight, values
-        )
-        out[:] = values
+        _replicates(self._ordered[rows], self._order[rows], part.counts_by_row, rank, weight, out)

@@ -20,8 +20,8 @@ from sims._study.code import users_traceback
 from sims._study.study import Stream
 
 # Blocks are evaluated together up to this size, which spreads Python's overhead thin.
-_BATCH_VALUES = 2**17
-_BATCH_BLOCKS = 32
+_BATCH_VALUES = 2**18
+_BATCH_BLOCKS = 64
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ def limits_of(
     randomness: Randomness,
     first_block: int,
 ) -> list[Limits]:
-    draws = Draws(lambda block: randomness.resamples(first_block + block), randomness.block_size)
+    draws = Draws(
+        lambda block: randomness.resamples(first_block + block), randomness.block_size, packed=True
+    )
     requests = [candidate.request(level) for level, candidate in rows if not candidate.code]
     built_in = iter(evaluate(batch, requests, draws))
     return [
