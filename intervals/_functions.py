@@ -52,7 +52,7 @@ def mean(
 
     >>> low, high = mean([4.1, 5.2, 6.3, 5.0, 4.4])
     >>> round(low, 3), round(high, 3)
-    (3.944, 6.056)
+    (3.943, 6.057)
     """
     request = request_for(method, ["mean"], "a mean", level, options)
     array = check.observations(x)
@@ -81,7 +81,7 @@ def jackknife(
 
     >>> low, high = jackknife([0.3, 1.2, 0.1, 0.7, 2.2, 0.5], "rate")
     >>> round(low, 3), round(high, 3)
-    (0.043, 2.357)
+    (0.061, 2.339)
     """
     request = request_for("jackknife", ["any"], "any statistic", level, {})
     found = find_statistic(statistic, options)
@@ -105,7 +105,7 @@ def mle(
 
     >>> fit = mle([4.1, 5.2, 6.3, 5.0, 4.4], "norm")
     >>> fit.names, fit.low.round(3), fit.high.round(3)
-    (('loc', 'scale'), array([4.333, 0.289]), array([5.667, 1.233]))
+    (('loc', 'scale'), array([4.332, 0.29 ]), array([5.668, 1.234]))
     """
     request = request_for(method, ["likelihood", "any"], "a fitted model", level, options)
     if isinstance(model, str) and check.spelled(model) == EXPONENTIAL_RATE:

@@ -1,11 +1,15 @@
 """Reading text however it was saved, and writing files atomically."""
 
 import codecs
+import io
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
 
 from sims._messages import UserError
 
@@ -62,6 +66,14 @@ def atomic(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def yaml_text(values: dict[str, Any]) -> str:
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.default_flow_style, writer.width, writer.allow_unicode = None, 100, True
+    writer.representer.sort_base_mapping_type_on_output = False
+    writer.dump(values, text)
+    return text.getvalue()
 
 
 def write_text(path: Path, text: str) -> None:

@@ -36,16 +36,18 @@ def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
 class _Lines:
     def __init__(self, title: str, total: float) -> None:
         self._title, self._total, self._done = title, total, 0.0
-        self._started = self._told = time.monotonic()
+        self._first = self._started = self._told = 0.0
 
     def __call__(self, amount: float) -> None:
-        self._done += amount
         now = time.monotonic()
+        if not self._done:  # The first task's time, with its compiling, says little of the rest.
+            self._first, self._started, self._told = amount, now, now
+        self._done += amount
         # Lines thin out as a run goes on, so that a log of days stays readable.
         if (
             now > self._told + max(_LINE_SECONDS, (now - self._started) / 10)
-            and 0 < self._done < self._total
+            and self._first < self._done < self._total
         ):
-            left = (now - self._started) * (self._total / self._done - 1)
+            left = (now - self._started) * (self._total - self._done) / (self._done - self._first)
             say(f"{self._title}: {self._done / self._total:.0%} done, about {duration(left)} left")
             self._told = now

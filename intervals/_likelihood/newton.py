@@ -138,4 +138,6 @@ def maximise(objective: Objective, start: Array, basis: Array | None = None) -> 
         # A step that fails at every length was too bold for its basis.
         basis[todo[stuck & ~arrived & ~kink & scaled]] /= 4
     status[(status == Status.ADRIFT) & (retreats > _MOST_RETREATS)] = Status.EDGE
+    # An edge that far out is only that of floating point.
+    status[(status == Status.EDGE) & (np.abs(theta).max(axis=1) > 1e200)] = Status.ADRIFT
     return Maximum(theta, height, basis, status)

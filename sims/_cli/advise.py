@@ -8,7 +8,7 @@ import click
 
 from sims._cli import options
 from sims._cli.interval import read_file
-from sims._files import write_text
+from sims._files import write_text, yaml_text
 from sims._messages import UserError, say
 from sims._show.digits import columns as aligned
 from sims._show.digits import narrowest, rounded
@@ -54,7 +54,7 @@ def advise(
     from intervals._statistics.built_in import find_statistic
     from sims._advice import advice, estimates
     from sims._run.runner import run_study
-    from sims._study.document import read_document, study_text
+    from sims._study.document import read_document
     from sims._study.study import resolve
 
     given = {} if q is None else {"q": q}
@@ -79,7 +79,7 @@ def advise(
     document.data = data
     result = run_study(resolve(document), jobs=jobs)
     if write_study:
-        write_text(write_study, study_text(study))
+        write_text(write_study, yaml_text(study))
         say(f"Wrote {write_study}.")
     verdict = advice.advise(result.table, x, chosen)
     rows = [each._asdict() | verdict.table.loc[each.method].to_dict() for each in found]

@@ -100,7 +100,7 @@ class Packer:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._task = Task([], study.target, study.rows, study.seed, bool(study.code), engine())
+        self.blank = Task([], study.target, study.rows, study.seed, bool(study.code), engine())
         self._measured: dict[tuple[int, ...], tuple[int, float]] = {}  # rows: n, seconds a block
 
     def learn(self, finished: Finished) -> None:
@@ -125,7 +125,7 @@ class Packer:
                 room -= cost * len(blocks[:count])
                 blocks = blocks[count:]
                 if room < cost:
-                    yield replace(self._task, pieces=chosen)
+                    yield replace(self.blank, pieces=chosen)
                     chosen, room = [], TASK_SECONDS
         if chosen:
-            yield replace(self._task, pieces=chosen)
+            yield replace(self.blank, pieces=chosen)

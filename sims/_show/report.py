@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from sims._files import yaml_text
 from sims._results.findings import axes_of, axis_name, cell_findings, summary
 from sims._results.store import MEASURES, Result
 from sims._show.plots import plots_of
 from sims._show.style import house_style
 from sims._show.tables import cell_text, infima
-from sims._study.document import study_text
 
 _MOST_ROWS = 20_000  # beyond which a browser labours
 _MOST_CELLS = 60
@@ -57,7 +57,7 @@ def render_report(result: Result) -> str:
         infima=_sortable(infima(result)) if result.exact else None,
         rows=_sortable(table[columns].head(_MOST_ROWS)),
         left_out=max(0, len(table) - _MOST_ROWS),
-        study=study_text(result.metadata["study"]),
+        study=yaml_text(result.metadata["study"]),
         versions=result.metadata["versions"],
     )
 

@@ -3,7 +3,6 @@
 Nothing heavy is imported here, so that a file that is unreadable or absurd is refused at once.
 """
 
-import io
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -83,14 +82,6 @@ def read_document(source: StudySource, **overrides: Any) -> Document:
             document.fault(place, text)
         document.raise_faults()
     return document
-
-
-def study_text(study: dict[str, Any]) -> str:
-    writer, text = YAML(typ="safe", pure=True), io.StringIO()
-    writer.default_flow_style, writer.width, writer.allow_unicode = None, 100, True
-    writer.representer.sort_base_mapping_type_on_output = False
-    writer.dump(study, text)
-    return text.getvalue()
 
 
 def _spend(budget: list[int], depth: int) -> None:

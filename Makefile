@@ -1,0 +1,45 @@
+# Every target sets up its own virtual environment. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: paper test lint regress baselines bench bench-scaling bench-sensitivity bench-advice
+
+paper: .venv/.installed
+	$(BIN)/covlab paper
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+regress: .venv/.installed
+	$(BIN)/python benchmarks/regress.py
+
+baselines: .venv/.installed
+	$(BIN)/python benchmarks/regress.py --renew
+
+bench: .venv/.dev
+	$(BIN)/python benchmarks/speed.py
+
+bench-scaling: .venv/.dev
+	$(BIN)/python benchmarks/scaling.py
+
+bench-sensitivity: .venv/.dev
+	$(BIN)/python benchmarks/sensitivity.py
+
+bench-advice: .venv/.dev
+	$(BIN)/python benchmarks/advice_bias.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.installed

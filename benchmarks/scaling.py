@@ -1,0 +1,117 @@
+"""What jobs, checkpoints, size and a scheduler cost. Exits with 1 if a target is missed."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+
+from distributed import Client, LocalCluster
+from timing import ROOT, THREE, Scoreboard, best_of, mean_study, peak_megabytes, seconds
+
+import sims
+from sims._run.cluster import run_on_cluster
+from sims._run.tasks import TASK_SECONDS, Packer
+from sims._study.document import read_document
+from sims._study.study import resolve
+
+REPORT = [str(ROOT / "configs" / f"{name}.yaml") for name in ("mean_3x2", "exponential_rate")]
+REPLICATIONS = 30_000
+
+
+def report(jobs: int, replications: int = REPLICATIONS) -> None:
+    for study in REPORT:
+        sims.run(study, jobs=jobs, replications=replications)
+
+
+def jobs(board: Scoreboard) -> None:
+    report(2, 5000)  # starts the workers
+    one, two = best_of(partial(report, 1), partial(report, 2), rounds=3)
+    # What the machine allows: two runs that know nothing of each other.
+    code = (
+        "import sys, time; sys.path.insert(0, sys.argv[1]); from scaling import report; report(1, 128); "
+        "t = time.perf_counter(); report(1); print(time.perf_counter() - t)"
+    )
+    command = [sys.executable, "-c", code, str(ROOT / "benchmarks")]
+    pair = [
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        for _ in range(2)
+    ]
+    allowed = 2 * one / max(float(process.communicate()[0]) for process in pair)
+    board.row(
+        "two jobs against one, the report's studies",
+        f"{one / two:.2f}× (two independent runs: {allowed:.2f}×)",
+        "1.8×, or 90% of that",
+        met=one / two >= min(1.8, 0.9 * allowed),
+    )
+
+
+def checkpoints(board: Scoreboard) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        run = partial(sims.run, REPORT[0], replications=20_000)
+        without, saving = best_of(run, partial(run, out=out, fresh=True), rounds=8)
+    cost = saving / without - 1
+    board.row("checkpoints and the result file", f"{cost:+.1%} time", "under 3%", met=cost < 0.03)
+
+
+def size(board: Scoreboard) -> None:
+    small, large = (mean_study(20, count) for count in (10**5, 10**6))
+    # Ten short runs, since the best of single ones would catch a quieter moment than a long run can.
+    tenfold, once = best_of(
+        partial(sims.run, large), lambda: [sims.run(small) for _ in range(10)], rounds=2
+    )
+    ratio = 10 * tenfold / once
+    board.row("ten times the replications: time", f"{ratio:.1f}×", "at most 11×", met=ratio <= 11)
+    less, more = (peak_megabytes(f"import sims; sims.run({study})") for study in (small, large))
+    board.row(
+        "ten times the replications: memory",
+        f"{more / less:.2f}×",
+        "at most 1.2×",
+        met=more <= 1.2 * less,
+    )
+
+
+def cells(board: Scoreboard) -> None:
+    axis = {"distribution": "norm", "loc": {"from": 1, "to": 2, "points": 10_000}}
+    keys = {"methods": ["t", *THREE]}
+    with tempfile.TemporaryDirectory() as out:
+        many = seconds(partial(sims.run, mean_study(10, 500, population=axis, **keys), out=out))
+    one = 5 * seconds(partial(sims.run, mean_study(10, 10**6, **keys)))
+    board.row(
+        "10,000 cells of 500 replications (t and three bootstraps, n = 10), against one cell",
+        f"{many / one:.2f}× the time; {(many - one) / 10:.1f} ms more a cell",
+        "under 2×",
+        met=many < 2 * one,
+    )
+
+
+def scheduler(board: Scoreboard) -> None:
+    count = 500
+    empty = Packer(resolve(read_document(REPORT[0]))).blank
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "n_workers": 1,
+        "threads_per_worker": 1,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        list(run_on_cluster(iter([empty]), client))
+        # This process holds both the client and the scheduler, through which every task passes.
+        started = time.process_time()
+        list(run_on_cluster(iter([empty] * count), client))
+        cost = (time.process_time() - started) / count
+    board.row("client's and scheduler's time for a task", f"{1e3 * cost:.1f} ms", "")
+    board.row(
+        f"workers kept busy by tasks of {TASK_SECONDS} s (an estimate)",
+        f"about {TASK_SECONDS / cost:.0f}",
+        "",
+    )
+
+
+if __name__ == "__main__":
+    scoreboard = Scoreboard()
+    scoreboard.heading("measure", "found", "target")
+    for section in (jobs, checkpoints, size, cells, scheduler):
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section(scoreboard)
+    scoreboard.finish()

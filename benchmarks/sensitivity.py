@@ -1,0 +1,59 @@
+"""How often `compare` cries wolf, and how small a drop it catches. Exits with 1 above 1%."""
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy import stats
+from timing import THREE, Scoreboard
+
+import sims
+
+PAIRS = 500
+STUDY = {
+    "population": {"distribution": "expon"},
+    "statistic": "mean",
+    "n": [8, 20],
+    "methods": ["t", "jackknife", *THREE],
+    "bootstrap": {"resamples": 200},  # Few resamples make the shared plans count most.
+    "replications": 5000,
+}
+NO_TOLERANCE = {"coverage_tolerance": 0, "length_tolerance": 0, "failure_tolerance": 0}
+
+
+def alarms(pair: int) -> tuple[bool, bool]:
+    base, new = (sims.run(STUDY, seed=2 * pair + side) for side in (0, 1))
+    return not sims.compare(base, new).ok, not sims.compare(base, new, **NO_TOLERANCE).ok
+
+
+def t_study(replications: int, seed: int, drop: float = 0) -> object:
+    """The t interval on normal data covers exactly its level, so this one covers 0.95 - drop."""
+    study = {"population": {"distribution": "norm"}, "statistic": "mean", "n": 5, "methods": "t"}
+    return sims.run(study | {"level": 0.95 - drop}, replications=replications, seed=seed).assign(
+        level=0.95
+    )
+
+
+def caught(replications: int, drop: float, pair: int) -> bool:
+    return not sims.compare(
+        t_study(replications, 2 * pair), t_study(replications, 2 * pair + 1, drop)
+    ).ok
+
+
+if __name__ == "__main__":
+    board, parallel = Scoreboard(), Parallel(-1)
+    board.heading("tolerances", "false alarms", "at most, for a rate of 1%")
+    most = int(stats.binom.ppf(0.95, PAIRS, 0.01))
+    counts = np.sum(parallel(delayed(alarms)(pair) for pair in range(PAIRS)), axis=0)
+    for name, count in zip(("default", "zero"), counts, strict=True):
+        board.row(name, f"{count} of {PAIRS}", str(most), met=count <= most)
+
+    board.heading("N", "smallest drop that the verdict states", "planted drops of that size caught")
+    for replications in (10**4, 10**5, 10**6):
+        drop = sims.compare(t_study(replications, 0), t_study(replications, 1)).detectable_drop
+        hits = sum(parallel(delayed(caught)(replications, drop, pair) for pair in range(50)))
+        board.row(
+            f"{replications:,}",
+            f"{drop:.4f}",
+            f"{hits} of 50",
+            met=hits >= stats.binom.ppf(0.01, 50, 0.8),
+        )
+    board.finish()

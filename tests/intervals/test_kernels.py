@@ -1,0 +1,208 @@
+"""Every kernel against a plain version, with ties, constant data and extreme scales."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from intervals._bootstrap.quantiles import ACCELERATED, PLAIN, find_limits
+from intervals._bootstrap.readings import Draws, _normal_tables
+from intervals._bootstrap.resamplers import Resampling
+from intervals._evaluation import Request, evaluate
+from intervals._plan import Part, Plan
+from intervals._registry import methods_of
+from intervals._single import applied
+from intervals._statistics.built_in import find_statistic
+from intervals._statistics.power_sums import power_sums
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+SEEDS = st.integers(0, 2**32)
+SCALES = st.sampled_from([1, 1e-12, 1e-140, 1e140])
+KINDS = {
+    "normal": lambda rng, size: rng.normal(size=size),
+    "heavy": lambda rng, size: rng.standard_cauchy(size) ** 3,
+    "skewed": lambda rng, size: rng.lognormal(size=size),
+    "ties": lambda rng, size: rng.integers(0, 4, size).astype(float),
+    "rare": lambda rng, size: (rng.random(size) < 0.03).astype(float),
+    "constant": lambda rng, size: np.full(size, 0.1),
+    "offset": lambda rng, size: 1e6 + rng.normal(size=size),
+    "sorted": lambda rng, size: np.sort(rng.normal(size=size)),
+}
+
+
+def plain_quantile(values, p, boot):
+    ordered, count = np.sort(values), len(values)
+    if boot:
+        return np.interp(
+            stats.norm.ppf(p), stats.norm.ppf(np.arange(1, count + 1) / (count + 1)), ordered
+        )
+    return np.quantile(ordered, p)
+
+
+def plain_bca(values, estimate, rounding, acceleration, z, boot):
+    below, above = (values < estimate - rounding).mean(), (values > estimate + rounding).mean()
+    z0 = stats.norm.ppf(below if boot else (1 + below - above) / 2)
+    if not np.isfinite(z0):
+        return np.nan
+    stretch = 1 - acceleration * (z0 + z)
+    p = stats.norm.cdf(z0 + (z0 + z) / stretch) if stretch > 0 else float(z0 + z > 0)
+    return plain_quantile(values, p, boot)
+
+
+@settings(max_examples=400)
+@given(
+    SEEDS,
+    st.sampled_from(list(KINDS)),
+    SCALES,
+    st.one_of(st.integers(2, 140), st.sampled_from([999, 1000, 4097, 20_000])),
+    st.floats(1e-4, 0.5),
+    st.booleans(),
+    st.booleans(),
+)
+def test_limits_equal_those_of_a_full_sort(seed, kind, scale, size, tail, boot, holes):
+    rng = np.random.default_rng(seed)
+    values = KINDS[kind](rng, (3, size)) * scale
+    about = np.column_stack([values[:, 0], [0, 1e-3 * scale, 0], [0, 0.1, -0.16]])
+    if holes:
+        values[:, 2:][rng.random((3, size - 2)) < 0.2] = np.nan
+    wanted = np.array(
+        [(p, stats.norm.ppf(p), how) for how in (PLAIN, ACCELERATED) for p in (tail, 1 - tail)]
+    )
+    found = np.empty((3, 4, 3))
+    find_limits(values, about, wanted, boot, _normal_tables(size), found)
+    for row, facts, limits in zip(values, about, found, strict=True):
+        row = row[~np.isnan(row)]
+        expected = [
+            plain_bca(row, *facts, z, boot) if how else plain_quantile(row, p, boot)
+            for p, z, how in wanted
+        ]
+        assert_allclose(limits[:, 0], expected, rtol=1e-8, atol=1e-10 * scale)
+        assert (limits[:, 2] == len(row)).all()
+
+
+@given(
+    SEEDS,
+    st.sampled_from([2, 3, 5, 16, 20, 100, 127, 128, 300]),
+    st.sampled_from([2, 63, 64, 65, 1000]),
+    st.booleans(),
+    st.integers(1, 9),
+)
+def test_counts_and_their_product_equal_numpys(seed, n, resamples, packed, rows):
+    rng = np.random.default_rng(seed)
+    (part,) = Plan(n, resamples, rng, packed)
+    counts = np.array([np.bincount(row, minlength=n) for row in part.indices])
+    assert_array_equal(part.counts, counts)
+    assert_array_equal(part.counts_by_row, counts.T)
+    features, out = rng.normal(size=(rows, n)), np.empty((rows, resamples))
+    part.sums(features, out)
+    assert_allclose(out, features @ counts.T, atol=1e-11)
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 16, 20, 100, 127])
+def test_packed_indices_are_uniform_and_independent(n):
+    (part,) = Plan(n, 2**22 // n, np.random.default_rng(n), packed=True)
+    indices = part.indices.astype(int)
+    columns = [np.bincount(column, minlength=n) for column in indices.T]
+    assert stats.chisquare(np.ravel(columns), ddof=n - 1).pvalue > 1e-4
+    pairs = (indices[:, :-1] * n + indices[:, 1:])[:, ::2]
+    assert stats.chisquare(np.bincount(pairs.ravel(), minlength=n * n)).pvalue > 1e-4
+
+
+def plain_correlation(x):
+    if (np.ptp(x, axis=0) == 0).any():
+        return np.nan
+    return np.corrcoef((x / np.abs(x).max()).T)[0, 1]
+
+
+PLAIN_STATISTICS = {
+    ("mean",): np.mean,
+    ("rate",): lambda x: 1 / x.mean(),
+    ("median",): np.median,
+    ("quantile", ("q", 0.0)): np.min,
+    ("quantile", ("q", 0.83)): lambda x: np.quantile(x, 0.83),
+    ("quantile", ("q", 1.0)): np.max,
+    ("variance", ("ddof", 0)): lambda x: np.var(x - x[0]),
+    ("std",): lambda x: np.std(x - x[0], ddof=1),
+    ("correlation",): plain_correlation,
+    ("ratio",): lambda x: x[:, 0].mean() / x[:, 1].mean(),
+}
+
+
+@pytest.mark.parametrize("key", PLAIN_STATISTICS, ids=str)
+@settings(max_examples=30)
+@given(
+    SEEDS,
+    st.sampled_from(["skewed", "ties", "rare", "constant", "offset"]),
+    SCALES,
+    st.sampled_from([3, 5, 20, 130]),
+)
+def test_replicates_and_delete_one_values_equal_a_loop(key, seed, kind, scale, n):
+    rng, statistic, plain = (
+        np.random.default_rng(seed),
+        find_statistic(key[0], dict(key[1:])),
+        PLAIN_STATISTICS[key],
+    )
+    x = KINDS[kind](rng, (2, n, 2)[: 1 + statistic.columns]) * scale
+    indices = rng.integers(0, n, (70, n))
+    batch, replicates = applied(statistic, x), np.empty((2, 70))
+    batch.replicate(slice(0, 2), Part(indices, 0), replicates)
+    for ours, resamples in (
+        (replicates, indices),
+        (batch.delete_one, [np.delete(np.arange(n), i) for i in range(n)]),
+    ):
+        expected = np.array([[plain(sample[rows]) for rows in resamples] for sample in x])
+        size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+        assert_allclose(
+            batch.restore(ours.T).T,
+            expected,
+            rtol=1e-7,
+            atol=1e-9 * (1 if key == ("correlation",) else size),
+        )
+
+
+@given(SEEDS, st.sampled_from(list(KINDS)), SCALES, st.integers(2, 50))
+def test_power_sums_equal_scipys_moments(seed, kind, scale, n):
+    x = KINDS[kind](np.random.default_rng(seed), (3, n))
+    unit, squares, cubes = power_sums(x * scale)
+    for power, ours in ((2, squares), (3, cubes)):
+        expected = n * stats.moment(x, power, axis=1)
+        assert_allclose(
+            ours * (unit / scale) ** power,
+            expected,
+            rtol=1e-6,
+            atol=1e-7 * np.ptp(x) ** power + 1e-30,
+        )
+
+
+@settings(max_examples=150)
+@given(
+    SEEDS,
+    st.sampled_from(["mean", "rate"]),
+    st.sampled_from(list(KINDS)),
+    SCALES,
+    st.sampled_from([2, 3, 5, 20, 100, 127]),
+    st.sampled_from([64, 199, 1000]),
+    st.sampled_from([0.2, 0.95, 0.999]),
+)
+def test_the_whole_fast_path_equals_a_gather_and_a_sort(
+    seed, name, kind, scale, n, resamples, level
+):
+    rng = np.random.default_rng(seed)
+    x = KINDS[kind](rng, (6, n)) * scale
+    x = np.abs(x) + 0.01 * scale if name == "rate" and kind != "heavy" else x
+    indices = rng.integers(0, n, (resamples, n))
+    request = Request(
+        methods_of(["bootstrap"])["percentile"], level, {}, Resampling(resamples, "scipy")
+    )
+    ((low, high, _),) = evaluate(
+        applied(find_statistic(name, {}), x), [request], Draws(lambda block: indices, 6)
+    )
+    means = x[:, indices].mean(axis=-1)
+    expected = np.quantile(
+        means if name == "mean" else 1 / means, [(1 - level) / 2, (1 + level) / 2], axis=1
+    )
+    assert_allclose(
+        [low, high], expected, rtol=1e-7, atol=1e-13 * np.abs(x).max() if name == "mean" else 0
+    )

@@ -1,0 +1,77 @@
+import ast
+import doctest
+import subprocess
+import sys
+
+import pytest
+from cases import ROOT
+
+import intervals
+import sims
+
+# Each part of sims may import the ones listed, and `intervals`.
+MAY_IMPORT = {
+    "_messages": [],
+    "_files": ["_messages"],
+    "_progress": ["_messages"],
+    "_data": ["_messages", "_files"],
+    "_study": ["_messages", "_files", "_data"],
+    "_results": ["_messages", "_files"],
+    "_run": ["_messages", "_progress", "_study", "_results"],
+    "_show": ["_messages", "_files", "_results"],
+    "_advice": ["_messages", "_progress", "_results"],
+    "_paper": ["_messages", "_files", "_study", "_run", "_results", "_show"],
+    "_functions": ["_study", "_run", "_results"],
+    "testing": ["_functions"],
+    "__init__": ["_functions", "_results", "testing"],
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, path
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_intervals_stands_alone():
+    used = {name[0] for path in (ROOT / "intervals").rglob("*.py") for name in imports(path)}
+    assert used - sys.stdlib_module_names == {"intervals", "numpy", "scipy", "numba", "llvmlite"}
+
+
+def test_imports_within_sims_go_one_way():
+    for path in (ROOT / "sims").rglob("*.py"):
+        part = path.relative_to(ROOT / "sims").parts[0].removesuffix(".py")
+        used = {name[1] for name in imports(path) if name[0] == "sims" and len(name) > 1}
+        assert part == "_cli" or used <= {part, *MAY_IMPORT[part]}, path
+
+
+@pytest.mark.parametrize(
+    "module, names",
+    [
+        (intervals, "Interval IntervalWarning bootstrap jackknife mean mle proportion"),
+        (sims, "Verdict compare load run testing"),
+        (sims.testing, "assert_coverage"),
+    ],
+)
+def test_the_public_names_are_these_and_each_has_an_example(module, names):
+    assert sorted(module.__all__) == names.split()
+    for name in set(module.__all__) - {"testing"}:
+        assert doctest.DocTestParser().get_examples(getattr(module, name).__doc__), name
+
+
+def test_every_other_module_is_private():
+    public = [
+        path.name for package in ("intervals", "sims") for path in (ROOT / package).glob("[!_.]*")
+    ]
+    assert sorted(public) == ["py.typed", "py.typed", "testing.py"]
+
+
+def test_help_answers_without_the_heavy_libraries():
+    code = "from sims._cli.main import main; import atexit, sys; atexit.register(lambda: print(*sys.modules)); main(['--help'])"
+    words = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "Usage:" in words and not {"numpy", "numba", "pandas"} & set(words)
