@@ -29,7 +29,8 @@ def jobs(board: Scoreboard) -> None:
     one, two = best_of(partial(report, 1), partial(report, 2), rounds=3)
     # What the machine allows: two runs that know nothing of each other.
     code = (
-        "import sys, time; sys.path.insert(0, sys.argv[1]); from scaling import report; report(1, 128); "
+        "import sys, time; sys.path.insert(0, sys.argv[1]); from scaling import report; "
+        "report(1, 128); "
         "t = time.perf_counter(); report(1); print(time.perf_counter() - t)"
     )
     command = [sys.executable, "-c", code, str(ROOT / "benchmarks")]
@@ -56,7 +57,7 @@ def checkpoints(board: Scoreboard) -> None:
 
 def size(board: Scoreboard) -> None:
     small, large = (mean_study(20, count) for count in (10**5, 10**6))
-    # Ten short runs, since the best of single ones would catch a quieter moment than a long run can.
+    # Ten short runs: the best single one would catch a quieter moment than a long run can.
     tenfold, once = best_of(
         partial(sims.run, large), lambda: [sims.run(small) for _ in range(10)], rounds=2
     )

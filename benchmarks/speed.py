@@ -183,7 +183,9 @@ def gamma(board: Scoreboard) -> None:
 
 def boot(board: Scoreboard) -> None:
     script = """library(boot); cat(system.time(for (i in 1:20) boot.ci(
-        boot(rnorm(20, 5), function(x, i) mean(x[i]), 1000), type = c("perc", "basic", "bca")))[3] / 20)"""
+        boot(rnorm(20, 5), function(x, i) mean(x[i]), 1000),
+        type = c("perc", "basic", "bca"))
+        )[3] / 20)"""
     ran = shutil.which("Rscript") and subprocess.run(["Rscript", "-e", script], capture_output=True)
     if not ran or ran.returncode:
         board.row("mean, n = 20 (R's boot)", "", "not installed", "", "")
@@ -204,7 +206,8 @@ def boot(board: Scoreboard) -> None:
 def costs(board: Scoreboard) -> None:
     board.heading("cost", "covlab", "peer", "at most")
     peer = peak_megabytes(
-        "import numpy as np, scipy.stats as s; s.bootstrap((np.random.rand(512, 20),), np.mean, axis=-1, n_resamples=1000)"
+        "import numpy as np, scipy.stats as s; s.bootstrap((np.random.rand(512, 20),), "
+        "np.mean, axis=-1, n_resamples=1000)"
     )
     for count in (10**6, 10**7):
         ours = peak_megabytes(f"import sims; sims.run({mean_study(20, count)})")

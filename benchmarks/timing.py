@@ -57,7 +57,10 @@ def machine() -> str:
     cpu = next(
         (line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor()
     )
-    return f"{cpu}; Python {platform.python_version()}, numpy {np.__version__}, scipy {scipy.__version__}, numba {numba.__version__}"
+    return (
+        f"{cpu}; Python {platform.python_version()}, numpy {np.__version__}, scipy "
+        f"{scipy.__version__}, numba {numba.__version__}"
+    )
 
 
 class Scoreboard:

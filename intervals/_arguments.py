@@ -1,9 +1,9 @@
 """Checks of arguments, with errors that name the argument and its value."""
 
 import difflib
-import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -54,7 +54,7 @@ def is_number(value: Any) -> bool:
     """Whether `value` is one real, finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
-    return -1e308 < value < 1e308 or (isinstance(value, float) and math.isfinite(value))
+    return abs(value) <= sys.float_info.max  # type: ignore[operator]
 
 
 def whole_number(argument: str, value: Any, least: int, most: int) -> int:
@@ -76,7 +76,7 @@ def numbers_in(argument: str, value: Any) -> Array:
     """Any container of real numbers as an array; a missing value becomes NaN."""
     try:
         if np.ma.isMaskedArray(value):
-            return value.astype(float).filled(np.nan)
+            return np.ma.filled(value.astype(float), np.nan)
         array = np.asarray(value)
         if array.dtype == object and hasattr(value, "to_numpy"):
             array = value.to_numpy(dtype=object, na_value=np.nan)

@@ -15,7 +15,7 @@ LANES = 8
 
 @kernel
 def short_product(features: Array, counts: Array, out: Array) -> None:
-    """out = features @ counts, for (rows, n) floats and (n, resamples) bytes; resamples >= LANES."""
+    """out = features @ counts, for (rows, n) floats and (n, at least LANES) bytes."""
     (rows, n), resamples = features.shape, counts.shape[1]
     panel = np.empty(n * LANES)
     for start in range(0, resamples, LANES):

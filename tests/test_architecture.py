@@ -70,7 +70,10 @@ def test_every_other_module_is_private():
 
 
 def test_help_answers_without_the_heavy_libraries():
-    code = "from sims._cli.main import main; import atexit, sys; atexit.register(lambda: print(*sys.modules)); main(['--help'])"
+    code = (
+        "from sims._cli.main import main; import atexit, sys; atexit.register(lambda: "
+        "print(*sys.modules)); main(['--help'])"
+    )
     words = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()

@@ -1,5 +1,7 @@
 """BCa's acceleration: the skewness of the observations' influence on the statistic."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -31,17 +33,17 @@ class Regression:
 
     def acceleration(self, rows: slice, replicates: Array, rounding: Array) -> Array:
         moves = replicates - self._batch.value[rows, None]
-        left_out = None if np.isfinite(moves.sum()) else ~np.isfinite(moves)
+        left_out: Any = None if np.isfinite(moves.sum()) else ~np.isfinite(moves)
         if left_out is not None:
             moves[left_out] = 0
-        products = sum(moves[:, part.span] @ part.counts for part in self._plan)
+        products: Any = sum(moves[:, part.span] @ part.counts for part in self._plan)
         influence = _solve(self._factor, products)
         for row in [] if left_out is None else np.flatnonzero(left_out.any(axis=1)):
             gram = self._plan.gram.copy()
             for part in self._plan:
-                dropped = part.counts[left_out[row, part.span]]  # type: ignore[index]
+                dropped = part.counts[left_out[row, part.span]]
                 gram -= dropped.T @ dropped
-            influence[row] = _solve(_cholesky(gram), products[row : row + 1])  # type: ignore[index]
+            influence[row] = _solve(_cholesky(gram), products[row : row + 1])
         sums = power_sums(influence)
         found = np.where(sums.scale <= rounding, 0.0, _skewness(sums))
         if np.isnan(found).any():

@@ -98,7 +98,7 @@ def neighbours(
     for power in range(7, 0, -1):
         bound = low + (1 << power)
         count = _count_keys(keys, size, bound)
-        fits, beyond = -np.int64(count <= rank), -np.int64(count > rank + 1)
+        fits, beyond = 0 - (count <= rank), 0 - (count > rank + 1)  # all bits, or none
         low, before = low + (fits & (bound - low)), before + (fits & (count - before))
         high, through = high + (beyond & (bound - high)), through + (beyond & (count - through))
     found = through - before
@@ -112,14 +112,14 @@ def neighbours(
     for first in range(0, size, 64 * KEY_LANES):
         words, occupied = masks[first // KEY_LANES :], 0
         for w in range(min(64, (size - first + KEY_LANES - 1) // KEY_LANES)):
-            occupied |= np.int64(words[w] != 0) << w
+            occupied |= (words[w] != 0) << w
         while occupied:
             w = simd.lowest_bit(occupied)
             hits = words[np.uint64(w)]
             work[filled] = values[np.uint64(first + w * KEY_LANES + simd.lowest_bit(hits))]
             filled += np.uint64(1)
             words[np.uint64(w)] = hits = hits & (hits - 1)
-            occupied &= occupied - np.int64(hits == 0)
+            occupied &= occupied - (hits == 0)
     if found > _FEW:
         return _quickselect(work, found, rank - before)
 

@@ -118,7 +118,10 @@ def recommend(table: pd.DataFrame, default: str, level: float, allowance: float)
     if len(holding):
         found = f"{best} is the shortest method that holds the level here"
     else:
-        found = f"No method holds the level here; {best} is nearest, with coverage {table['coverage'][best]:.3f}"
+        found = (
+            f"No method holds the level here; {best} is nearest, with coverage "
+            f"{table['coverage'][best]:.3f}"
+        )
     own = table.loc[default]
     if best == default:
         return default, f"{found}, and it is the default that Dalitz (2017) advises."
@@ -126,11 +129,13 @@ def recommend(table: pd.DataFrame, default: str, level: float, allowance: float)
     if own["holds"] and saving < _WORTH_A_SWITCH:
         return (
             default,
-            f"{found}, but only {saving:.1%} shorter than the default, {default}, which holds it too.",
+            f"{found}, but only {saving:.1%} shorter than the default, {default}, which holds "
+            "it too.",
         )
     if not own["holds"] and own["coverage"] >= level - allowance:
         return default, (
-            f"{found}. But the default, {default}, is short by only {level - own['coverage']:.3f}, and "
+            f"{found}. But the default, {default}, is short by only "
+            f"{level - own['coverage']:.3f}, and "
             f"taking a sample for its population can explain {allowance:.3f}."
         )
     return best, f"{found}."
@@ -147,7 +152,8 @@ def _cautions(x: Array, statistic: Statistic) -> list[str]:
     skewness = max(abs(skew((column - column[0]) / np.ptp(column))) for column in columns)
     if statistic.name in _RANKED:
         cautions.append(
-            "samples drawn from data have ties that a continuous population lacks, which makes a quantile's coverages rough"
+            "samples drawn from data have ties that a continuous population lacks, which "
+            "makes a quantile's coverages rough"
         )
     elif skewness > 1 and n < 200 * skewness**2:
         cautions.append(

@@ -122,8 +122,7 @@ def for_statistic(
     for method, limits in zip(methods, found, strict=True):
         with _warnings_of(method):
             warn_of(limits)
-        values = (float(each[0]) for each in (batch.estimate, limits.low, limits.high))
-        estimates.append(
-            Estimate(method, _level(method, statistic.families, level), len(x), *values)
-        )  # type: ignore[arg-type]
+        estimate, low, high = (float(each[0]) for each in (batch.estimate, limits.low, limits.high))
+        used = _level(method, statistic.families, level)
+        estimates.append(Estimate(method, used, len(x), estimate, low, high))
     return estimates

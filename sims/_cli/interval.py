@@ -144,7 +144,8 @@ def interval(
             why += f"\nBootstrap: {count:,} resamples, seed {used_seed}."
         elif resamples is not None or seed is not None:
             say(
-                f"warning: {methods[0]} draws no resamples, so --resamples and --seed change nothing"
+                f"warning: {methods[0]} draws no resamples, so --resamples and --seed change "
+                "nothing"
             )
         x = read_file(Path(source[0]), chosen.columns, columns, layout).values
         found = estimates.for_statistic(x, chosen, methods, level, count, used_seed)

@@ -60,7 +60,8 @@ def check(study: Path) -> None:
         "computed exactly" if found.exact else f"{counted(found.replications, 'replication')} each"
     )
     click.echo(
-        f"{study} is valid: {counted(cells, 'cell')}, {counted(len(found.candidates), 'method')}, {each}."
+        f"{study} is valid: {counted(cells, 'cell')}, "
+        f"{counted(len(found.candidates), 'method')}, {each}."
     )
     click.echo(f"Estimated time on one core, from a short trial: {duration(seconds)}.")
 
@@ -127,7 +128,8 @@ def paper(quick: bool, out: Path | None, jobs: int | None) -> None:
         click.echo(textwrap.fill(claim.text, 100))
         click.echo(textwrap.indent(textwrap.fill(claim.verdict, 96), "    "))
     say(
-        f"Wrote {out / 'figures'} and {out / 'results'}; the numbers are in {out / 'results' / 'claims.md'}."
+        f"Wrote {out / 'figures'} and {out / 'results'}; the numbers are in "
+        f"{out / 'results' / 'claims.md'}."
     )
 
 

@@ -49,7 +49,9 @@ def find_layout(
         len(header) or usual_width(below),
         [],
     )
-    numeric = sorted({i for cells in below for i, cell in enumerate(cells) if is_number(cell)})
+    numeric = sorted(
+        {i for cells in below for i, cell in enumerate(cells[: layout.width]) if is_number(cell)}
+    )
     layout.columns.extend(_named(layout, name, each) for each in wanted)
     if not wanted:
         labels = listed([layout.label(column) for column in numeric])
@@ -109,8 +111,13 @@ def _header_index(
     if above and width == 1:
         return above[-1]
     if above:
-        # The first of the fullest rows: text further down is a fault in the data, not a header.
-        return max(above, key=lambda index: (min(sum(c != "" for c in top[index]), width), -index))
+        # Of the fullest rows, the one after an empty row, or else the first: text further down
+        # is a fault in the data, not a header.
+        def likeness(index: int) -> tuple[int, bool, int]:
+            after_gap = index > 0 and rows[index][0] > rows[index - 1][0] + 1
+            return min(sum(cell != "" for cell in top[index]), width), after_gap, -index
+
+        return max(above, key=likeness)
     if has_header or not numeric:
         return 0
     if _looks_like_years(values(top[0]), [values(cells) for cells in top[1:]]):

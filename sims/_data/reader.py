@@ -124,7 +124,8 @@ def _decimal_mark(source: Source, cells: list[Any], elsewhere: str | None, label
         return elsewhere or "."
     raise UserError(
         f"{source.name}, column {label} is ambiguous: '{marked}' may be {number(marked, '.'):g} "
-        f"or {number(marked, ','):g}. Say which is the decimal mark, with --decimal . or --decimal ,"
+        f"or {number(marked, ','):g}. Say which is the decimal mark, with --decimal . or "
+        "--decimal ,"
     )
 
 

@@ -44,7 +44,8 @@ def coverage_claims(result: Result) -> Iterator[Claim]:
     yield Claim(
         "LR resembles Clopper-Pearson (more than any other does), with dips",
         certain(distance.idxmin() == "lr" and least["lr"].coverage < 0.9),
-        f"mean coverages {mean['lr']:.4f} and {mean['clopper_pearson']:.4f}; infimum {least['lr'].coverage:.3f}",
+        f"mean coverages {mean['lr']:.4f} and {mean['clopper_pearson']:.4f}; infimum "
+        f"{least['lr'].coverage:.3f}",
     )
 
 

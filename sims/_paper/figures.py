@@ -98,7 +98,7 @@ def _cut_curve(
     axes.fill_between(inside, height(inside), color=colour, alpha=0.2, linewidth=0)
     axes.vlines(list(interval), 0, height(interval.low), color=colour, linewidth=0.8)
     level_line(axes, height(interval.low))
-    axes.set_xticks([0, *interval, 0.6], ["0", *(f"{limit:.3f}" for limit in interval), "0.6"])
+    axes.set_xticks([*interval, 0.6], [*(f"{limit:.3f}" for limit in interval), "0.6"])
     axes.set(xlabel="proportion p", xlim=(0, 0.6), ylim=(0, None))
     axes.grid(False)
 

@@ -58,8 +58,10 @@ def claims_page(results: Mapping[str, Result]) -> str:
     table = pd.DataFrame(claims(results)).rename(columns={"text": "the report says"})
     return (
         "# The claims of Dalitz (2017)\n\n"
-        f"Written by `covlab paper`, from N = {results['mean_3x2'].table['replications'].iloc[0]:,} "
-        "replications at each n. Binomial figures are exact, for n = 100 unless stated. A simulated "
+        "Written by `covlab paper`, from N = "
+        f"{results['mean_3x2'].table['replications'].iloc[0]:,} "
+        "replications at each n. Binomial figures are exact, for n = 100 unless stated. A "
+        "simulated "
         f"difference decides when it exceeds {DECISIVE} standard errors. Words in brackets are our "
         "reading of a claim that gives no number.\n\n" + as_markdown(table)
     )

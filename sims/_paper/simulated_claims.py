@@ -53,7 +53,8 @@ def mean_claims(result: Result) -> Iterator[Claim]:
         found.numbers("coverage", ("t", "z", "bca", "percentile", "basic"), 10, 100),
     )
     yield Claim(
-        "Mean: BCa is about as long as z (within 5%) and covers more; percentile covers about like z (within 0.01)",
+        "Mean: BCa is about as long as z (within 5%) and covers more; percentile covers "
+        "about like z (within 0.01)",
         by_size(
             found.within(0.05 * found.wide["length"]["z"], "length", "bca", "z"),
             *found.falling("bca", "z"),
@@ -69,7 +70,8 @@ def rate_claims(result: Result) -> Iterator[Claim]:
     found = _Evidence(result)
     wide = found.wide
     yield Claim(
-        "Rate: Hessian covers best, then the jackknife, then the bootstraps, which are clearly below the level",
+        "Rate: Hessian covers best, then the jackknife, then the bootstraps, which are "
+        "clearly below the level",
         by_size(
             *(
                 each
@@ -94,7 +96,8 @@ def rate_claims(result: Result) -> Iterator[Claim]:
         wide["length_se"]["hessian"] / wide["length"]["hessian"] * (wide["truth"]["hessian"] + bias)
     )
     yield Claim(
-        "Rate: the jackknife interval is wider than the Hessian one, yet covers less; λ̂ is too large on average",
+        "Rate: the jackknife interval is wider than the Hessian one, yet covers less; λ̂ is "
+        "too large on average",
         by_size(
             *found.falling("jackknife", "hessian", measure="length"),
             *found.falling("hessian", "jackknife"),
@@ -108,7 +111,8 @@ def rate_claims(result: Result) -> Iterator[Claim]:
     miss = max(abs(hessian - 0.6), abs(jackknife - 0.4))
     # The error of such a correlation is about 1.3 / sqrt(N) here, by repeated runs.
     yield Claim(
-        "Rate, n = 20: the error's size correlates 0.60 with σ(Hessian) and 0.40 with σ(jackknife) (within 0.01)",
+        "Rate, n = 20: the error's size correlates 0.60 with σ(Hessian) and 0.40 with "
+        "σ(jackknife) (within 0.01)",
         by_size(pd.Series([(0.01 - miss) * found.replications**0.5 / 1.3])),
         f"{hessian:.3f} and {jackknife:.3f}",
     )

@@ -1,16 +1,26 @@
 """Coverage as a function of p, from a method's limits for k = 0 to n."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betainc
 
-from intervals._interval import Array
+from intervals._interval import EPSILON, Array
 
 
 class Infimum(NamedTuple):
     coverage: float
     p: float  # reached there, or approached from one side
+
+
+def slack(p: Any) -> Any:
+    """Limits this near to p equal it. Blaker's intervals meet end to end, but for rounding."""
+    return 1e-12 * np.minimum(p, 1 - p) + EPSILON * p
+
+
+def _segments(points: Array) -> tuple[Array, Array]:
+    real = np.diff(points) > slack(points[:-1])
+    return points[:-1][real], points[1:][real]
 
 
 class Curve:
@@ -51,13 +61,12 @@ class Curve:
 
     def trace(self, grid: int = 2001) -> tuple[Array, Array]:
         """Points through both sides of every jump, and on a grid between them."""
-        points = np.union1d(self.jumps, np.linspace(0, 1, grid))
-        left, right = np.repeat(points[:-1], 2), np.repeat(points[1:], 2)
-        p = np.column_stack([points[:-1], points[1:]]).ravel()
-        return p, self._sum(p, left, right)[0]
+        left, right = _segments(np.union1d(self.jumps, np.linspace(0, 1, grid)))
+        p = np.column_stack([left, right]).ravel()
+        return p, self._sum(p, np.repeat(left, 2), np.repeat(right, 2))[0]
 
     def infimum(self) -> Infimum:
-        left, right = self.jumps[:-1], self.jumps[1:]
+        left, right = _segments(self.jumps)
         (at_left, stretches), (at_right, _) = (
             self._sum(left, left, right),
             self._sum(right, left, right),

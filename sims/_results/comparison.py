@@ -63,6 +63,7 @@ class Tolerances:
 
 
 def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances) -> Verdict:
+    base, new = pd.DataFrame(base), pd.DataFrame(new)  # without `attrs`, which every step copies
     base_at, new_at = _positions(base, "base"), _positions(new, "new")
     common = [key for key in base_at if key in new_at]
     if not common:
@@ -88,7 +89,8 @@ def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances
     drop, warnings = float(table["detectable_drop"].max()), []
     if drop > max(COARSE, tolerances.coverage):
         warnings.append(
-            f"too coarse to mean much: coverage could fall by {drop:.3f} unnoticed. Use more replications"
+            f"too coarse to mean much: coverage could fall by {drop:.3f} unnoticed. Use more "
+            "replications"
         )
     if moved := int((~np.isclose(before["truth"], after["truth"], rtol=1e-9, atol=0)).sum()):
         warnings.append(
@@ -160,7 +162,7 @@ class _Change:
         return -ndtri(self._alpha) * self._coverage_noise(new_coverage) + continuity
 
     def _detectable_drop(self) -> Array:
-        drop = np.zeros(len(self._sampled))
+        drop = np.zeros_like(self._base["coverage"])
         for _ in range(10):  # the noise depends on where the coverage ends
             ends = self._base["coverage"] - drop
             needed = np.maximum(self._coverage_margin(ends), self._tolerances.coverage)

@@ -87,7 +87,8 @@ def summary(result: Result) -> list[str]:
         shortest = _shortest(relative.groupby(rows["method"], sort=False).mean())
         on_average = " on average" if cells > 1 else ""
         sentences = [
-            f"{listed(everywhere)} hold the level{where}. Shortest of these{on_average}: {shortest}."
+            f"{listed(everywhere)} hold the level{where}. Shortest of these{on_average}: "
+            f"{shortest}."
         ]
     elif everywhere:
         only = ", and no other method does" if len(holds) > 1 else ""

@@ -15,7 +15,7 @@ from sims._files import atomic, read_bytes
 from sims._messages import UserError
 
 FORMAT = 1
-MEASURES = (
+_MEASURES = (
     *("truth", "replications", "failed", "failed_share", "coverage", "coverage_se"),
     *("miss_low", "miss_high", "length", "length_se", "score", "bias", "error_length_corr"),
 )
@@ -49,7 +49,7 @@ def key_columns(table: pd.DataFrame) -> list[str]:
 
 
 def check_columns(table: pd.DataFrame, name: str) -> None:
-    if absent := [column for column in (*_KEYS, *MEASURES) if column not in table.columns]:
+    if absent := [column for column in (*_KEYS, *_MEASURES) if column not in table.columns]:
         raise UserError(f"{name} is no covlab result: it lacks the columns {', '.join(absent)}")
 
 

@@ -29,8 +29,8 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise UserError(
-            'a scheduler needs Dask, the extra `cluster`: in covlab\'s folder, pip install ".[cluster]"'
-            ', or else pip install "dask[distributed]"'
+            "a scheduler needs Dask, the extra `cluster`. In covlab's folder: "
+            'pip install ".[cluster]". Or else: pip install "dask[distributed]"'
         ) from None
     if not isinstance(address, str) or not address.strip():
         raise UserError(f"scheduler must be an address such as tcp://host:8786, not {address!r}")

@@ -13,7 +13,7 @@ from scipy.stats import binom
 from intervals._evaluation import proportion_limits
 from intervals._interval import Array, Limits
 from sims._progress import progress
-from sims._results.binomial import Curve
+from sims._results.binomial import Curve, slack
 from sims._run.randomness import digest
 from sims._run.simulation import first_failure
 from sims._run.user_methods import UserMethod, always_raises
@@ -35,7 +35,8 @@ def sum_exactly(study: Study) -> Exact:
     measures: dict[str, Array] = defaultdict(
         lambda: np.zeros((len(study.streams), len(study.rows)))
     )
-    failures, tables, infima = {}, [], []
+    failures: dict[tuple[int, int], str] = {}
+    tables, infima = [], []
     errors: dict[str, BaseException | None] = {}  # for each label; None once it has worked
     with progress(study.name, sum(n + 100 for n in streams_of) * len(study.rows)) as advance:
         for n, indices in streams_of.items():
@@ -77,7 +78,7 @@ def sum_exactly(study: Study) -> Exact:
             raise always_raises(f"method '{label}'", error)
     flat = {name: values.ravel() for name, values in measures.items()}
     counts = np.zeros(len(study.streams) * len(study.rows), np.int64)
-    flat |= {"replications": counts, "failed": counts}
+    flat = {"replications": counts, "failed": counts} | flat
     return Exact(flat, failures, pd.concat(tables, ignore_index=True), infima)
 
 
@@ -125,6 +126,7 @@ def _measures(low: Array, high: Array, levels: Array, p: float) -> dict[str, Any
 
     length, error = high - low, np.abs(k / n - p)
     missed_by = np.maximum(np.maximum(p - high, low - p), 0)
+    missed_by[missed_by <= slack(p)] = 0
     mean_length = expected(length)
     length_gap, error_gap = length - mean_length[:, None], error - expected(error)[:, None]
     length_sd, error_sd = np.sqrt(expected(length_gap**2)), np.sqrt(expected(error_gap**2))
@@ -133,8 +135,8 @@ def _measures(low: Array, high: Array, levels: Array, p: float) -> dict[str, Any
         "failed_share": np.where(valid, 0, mass).sum(axis=1),
         "coverage": np.minimum((weights * (missed_by == 0)).sum(axis=1), 1),
         "coverage_se": 0.0,
-        "miss_low": (weights * (high < p)).sum(axis=1),
-        "miss_high": (weights * (low > p)).sum(axis=1),
+        "miss_low": (weights * (missed_by > 0) * (high < p)).sum(axis=1),
+        "miss_high": (weights * (missed_by > 0) * (low > p)).sum(axis=1),
         "length": mean_length,
         "length_se": 0.0,
         "score": expected(length + 2 / (1 - levels[:, None]) * missed_by),

@@ -81,7 +81,7 @@ def _work_keys(study: Study) -> dict[tuple[int, int], bytes]:
         for row, (level, candidate) in enumerate(study.rows)
         if not (candidate.code and candidate.code.doubt)
     }
-    keys = {}
+    keys: dict[tuple[int, int], bytes] = {}
     for index, stream in enumerate(study.streams):
         # A sampler may tell 1 from 1.0, which share a random stream.
         exact = stream.population.parameters if stream.population.code else None

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import ExitStack, closing
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from intervals._arguments import is_number
 from intervals._interval import Array
 from sims._messages import UserError, say
 from sims._progress import progress
-from sims._results.store import FORMAT, MEASURES, Result, limits_digest, write_result
+from sims._results.store import FORMAT, Result, limits_digest, write_result
 from sims._run import cluster, tally
 from sims._run.checkpoints import Checkpoints, claim
 from sims._run.exact import sum_exactly
@@ -25,7 +26,13 @@ from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
 from sims._study.study import Study
 
 _WORTH_WORKERS = 10  # seconds of work, below which starting workers gains nothing
-_LIBRARIES = ("covlab", "numpy", "scipy", "numba", "pandas", "pyarrow")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        name: version(name) for name in ("covlab", "numpy", "scipy", "numba", "pandas", "pyarrow")
+    }
 
 
 def run_study(
@@ -66,7 +73,8 @@ def run_study(
     for label, text in result.metadata["failures"].items():
         worst = result.table.loc[result.table["method"] == label, "failed_share"].max()
         say(
-            f"warning: {label} failed in up to {100 * worst:.3g}% of a cell's samples. First: {text}"
+            f"warning: {label} failed in up to {100 * worst:.3g}% of a cell's samples. First: "
+            f"{text}"
         )
     return result
 
@@ -80,7 +88,8 @@ def _simulate(
     if ledger.reused:
         share = np.floor(1000 * ledger.reused / ledger.total) / 10
         say(
-            f"{study.name}: reused {share:g}% from checkpoints ({ledger.reused:,} of {ledger.total:,} intervals)."
+            f"{study.name}: reused {share:g}% from checkpoints ({ledger.reused:,} of "
+            f"{ledger.total:,} intervals)."
         )
     if ledger.reused == ledger.total:
         return ledger
@@ -141,12 +150,10 @@ def _result(
     metadata = {
         "format": FORMAT,
         "study": study.resolved,
-        "versions": {name: version(name) for name in _LIBRARIES},
+        "versions": _versions(),
         "failures": first_failures,
         **extra,
     }
     # Through JSON now, so that a result in memory equals one read from its file.
     metadata = json.loads(json.dumps(metadata, default=lambda value: type(value).__name__))
-    return Result(
-        pd.DataFrame(columns | {name: measures[name] for name in MEASURES}), metadata, limits
-    )
+    return Result(pd.DataFrame(columns | measures), metadata, limits)

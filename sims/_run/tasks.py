@@ -34,7 +34,8 @@ def engine() -> str:
         for path in sorted((root / folder).rglob("*.py")):
             sources.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return (
-        f"covlab code {sources.hexdigest()[:12]}, Python {'.'.join(platform.python_version_tuple()[:2])}, "
+        f"covlab code {sources.hexdigest()[:12]}, Python "
+        f"{'.'.join(platform.python_version_tuple()[:2])}, "
         f"numpy {np.__version__}, scipy {scipy.__version__}, numba {numba.__version__}"
     )
 
@@ -70,7 +71,8 @@ def one_thread(has_code: bool) -> Iterator[None]:
     try:
         if threads:
             numba.set_num_threads(1)
-        with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        pools = ThreadpoolController() if has_code else _thread_pools()  # It may load more.
+        with pools.limit(limits=1), np.errstate(all="ignore"):
             yield
     finally:
         if threads:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from sims._messages import printable, say
 from sims._results.binomial import Curve
@@ -77,7 +77,8 @@ class _Plotter:
         yield from self._pages("length", f"Mean length.{error}", self._panels, [self._length])
         yield from self._pages(
             "misses",
-            "Shares of intervals wholly below and wholly above the truth. The line is half of what the level allows.",
+            "Shares of intervals wholly below and wholly above the truth. The line is half "
+            "of what the level allows.",
             apart,
             [self._misses("miss_low", "below"), self._misses("miss_high", "above")],
         )
@@ -229,6 +230,8 @@ def _spans_decades(values: pd.Series, ratio: float) -> bool:
 def _logarithmic(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_data_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
     # matplotlib's own labels here are mathtext, which is switched off.
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

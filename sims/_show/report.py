@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sims._files import yaml_text
 from sims._results.findings import axes_of, axis_name, cell_findings, summary
-from sims._results.store import MEASURES, Result
+from sims._results.store import Result, key_columns
 from sims._show.plots import plots_of
 from sims._show.style import house_style
 from sims._show.tables import cell_text, infima
@@ -36,7 +36,8 @@ def render_report(result: Result) -> str:
         {"replications", "failed", "coverage_se", "length_se"} if result.exact else {"replications"}
     )
     columns = [*(axes or ["n"]), "method", "coverage"]
-    columns += [name for name in (*MEASURES[4:], *MEASURES[:4]) if name not in {*unused, *columns}]
+    others = [name for name in table if name not in {*key_columns(table), *unused, *columns}]
+    columns += sorted(others, key=lambda name: name in ("truth", "failed", "failed_share"))
     few = len(table) <= _MOST_CELLS * table["method"].nunique()
     pages = Environment(
         loader=PackageLoader("sims._show", ""),

@@ -25,7 +25,20 @@ _LATEX = {
         letter: f"$\\{name}$"
         for letter, name in zip(
             "αβγδθλμπρστχ",
-            ("alpha beta gamma delta theta lambda mu pi rho sigma tau chi").split(),
+            [
+                "alpha",
+                "beta",
+                "gamma",
+                "delta",
+                "theta",
+                "lambda",
+                "mu",
+                "pi",
+                "rho",
+                "sigma",
+                "tau",
+                "chi",
+            ],
             strict=True,
         )
     },

@@ -50,7 +50,8 @@ def _remarks(verdict: Verdict) -> list[str]:
     hidden = int((verdict.table["status"] != "unchanged").sum()) - _MOST_ROWS
     return [
         *([f"{counted(hidden, 'more row')} changed; --json lists them all."] if hidden > 0 else []),
-        f"Smallest drop in coverage detectable in every row: {verdict.detectable_drop:.4f} (with probability {POWER:g} or more).",
+        f"Smallest drop in coverage detectable in every row: {verdict.detectable_drop:.4f} "
+        f"(with probability {POWER:g} or more).",
         *(f"Warning: {text}." for text in verdict.warnings),
     ]
 

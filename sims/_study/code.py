@@ -64,7 +64,7 @@ class Code(ABC):
         named, takes_any = keywords_of(function, len(positional))
         if not takes_any:
             no_other_options(options, named, f"{role} '{self.name}'")
-        supplied = {name: None for name in ("rng", "axis") if name in named}
+        supplied: dict[str, Any] = {name: None for name in ("rng", "axis") if name in named}
         try:
             inspect.signature(function).bind(*positional, **{**supplied, **options})
         except TypeError as error:

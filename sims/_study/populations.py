@@ -145,7 +145,11 @@ class DataPopulation(Population):
 
     @cached_property
     def identity(self) -> Any:
-        return "data", self.values.shape, hashlib.sha256(self.values + 0.0).hexdigest()
+        return (
+            "data",
+            self.values.shape,
+            hashlib.sha256((self.values + 0.0).astype("<f8").tobytes()).hexdigest(),
+        )
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
         return self.values[rng.integers(len(self.values), size=size)]

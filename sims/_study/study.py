@@ -69,8 +69,8 @@ def resolve(document: Document) -> Study:
     if keys.population is not None:
         with document.at("population"):
             populations = read_populations(
-                keys.population, statistic and statistic.columns, document
-            )  # type: ignore[arg-type]
+                keys.population, statistic.columns if statistic else None, document
+            )
 
     counts = statistic is not None and "proportion" in statistic.families
     exact = counts and all(map(_is_bernoulli, populations))

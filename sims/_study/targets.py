@@ -122,6 +122,7 @@ def truth_finder(given: Any, target: Target, document: Document) -> Callable[[Po
 
 
 def _known_truth(target: Target, statistic: Statistic, population: Population) -> float:
+    truth: float | None
     with np.errstate(all="ignore"):
         if statistic.truth and not isinstance(population, SamplerPopulation):
             truth = statistic.truth(population)  # type: ignore[arg-type]

@@ -178,7 +178,10 @@ def test_assert_coverage_passes_a_sound_method_and_gives_the_numbers_of_another(
     assert_coverage("t", {"distribution": "expon"}, "mean", 20, coverage=0.9)
     with pytest.raises(
         AssertionError,
-        match=r"(?s)t_interval must cover 0.95.*covers 0.93\d+ ± 0.00\d+ at n = 20.*20,000 replications, seed 0",
+        match=(
+            r"(?s)t_interval must cover 0.95.*covers 0.93\d+ ± 0.00\d+ at n = 20.*20,000 "
+            r"replications, seed 0"
+        ),
     ):
         assert_coverage({"method": t_interval, "vectorized": True, "df": 1e9}, "norm", "mean", 20)
     with pytest.raises(AssertionError, match="0.919.* p = 0.5"):

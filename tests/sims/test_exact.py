@@ -34,6 +34,14 @@ def test_infima_means_and_lengths_match_values_checked_with_mpmath(here):
     assert lengths.first().tolist() == approx([0, 0.03699, 0.03622, 0.02058, 0.02923], abs=5e-6)
 
 
+def test_the_exact_tests_never_cover_less_than_the_level():
+    keys = exact(0.5, [*range(1, 41), 200, 3000], ["blaker", "clopper_pearson"], level=[0.9, 0.95])
+    table = sims.run(keys)
+    infima = pd.DataFrame(table.attrs["infima"])
+    assert (infima["infimum"] >= infima["level"] - 1e-10).all()
+    assert (table["coverage"] >= table["level"]).all()
+
+
 @pytest.mark.parametrize("n", [1, 30, 100_000])
 def test_summing_only_where_the_probability_is_loses_nothing(n):
     k = np.arange(n + 1)

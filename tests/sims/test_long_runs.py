@@ -148,7 +148,7 @@ def test_a_function_object_travels_to_the_workers():
 
 
 @pytest.mark.parametrize(
-    "limit, cause", [(1000, "cannot save checkpoints"), (9000, "cannot write")]
+    "limit, cause", [(1000, "cannot save checkpoints"), (4000, "cannot write")]
 )
 def test_a_full_disk_gives_a_message_and_keeps_the_earlier_result(here, limit, cause):
     (here / "study.yaml").write_text(json.dumps(study(n=list(range(2, 6)))))
@@ -156,7 +156,10 @@ def test_a_full_disk_gives_a_message_and_keeps_the_earlier_result(here, limit, c
     before = (here / "results/study.parquet").read_bytes()
     assert len(before) > limit
     # A limit on file size fails writes as a full disk does.
-    code = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); {COVLAB[2]}"
+    code = (
+        f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); "
+        f"{COVLAB[2]}"
+    )
     more = ["--seed", "5"] if "checkpoints" in cause else []
     failed = subprocess.run(
         [sys.executable, "-B", "-c", code, "run", "study.yaml", *more],

@@ -168,7 +168,10 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(
 )
 def test_an_absurd_study_is_refused_before_anything_heavy_is_loaded(here, text):
     (here / "study.yaml").write_text(text, encoding="utf-8")
-    code = "import sims, sys\ntry: sims.run('study.yaml')\nexcept ValueError as e: print(e, 'numpy' in sys.modules)"
+    code = (
+        "import sims, sys\ntry: sims.run('study.yaml')\nexcept ValueError as e: print(e, "
+        "'numpy' in sys.modules)"
+    )
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "limit" in output and output.split()[-1] == "False"
 
@@ -177,7 +180,8 @@ def test_the_file_opens_with_plain_pandas_and_has_the_documented_columns(here):
     table = sims.run(study(population=PAIRS, statistic="ratio", methods="bca"), out=".")
     assert pd.read_parquet("study.parquet").equals(table)
     assert " ".join(table) == (
-        "study population pop_mean pop_cov statistic n level method truth replications failed failed_share "
+        "study population pop_mean pop_cov statistic n level method truth replications "
+        "failed failed_share "
         "coverage coverage_se miss_low miss_high length length_se score bias error_length_corr"
     )
 

@@ -74,7 +74,8 @@ def test_users_methods_see_the_same_samples_as_the_built_in_ones():
 
 def test_code_is_found_beside_the_study_file(here, monkeypatch):
     (here / "s.yaml").write_text(
-        '{population: {distribution: norm}, statistic: mean, n: 5, methods: ["mine.py:plain"], replications: 9}'
+        "population: {distribution: norm}\nstatistic: mean\nn: 5\n"
+        "methods: [mine.py:plain]\nreplications: 9"
     )
     monkeypatch.chdir(here.parent)
     assert sims.run(here / "s.yaml")["method"][0] == "plain"

@@ -1,0 +1,75 @@
+"""Every example study, and every block of code and every covlab command in the docs, is run."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from cases import ROOT
+
+import sims
+from sims._paper import reproduction
+from sims._study import study
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [
+    *sorted(ROOT.glob("configs/examples/*.yaml")),
+    *sorted(ROOT.glob("configs/audit/*.yaml")),
+]
+
+
+@pytest.fixture
+def small(monkeypatch):
+    full = study._replications
+    monkeypatch.setattr(study, "_replications", lambda *arguments: min(full(*arguments), 200))
+    monkeypatch.setattr(reproduction, "save", lambda *arguments: None)  # test_paper.py draws them
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_every_example_runs(small, path):
+    assert (sims.run(path).groupby("method")["coverage"].mean() > 0.6).all()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_page_runs(covlab, here, monkeypatch, request, page):
+    shutil.copytree(ROOT / "configs", here / "configs")
+    text = page.read_text(encoding="utf-8")
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    # Transcripts first, at their full size, since their output must be what the page shows.
+    for transcript in (body for kind, body in blocks if kind == "console"):
+        for command, shown in re.findall(
+            r"^\$ covlab (.*)\n((?:[^$].*\n)*)", transcript, re.MULTILINE
+        ):
+            assert covlab(*shlex.split(command)).output == shown
+    request.getfixturevalue("small")
+    for kind, body in blocks:
+        if named := re.match(r"# (\w+\.(py|yaml))\n", body):
+            (here / named[1]).write_text(body, encoding="utf-8")
+            if named[2] == "yaml":
+                covlab("check", named[1])
+        elif kind == "python":
+            exec(body, {})
+        elif kind == "sh":
+            for words in (shlex.split(line, comments=True) for line in body.splitlines()):
+                if words[0] == "make":
+                    assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
+                # test_long_runs.py starts a cluster for the command that needs one.
+                elif words[0] == "covlab" and "--scheduler" not in words:
+                    covlab(*words[1:])
+    for target in re.findall(r'(?:\]\(|src=")([^)"#:]+)[)"#]', re.sub(r"`.*?`", "", text)):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_report_page_shows_the_committed_verdicts():
+    page = (ROOT / "docs/report.md").read_text(encoding="utf-8")
+    rows = re.findall(
+        r"^(\|.*?\|.*?\|)", (ROOT / "results/claims.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert len(rows) == 17 and all(row in page for row in rows)
+
+
+def test_every_method_is_listed_and_documented(covlab):
+    from intervals._registry import METHODS
+
+    listing, page = covlab("methods").stdout, (ROOT / "docs/methods.md").read_text(encoding="utf-8")
+    assert all(f"  {method.name} " in listing and f"`{method.name}`" in page for method in METHODS)
