@@ -126,11 +126,12 @@ def recommend(table: pd.DataFrame, default: str, level: float, allowance: float)
     if best == default:
         return default, f"{found}, and it is the default that Dalitz (2017) advises."
     saving = 1 - table["length"][best] / own["length"]
-    if own["holds"] and saving < _WORTH_A_SWITCH:
-        return (
-            default,
-            f"{found}, but only {saving:.1%} shorter than the default, {default}, which holds "
-            "it too.",
+    # Length that is saved by covering less is no saving while bias can hide a shortfall.
+    safe = table["coverage"][best] >= min(own["coverage"], level + allowance)
+    if own["holds"] and (saving < _WORTH_A_SWITCH or not safe):
+        return default, (
+            f"{found}. But the default, {default}, holds it too, and a saving of {saving:.1%} "
+            "is within what the bias of such a study can explain."
         )
     if not own["holds"] and own["coverage"] >= level - allowance:
         return default, (

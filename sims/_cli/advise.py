@@ -1,6 +1,7 @@
 """`covlab advise`: which method holds its level on data like the user's."""
 
 import os
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -130,4 +131,4 @@ def _print(
     click.echo(
         f"Recommended: {verdict.recommended}, [{low}, {high}] at level {study['level']:.12g}."
     )
-    click.echo(verdict.reason)
+    click.echo(textwrap.fill(verdict.reason, 100))
