@@ -78,14 +78,29 @@ def zeros(_: Any, dtype: Any, lanes: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, vector: Any, dtype: Any) -> Any:
-    """From unsigned to float, float to a narrower float or signed, or signed to narrower."""
+    """From unsigned integers to floats, or from floats to narrower ones or to signed integers."""
     result = Vector(dtype.instance_type, vector.lanes)
-    step = [["trunc", "uitofp"], ["fptosi", "fptrunc"]][vector.floating][result.floating]
+    step = "uitofp" if not vector.floating else "fptrunc" if result.floating else "fptosi"
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, step)(args[0], context.get_value_type(result))
 
     return result(vector, dtype), code
+
+
+@intrinsic
+def pack_bytes(_: Any, vector: Any) -> Any:
+    """Signed integers as bytes. Written as a saturation, it needs the fewest instructions."""
+    result = Vector(types.int8, vector.lanes)
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for relation, bound in ((">", -128), ("<", 127)):
+            bounds = ir.Constant(value.type, [bound] * vector.lanes)
+            value = builder.select(builder.icmp_signed(relation, value, bounds), value, bounds)
+        return builder.trunc(value, context.get_value_type(result))
+
+    return result(vector), code
 
 
 def _lanewise(operation: Callable[..., Any], compares: bool = False) -> Any:

@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from intervals._bootstrap.selection import KEY_LANES, count_outside, encode, neighbours
+from intervals._bootstrap.selection import (
+    KEY_LANES,
+    count_outside,
+    encode,
+    neighbours,
+    shared_counts,
+)
 from intervals._interval import Array
 from intervals._jit import kernel, step
 
@@ -45,6 +51,58 @@ def _between(below: float, above: float, weight: float) -> float:
     return above if weight >= 1 or math.isinf(above) else below + weight * (above - below)
 
 
+@step
+def _row_limits(
+    values: Array,
+    about: Array,
+    wanted: Array,
+    boot: bool,
+    tables: tuple[Array, Array],
+    out: Array,
+    scratch: tuple[Array, ...],
+) -> None:
+    usable, work, keys, masks = scratch
+    estimate, rounding, acceleration = about[0], about[1], about[2]
+    count = len(values)
+    for again in range(2):
+        if encode(values, count, estimate if math.isfinite(estimate) else 0.0, keys) or again:
+            break
+        count = 0
+        for r in range(len(values)):
+            if math.isfinite(values[r]) or not (boot or math.isnan(values[r])):
+                usable[count] = values[r]
+                count += 1
+        values = usable
+    shared, bias = shared_counts(keys, count), math.nan
+    adjusts = False
+    for j in range(len(wanted)):
+        adjusts |= wanted[j, 2] != PLAIN
+    if adjusts:
+        below, above = count_outside(values, count, estimate - rounding, estimate + rounding)
+        halves = 2 * below if boot else count + below - above
+        if 0 < halves < 2 * count:
+            bias = _quantile_of(halves, 2 * count, tables[0])
+    for j in range(len(wanted)):
+        p, z = wanted[j, 0], wanted[j, 1]
+        if wanted[j, 2] != PLAIN:
+            stretch = 1 - acceleration * (bias + z) if wanted[j, 2] == ACCELERATED else 1.0
+            # Past the pole the formula would wrap round to the other tail.
+            z = bias + (bias + z) / (0.0 if stretch < 0 else stretch)
+            p = _normal_cdf(z)
+        out[j, 0], out[j, 1], out[j, 2] = math.nan, 0, count
+        if count < 2 or math.isnan(p):
+            continue
+        position = (count + 1) * p - 1 if boot else (count - 1) * p
+        rank = min(max(int(position), 0), count - 2)
+        weight = position - rank
+        if boot:
+            left = _quantile_of(rank + 1, count + 1, tables[1])
+            weight = (z - left) / (_quantile_of(rank + 2, count + 1, tables[1]) - left)
+        lower, upper = neighbours(values, keys, count, shared, rank, work, masks)
+        out[j, 0] = _between(lower, upper, weight)
+        out[j, 1] = not 1 < (count + 1) * p < count
+
+
 @kernel
 def find_limits(
     replicates: Array,
@@ -62,47 +120,7 @@ def find_limits(
     out[b, j] receives the limit, NaN where it is undefined; whether it rests on the most extreme
     replicate; and how many replicates were usable.
     """
-    resamples = replicates.shape[1]
-    usable, work = np.empty(resamples), np.empty(resamples + KEY_LANES)
-    keys = np.empty(resamples + KEY_LANES, np.int8)
-    masks = np.empty(resamples // KEY_LANES + 1, np.int64)
-    adjusts = False
-    for j in range(len(wanted)):
-        adjusts |= wanted[j, 2] != PLAIN
+    size = replicates.shape[1] + KEY_LANES
+    scratch = np.empty(size), np.empty(size), np.empty(size, np.int8), np.empty(64, np.int64)
     for b in range(len(replicates)):
-        estimate, rounding, acceleration = about[b, 0], about[b, 1], about[b, 2]
-        values, count = replicates[b], resamples
-        for again in range(2):
-            if encode(values, count, estimate if math.isfinite(estimate) else 0.0, keys) or again:
-                break
-            count = 0
-            for r in range(resamples):
-                if math.isfinite(values[r]) or not (boot or math.isnan(values[r])):
-                    usable[count] = values[r]
-                    count += 1
-            values = usable
-        bias = math.nan
-        if adjusts:
-            below, above = count_outside(values, count, estimate - rounding, estimate + rounding)
-            halves = 2 * below if boot else count + below - above
-            if 0 < halves < 2 * count:
-                bias = _quantile_of(halves, 2 * count, tables[0])
-        for j in range(len(wanted)):
-            p, z = wanted[j, 0], wanted[j, 1]
-            if wanted[j, 2] != PLAIN:
-                stretch = 1 - acceleration * (bias + z) if wanted[j, 2] == ACCELERATED else 1.0
-                # Past the pole the formula would wrap round to the other tail.
-                z = bias + (bias + z) / (0.0 if stretch < 0 else stretch)
-                p = _normal_cdf(z)
-            out[b, j, 0], out[b, j, 1], out[b, j, 2] = math.nan, 0, count
-            if count < 2 or math.isnan(p):
-                continue
-            position = (count + 1) * p - 1 if boot else (count - 1) * p
-            rank = min(max(int(position), 0), count - 2)
-            weight = position - rank
-            if boot:
-                left = _quantile_of(rank + 1, count + 1, tables[1])
-                weight = (z - left) / (_quantile_of(rank + 2, count + 1, tables[1]) - left)
-            lower, upper = neighbours(values, keys, count, rank, work, masks)
-            out[b, j, 0] = _between(lower, upper, weight)
-            out[b, j, 1] = not 1 < (count + 1) * p < count
+        _row_limits(replicates[b], about[b], wanted, boot, tables, out[b], scratch)

@@ -17,7 +17,7 @@ from intervals._registry import Reading, normal_quantile
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import power_sums
 
-_TILE_SIZE = 2**17  # replicates at a time: they are selected while they are still in the cache
+_TILE_SIZE = 2**15  # replicates at a time: they are selected while they are still in the cache
 _BULK_SIZE = 2**22
 _ADJUSTMENTS = {
     "quantiles": quantiles.PLAIN,
@@ -159,10 +159,8 @@ class Readings:
             fit = model.fit(batch.x)
             self._notes = fit.failures
         for index, first in enumerate(range(0, batch.size, draws.block_size)):
-            block, source = (
-                range(first, min(first + draws.block_size, batch.size)),
-                draws.source(index),
-            )
+            block = range(first, min(first + draws.block_size, batch.size))
+            source = draws.source(index)
             if model is None:
                 plan = Plan(batch.n, self._resampling.resamples, source, draws.packed)
                 yield block, RowResampler(batch, plan, draws.advance)

@@ -15,18 +15,11 @@ from intervals._jit import step
 
 KEY_LANES = 64
 _VALUE_LANES = 8
+_ENCODE_LANES = 32
 _PADDING = 127  # above every key
 _GLANCE = 64  # values that the spread is guessed from
 _KEYS_PER_SPREAD = 28  # so the keys reach about 3.6 standard deviations to each side
 _FEW = 16
-
-
-@step
-def _key(values: Array, i: int, centre: float, scale: float) -> tuple[Array, Array]:
-    scaled = simd.multiply(simd.subtract(simd.load(values, i, _VALUE_LANES), centre), scale)
-    single = simd.convert(scaled, np.float32)
-    clipped = simd.minimum(simd.maximum(single, -128), _PADDING - 1)
-    return simd.convert(simd.convert(clipped, np.int32), np.int8), single
 
 
 @step
@@ -35,27 +28,27 @@ def encode(values: Array, size: int, centre: float, keys: Array) -> bool:
 
     `keys` needs room up to a multiple of KEY_LANES.
     """
-    glance, spreads = (
-        min(size, _GLANCE) // _VALUE_LANES * _VALUE_LANES,
-        simd.zeros(np.float64, _VALUE_LANES),
-    )
+    glance = min(size, _GLANCE) // _VALUE_LANES * _VALUE_LANES
+    spreads = simd.zeros(np.float64, _VALUE_LANES)
     for i in range(0, glance, _VALUE_LANES):
         move = simd.subtract(simd.load(values, i, _VALUE_LANES), centre)
         spreads = simd.add(spreads, simd.maximum(move, simd.multiply(move, -1)))
     scale = _KEYS_PER_SPREAD * glance / simd.total(spreads)
     for i in range(size, (size + KEY_LANES - 1) // KEY_LANES * KEY_LANES):
         keys[i] = _PADDING
-    if not 0 < scale < math.inf:
+    if size < _ENCODE_LANES or not 1e-30 < scale < 1e30:  # Keys are made in single precision.
         for i in range(size):
             keys[i] = (values[i] > centre) - (values[i] < centre)
         return False
-    check = simd.zeros(np.float32, _VALUE_LANES)
-    for start in range(0, size, _VALUE_LANES):
-        i = min(start, size - _VALUE_LANES)  # The last vector overlaps the one before.
-        key, single = _key(values, i, centre, scale)
-        simd.store(keys, i, key)
-        check = simd.add(check, single)
-    return simd.bits(simd.equal(simd.multiply(check, 0), 0)) == 2**_VALUE_LANES - 1
+    check = simd.zeros(np.float32, _ENCODE_LANES)
+    for start in range(0, size, _ENCODE_LANES):
+        i = min(start, size - _ENCODE_LANES)  # The last vector overlaps the one before.
+        move = simd.subtract(simd.load(values, i, _ENCODE_LANES), centre)
+        scaled = simd.multiply(simd.convert(move, np.float32), scale)
+        check = simd.add(check, scaled)
+        clipped = simd.minimum(simd.maximum(scaled, -128), _PADDING - 1)
+        simd.store(keys, i, simd.pack_bytes(simd.convert(clipped, np.int32)))
+    return simd.bits(simd.equal(simd.multiply(check, 0), 0)) == 2**_ENCODE_LANES - 1
 
 
 @step
@@ -86,47 +79,87 @@ def _count_keys(keys: Array, size: int, bound: int) -> int:
 
 
 @step
-def neighbours(
-    values: Array, keys: Array, size: int, rank: int, work: Array, masks: Array
-) -> tuple[float, float]:
-    """The order statistics `rank` and `rank + 1`, from 0.
+def shared_counts(keys: Array, size: int) -> tuple[int, int, int]:
+    """The first two steps of every bisection, which all ranks share."""
+    return _count_keys(keys, size, -64), _count_keys(keys, size, 0), _count_keys(keys, size, 64)
 
-    `work` needs room for size + 16 values, and `masks` for an integer to each KEY_LANES keys.
-    Branches that depend on the data would be mispredicted, so there are few.
+
+@step
+def _bracket(
+    keys: Array, size: int, shared: tuple[int, int, int], rank: int
+) -> tuple[int, int, int, int]:
+    """Keys from `low` to below `high` that hold both ranks; how many lie before and among them.
+
+    Branches here would be mispredicted, so it computes with masks.
     """
     low, before, high, through = -128, 0, _PADDING, size
     for power in range(7, 0, -1):
         bound = low + (1 << power)
-        count = _count_keys(keys, size, bound)
-        fits, beyond = 0 - (count <= rank), 0 - (count > rank + 1)  # all bits, or none
+        count = shared[bound // 64 + 1] if power > 5 else _count_keys(keys, size, bound)
+        fits, beyond = 0 - (count <= rank), 0 - (count > rank + 1)
         low, before = low + (fits & (bound - low)), before + (fits & (count - before))
         high, through = high + (beyond & (bound - high)), through + (beyond & (count - through))
-    found = through - before
+    return low, high, before, through - before
 
-    filled = np.uint64(0)
-    for i in range(0, size, KEY_LANES):
-        # One signed comparison tests low <= key < high, since bytes wrap round.
-        shifted = simd.wrapping_subtract(simd.load(keys, i, KEY_LANES), low + 128)
-        masks[np.uint64(i // KEY_LANES)] = simd.bits(simd.less(shifted, high - low - 128))
-    simd.store(work, 0, simd.add(simd.zeros(np.float64, _FEW), math.inf))
+
+@step
+def _gather(
+    values: Array, keys: Array, size: int, low: int, high: int, most: int, work: Array, masks: Array
+) -> None:
+    """Copy the first `most` values whose keys lie from `low` to below `high` into `work`."""
+    filled = 0
     for first in range(0, size, 64 * KEY_LANES):
-        words, occupied = masks[first // KEY_LANES :], 0
+        occupied = 0
         for w in range(min(64, (size - first + KEY_LANES - 1) // KEY_LANES)):
-            occupied |= (words[w] != 0) << w
-        while occupied:
-            w = simd.lowest_bit(occupied)
-            hits = words[np.uint64(w)]
-            work[filled] = values[np.uint64(first + w * KEY_LANES + simd.lowest_bit(hits))]
-            filled += np.uint64(1)
-            words[np.uint64(w)] = hits = hits & (hits - 1)
+            # One signed comparison tests both bounds, since bytes wrap round.
+            some = simd.wrapping_subtract(
+                simd.load(keys, first + w * KEY_LANES, KEY_LANES), low + 128
+            )
+            masks[w] = simd.bits(simd.less(some, high - low - 128))
+            occupied |= (masks[w] != 0) << w
+        while occupied and filled < most:
+            word = simd.lowest_bit(occupied)
+            hits = masks[np.uint64(word)]
+            work[np.uint64(filled)] = values[
+                np.uint64(first + word * KEY_LANES + simd.lowest_bit(hits))
+            ]
+            filled += 1
+            masks[np.uint64(word)] = hits = hits & (hits - 1)
             occupied &= occupied - (hits == 0)
+
+
+@step
+def neighbours(
+    values: Array,
+    keys: Array,
+    size: int,
+    shared: tuple[int, int, int],
+    rank: int,
+    work: Array,
+    masks: Array,
+) -> tuple[float, float]:
+    """The order statistics `rank` and `rank + 1`, from 0.
+
+    `work` needs room for size + 16 values, and `masks` for 64 integers.
+    """
+    low, high, before, found = _bracket(keys, size, shared, rank)
+    simd.store(work, 0, simd.add(simd.zeros(np.float64, _FEW), math.inf))
+    most = 1 if found > size // 12 + _FEW else found  # So many are most likely one tied value.
+    while True:
+        _gather(values, keys, size, low, high, most, work, masks)
+        if most == found:
+            break
+        smaller, larger = count_outside(values, size, work[0], work[0])
+        if smaller <= rank < size - larger - 1:
+            return work[0], work[0]
+        most = found
     if found > _FEW:
         return _quickselect(work, found, rank - before)
 
-    few, smaller = simd.load(work, 0, _FEW), simd.zeros(np.int64, _FEW)
+    few, below = simd.load(work, 0, _FEW), simd.zeros(np.int64, _FEW)
     for i in range(found):
-        smaller = simd.add_ones(smaller, simd.greater(few, work[i]))
-    return _largest(few, smaller, rank - before), _largest(few, smaller, rank + 1 - before)
+        below = simd.add_ones(below, simd.greater(few, work[i]))
+    return _largest(few, below, rank - before), _largest(few, below, rank + 1 - before)
 
 
 @step

@@ -76,6 +76,10 @@ def proportion() -> Statistic:
     return replace(average, name="proportion", apply=apply, families=families)
 
 
+def _quotient(top: float, bottom: float) -> float:
+    return top / bottom if bottom != 0 and math.isfinite(bottom) else math.nan
+
+
 @kernel
 def _rate(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
     for b in range(len(m)):
@@ -94,7 +98,7 @@ def rate() -> Statistic:
         "rate",
         partial(RateBatch, moments=moments),
         families=("likelihood", "any", "bootstrap"),
-        truth=lambda population: np.divide(1, population.mean()),
+        truth=lambda population: _quotient(1, population.mean()),
     )
 
 
@@ -231,5 +235,5 @@ def ratio() -> Statistic:
         "ratio",
         partial(MomentBatch, moments=moments),
         columns=2,
-        truth=lambda population: np.divide(population.mean(0), population.mean(1)),
+        truth=lambda population: _quotient(population.mean(0), population.mean(1)),
     )

@@ -63,6 +63,18 @@ def _standardise(x: Array, d: Array, centre: Array, scale: Array, reach: Array) 
 
 
 @kernel
+def _find_huddled(x: Array, scale: Array, out: Array) -> None:
+    n = x.shape[1]
+    for b in range(len(x)):
+        for c in range(x.shape[2]):
+            near = 0
+            for i in range(1, n):
+                gap = abs(x[b, i, c] - x[b, i - 1, c])
+                near += (gap > 0) & (gap < 1e-4 * scale[b, c])
+            out[b] |= 4 * near >= n - 1
+
+
+@kernel
 def _means_without_each(features: Array, out: Array) -> None:
     # Sums from both ends: the total minus one term would cancel where that term is an outlier.
     n = features.shape[1]
@@ -86,7 +98,7 @@ class MomentBatch(Batch):
         centre, scale, reach = np.empty((3, self.size, columns.shape[2]))
         _standardise(columns, self._d, centre, scale, reach)
         self.constant = reduce(np.maximum, reach.T) == 0
-        self._origin = centre / scale
+        self._scale, self._origin = scale, centre / scale
         self.linear = moments.formula is None
         self.offset = centre[:, 0] if self.linear else 0.0
         self.unit = moments.unit(scale)
@@ -145,6 +157,19 @@ class MomentBatch(Batch):
             self.moments.formula(
                 _resampled(features[some], part), origin[some], self.n, self.moments.ddof, out[some]
             )
+        for row in self._huddled[rows].nonzero()[0]:
+            sample = rows.start + row
+            super().replicate(slice(sample, sample + 1), part, out[row : row + 1])
+
+    @cached_property
+    def _huddled(self) -> Array:
+        """Samples whose bulk is tiny beside their range. The sums of a resample from that bulk
+        can cancel, so such samples are resampled the plain way."""
+        huddled = np.zeros(self.size, bool)
+        _find_huddled(
+            np.ascontiguousarray(self.x).reshape(self.size, self.n, -1), self._scale, huddled
+        )
+        return huddled
 
     @cached_property
     def _gradient(self) -> Array:
@@ -157,7 +182,9 @@ class MomentBatch(Batch):
         """By the delta method; s/√n for the mean."""
         influence = np.einsum("bj,bji->bi", self._gradient, self._features - self._means / self.n)
         error = np.sqrt(np.einsum("bi,bi->b", influence, influence) * (self.n / (self.n - 1)))
-        return np.where(self.constant, 0.0, error)
+        # The variance of two values, equally often, has no influence but for rounding.
+        noise = 8 * EPSILON * reduce(np.add, np.abs(self._gradient.T))
+        return np.where(self.constant | (error < noise), 0.0, error)
 
     @cached_property
     def _pairs(self) -> tuple[list[tuple[int, int]], Array]:
@@ -175,9 +202,15 @@ class MomentBatch(Batch):
             weight = slopes[j] * slopes[k] * (1 if j == k else 2)
             variance += weight * (second[:, p] - means[:, j] * means[:, k])
             size += np.abs(weight * second[:, p])
-        # A resample without spread must get exactly 0, also where its gradient is 0/0.
-        variance[~(variance > 8 * EPSILON * math.sqrt(self.n) * size)] = 0
         out[:] = np.sqrt(variance / (self.n - 1))
+        # Where those sums cancel, or the gradient is 0/0, the resample itself is asked.
+        row, resample = np.nonzero(~(variance > 1e-7 * size))
+        step = max(1, _TILE_SIZE // self.n)
+        for first in range(0, len(row), step):
+            some = slice(first, first + step)
+            origin = rows.start + row[some]
+            derived = self.on(self.x[origin[:, None], part.indices[resample[some]]])
+            out[row[some], resample[some]] = self.adopt_errors(derived, origin)
 
     @cached_property
     def _rounding(self) -> Array:

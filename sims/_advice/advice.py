@@ -43,7 +43,7 @@ def gloom(n: int) -> float:
     For t on normal data this is passed by about one sample in twenty; `docs/your-data.md` has
     the measurement.
     """
-    return 0.6 / n
+    return min(6 / n**2, 0.5)
 
 
 def study_for(

@@ -84,8 +84,9 @@ def _header_index(
         if names and all(any(same_name(_as_name(c), each) for c in cells) for each in names)
     ]
     if naming:
-        # A title may repeat the column's name.
-        return max(naming, key=lambda index: (sum(map(bool, top[index])), -index))
+        # A title may repeat the column's name, and so may a value. A header may lack its corner.
+        full = max(width - 1, min(width, 2))
+        return max(naming, key=lambda index: (min(sum(c != "" for c in top[index]), full), -index))
 
     def mostly_numbers(column: int) -> bool:
         cells = [cells[column] for _, cells in rows[1:] if column < len(cells)]
@@ -109,7 +110,17 @@ def _header_index(
     )
     above = [index for index in range(first) if heads(top[index])]
     if above and width == 1:
-        return above[-1]
+        last = above[-1]
+        if last - 1 in above and rows[last][0] == rows[last - 1][0] + 1:
+            upper, lower = str(top[last - 1][0]), str(top[last][0])
+            # A title has several words, and a header ends in no number.
+            if " " not in upper or re.search(r"\s[-+]?[\d.,]+$", lower):
+                raise UserError(
+                    f"{name} is ambiguous: '{lower}' in row {rows[last][0]} may be the header, or "
+                    f"text among the numbers of '{upper}'. Mend it, or name the header with "
+                    "--column"
+                )
+        return last
     if above:
         # Of the fullest rows, the one after an empty row, or else the first: text further down
         # is a fault in the data, not a header.

@@ -1,6 +1,7 @@
 """Read one or two columns of numbers from a file, or say why that cannot be done safely."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -13,9 +14,10 @@ from intervals._interval import Array
 from sims._data.layout import Layout, find_layout
 from sims._data.numbers import evident_mark, is_missing, is_number, number, tidy
 from sims._data.sources import Format, Source, open_source
-from sims._data.text import SAMPLE
+from sims._data.text import SAMPLE, Row
 from sims._messages import UserError, counted, listed
 
+_SUMMARY_ROWS = 6  # at the foot of a table, where totals stand
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
@@ -77,22 +79,25 @@ def _cells(source: Source, layout: Layout) -> tuple[list[int], list[list[Any]]]:
     """The chosen columns down to the last row that holds anything, and their row numbers."""
     rows: list[int] = []
     columns: list[list[Any]] = [[] for _ in layout.columns]
-    filled, last = 0, []
+    filled, last = 0, deque[Row](maxlen=_SUMMARY_ROWS)
     for row, cells in source.rows():
         if row < layout.start:
             continue
         if any(cell not in (None, "") for cell in cells):
             if len(cells) != layout.width and source.delimiter:
                 _check_width(source, layout, row, [tidy(cell) for cell in cells])
-            filled, last = len(rows) + 1, cells
+            filled = len(rows) + 1
+            last.append((row, cells))
         rows.append(row)
         for column, chosen in zip(columns, layout.columns, strict=True):
             column.append(tidy(cells[chosen]) if chosen < len(cells) else "")
-    if any(isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) for cell in last):
-        raise UserError(
-            f"{source.name}, row {rows[filled - 1]}: this looks like a total and not an "
-            "observation; remove the row"
-        )
+    for row, cells in last:
+        labelled = any(isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) for cell in cells)
+        if labelled and any(is_number(tidy(cells[c])) for c in layout.columns if c < len(cells)):
+            raise UserError(
+                f"{source.name}, row {row}: this looks like a total and not an observation; "
+                "remove the row"
+            )
     return rows[:filled], [column[:filled] for column in columns]
 
 
@@ -120,8 +125,11 @@ def _decimal_mark(source: Source, cells: list[Any], elsewhere: str | None, label
     doubtful = (
         "," in marked or source.delimiter == ";" or any(re.fullmatch(r"-?\d{3}", c) for c in texts)
     )
-    if elsewhere or not doubtful:
-        return elsewhere or "."
+    # Other columns can confirm a decimal mark, but never make thousands: 01.05 may be a date.
+    if elsewhere and elsewhere in marked:
+        return elsewhere
+    if not doubtful and not elsewhere:
+        return "."
     raise UserError(
         f"{source.name}, column {label} is ambiguous: '{marked}' may be {number(marked, '.'):g} "
         f"or {number(marked, ','):g}. Say which is the decimal mark, with --decimal . or "

@@ -93,7 +93,9 @@ def _parquet(raw: bytes, name: str) -> Source:
         table = pq.ParquetFile(pa.BufferReader(raw)).read()
     except (pa.ArrowException, OSError) as error:
         raise UserError(f"{name} is a damaged parquet file: {error}") from None
-    table = table.select([c for c in table.column_names if not c.startswith("__index_level_")])
+    table = table.select(
+        [i for i, c in enumerate(table.column_names) if not c.startswith("__index_level_")]
+    )
 
     def rows() -> Iterator[Row]:
         yield 0, table.column_names

@@ -14,7 +14,7 @@ Row = tuple[int, list[Any]]  # its number in the file, and its cells
 SAMPLE = 1000  # rows that the layout of a file is judged from
 WHOLE_LINES = "\x1f"  # as a delimiter: one cell a line
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "none": WHOLE_LINES}
-_COMMENT = re.compile(r"\s*#(\s|$)")
+_COMMENT = re.compile(r"\s*#\s+\S")
 
 
 def rows_of(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator[Row]:
@@ -22,12 +22,14 @@ def rows_of(text: str, delimiter: str, name: str, strict: bool = True) -> Iterat
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    first = 1
+    first, begun = 1, False
     try:
         for cells in reader:
-            if strict and reader.line_num > first + 1 and _swallows_rows(cells, delimiter):
+            if strict and reader.line_num > first and _swallows_rows(cells, delimiter):
                 raise csv.Error("a quotation mark is not closed")
-            if not (cells and _COMMENT.match(cells[0]) and cells[0].strip() != "#"):
+            # Only at the top: further down, "# 7" may well be the name of a row.
+            if begun or not (cells and _COMMENT.match(cells[0])):
+                begun = begun or bool(cells)
                 yield first, cells
             first = reader.line_num + 1
     except csv.Error as error:
@@ -36,10 +38,10 @@ def rows_of(text: str, delimiter: str, name: str, strict: bool = True) -> Iterat
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a quoted cell of several lines holds what look like rows of data."""
-    inner = [line for cell in cells for line in cell.split("\n")[1:] if line]
-    return bool(inner) and all(
-        any(is_number(tidy(part)) for part in line.split(delimiter)) for line in inner
+    """Whether a quoted cell of several lines holds what looks like a row of data."""
+    inner = [line.split(delimiter) for cell in cells for line in cell.split("\n")[1:]]
+    return any(
+        len(parts) >= len(cells) and any(is_number(tidy(p)) for p in parts) for parts in inner
     )
 
 

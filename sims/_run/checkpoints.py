@@ -75,6 +75,10 @@ class Checkpoints:
                 if not fresh:
                     self._read(path)
             except sqlite3.DatabaseError as error:
+                if error.sqlite_errorcode not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                    raise UserError(
+                        f"cannot read the checkpoints in {path}: {error}. Try again, or use --fresh"
+                    ) from None
                 say(f"warning: the checkpoints in {path} are damaged ({error}); starting over")
                 fresh = True
             if fresh:

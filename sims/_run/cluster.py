@@ -72,9 +72,20 @@ def run_on_cluster(tasks: Iterator[Task], client: Any) -> Generator[list[Finishe
         raise UserError(f"the Dask cluster at {address} failed: {error!r}") from None
 
 
+def _ask_for_threads(client: Any) -> dict[str, int]:
+    try:
+        return client.sync(
+            client.scheduler.ncores, callback_timeout=max(WAIT_SECONDS, CONNECT_SECONDS)
+        )
+    except TimeoutError:
+        raise UserError(
+            f"the Dask scheduler at {client.scheduler.address} no longer answers"
+        ) from None
+
+
 def _threads(client: Any) -> int:
     started, told = time.monotonic(), False
-    while not (threads := sum(client.nthreads().values())):
+    while not (threads := sum(_ask_for_threads(client).values())):
         text = f"the Dask scheduler at {client.scheduler.address} has no workers"
         if time.monotonic() > started + WAIT_SECONDS:
             raise UserError(f"{text}. Start one with `dask worker {client.scheduler.address}`")

@@ -1,7 +1,9 @@
 """The ledger of a run: which work is done, which is left, and the tallies so far."""
 
 import hashlib
+import json
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -68,23 +70,27 @@ class Ledger:
 
 def _work_keys(study: Study) -> dict[tuple[int, int], bytes]:
     """A hash of all that determines each row's tally; none where code may have changed unseen."""
-    shared = [study.streams[0].population.code, study.target.code]
-    if any(code and code.doubt for code in shared):
-        return {}
+    population, target = study.streams[0].population, study.target
 
-    def mark(code: Code | None) -> str | None:
-        return code.fingerprint if code else None
+    def mark(code: Code | None, settings: Any) -> bytes | None:
+        try:
+            # Only plain values can be known to be unchanged. Their order counts, as in `start`.
+            text = json.dumps(settings)
+        except (TypeError, ValueError):
+            return None
+        return None if code and code.doubt else digest([text, code and code.fingerprint])
 
-    common = digest([engine(), study.seed, study.target.describe(), *map(mark, shared)])
-    rows = {
-        row: digest([level, candidate.describe(), mark(candidate.code)])
-        for row, (level, candidate) in enumerate(study.rows)
-        if not (candidate.code and candidate.code.doubt)
-    }
+    shared = [
+        mark(target.code, [engine(), study.seed, target.describe()]),
+        mark(population.code, None),
+    ]
+    marks = [mark(each.code, [level, each.describe()]) for level, each in study.rows]
     keys: dict[tuple[int, int], bytes] = {}
     for index, stream in enumerate(study.streams):
         # A sampler may tell 1 from 1.0, which share a random stream.
-        exact = stream.population.parameters if stream.population.code else None
-        cell = common + digest([stream.population.identity, exact, stream.n, stream.truth])
-        keys |= {(index, row): hashlib.sha256(cell + key).digest() for row, key in rows.items()}
+        own = stream.population.parameters if population.code else None
+        cell = [*shared, mark(None, [stream.population.identity, own, stream.n, stream.truth])]
+        for row, method in enumerate(marks):
+            if method and all(cell):
+                keys[index, row] = hashlib.sha256(b"".join(filter(None, [*cell, method]))).digest()
     return keys

@@ -64,6 +64,12 @@ class ScipyPopulation(Population):
         return name, [pair for pair in parameters if pair not in (("loc", 0), ("scale", 1))]
 
     def check(self) -> None:
+        # scipy's draws would not follow the distribution whose truth it reports.
+        loc, scale = self.parameters.get("loc", 0), self.parameters.get("scale", 1)
+        if hasattr(self.distribution, "pmf") and loc != int(loc):
+            raise ValueError(f"{self}: the loc of a discrete distribution must be a whole number")
+        if self.name == "vonmises" and (loc, scale) != (0, 1):
+            raise ValueError(f"{self} wraps round the circle; with loc or scale use vonmises_line")
         if np.isnan(self.distribution.support(**self.parameters)[0]):
             raise ValueError(
                 f"{self} has a parameter outside its range; see scipy.stats.{self.name}"
@@ -73,10 +79,18 @@ class ScipyPopulation(Population):
         return self.distribution.rvs(**self.parameters, size=size, random_state=rng)
 
     def mean(self, column: int = 0) -> float:
-        return self.distribution.mean(**self.parameters)
+        return self.distribution.mean(**self.parameters) if self._has_moment(1) else math.nan
 
     def covariance(self, first: int = 0, second: int = 0) -> float:
-        return self.distribution.var(**self.parameters)
+        variance = self.distribution.var(**self.parameters)
+        return variance if variance >= 0 and self._has_moment(2) else math.nan
+
+    def _has_moment(self, order: int) -> bool:
+        """For these families, scipy carries a formula on beyond the parameters where it holds."""
+        given = self.parameters
+        if self.name == "invweibull":
+            return given["c"] > order
+        return self.name != "gengamma" or given["a"] + order / given["c"] > 0
 
     def quantile(self, q: float) -> float:
         if q == 0:  # For counts, scipy's ppf(0) lies one below the support.

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import os
+import re
 import site
 import sys
 import sysconfig
@@ -15,12 +16,14 @@ from typing import NamedTuple
 # With one of these, code can depend on something that its source does not show.
 _REACHING_OUT = {
     *("open", "input", "exec", "eval", "__import__", "import_module", "importlib", "runpy"),
-    *("load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "loadmat", "load_npz"),
+    *("load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "loadmat"),
     *("environ", "getenv", "argv", "listdir", "scandir", "glob", "rglob", "iterdir", "exists"),
     *("subprocess", "system", "popen", "ctypes", "cffi", "socket", "urllib", "http", "requests"),
     *("sqlite3", "shelve", "configparser", "fileinput", "linecache", "zipfile", "tarfile"),
-    *("h5py", "rpy2", "ExcelFile", "HDFStore", "load_workbook", "open_dataset", "ParquetFile"),
+    *("h5py", "rpy2", "ExcelFile", "HDFStore", "ParquetFile"),
 }
+_READS = re.compile(r"read.*|(mm|im|hb_|wav)read|FileIO|.*Reader|open_.*|.*_open|load_.*")
+_BUILT_IN = {"open", "input", "exec", "eval", "__import__"}
 _OURS = {"intervals", "sims"}
 
 
@@ -47,17 +50,12 @@ class Bundle:
             return  # Importing it will say what is wrong.
         package = name if source.search else name.rpartition(".")[0]
         writing = {id(node.func) for node in ast.walk(tree) if _opens_to_write(node)}  # type: ignore[attr-defined]
+        starred = any(isinstance(node, ast.alias) and node.name == "*" for node in ast.walk(tree))
         for node in ast.walk(tree):
             for imported in _imports(node, package):
                 self.follow(imported)
-                self._note(imported.split("."), source)
-            if isinstance(node, ast.Name) and node.id in (
-                "open",
-                "input",
-                "exec",
-                "eval",
-                "__import__",
-            ):
+                self._note(["importlib"] if imported == "sys.path" else imported.split("."), source)
+            if isinstance(node, ast.Name) and (starred or node.id in _BUILT_IN):
                 self._note([] if id(node) in writing else [node.id], source)
             elif isinstance(node, ast.Attribute) and id(node) not in writing:
                 changes_path = node.attr == "path" and getattr(node.value, "id", "") == "sys"
@@ -65,7 +63,7 @@ class Bundle:
 
     def _note(self, words: list[str], source: Source) -> None:
         for word in words:
-            if word in _REACHING_OUT or word.startswith("read"):
+            if word in _REACHING_OUT or _READS.fullmatch(word):
                 self.doubt = self.doubt or f"{Path(source.path).name} may read files or settings"
 
     def follow(self, dotted: str) -> None:

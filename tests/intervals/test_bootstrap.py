@@ -175,6 +175,34 @@ def test_an_outlier_does_not_swamp_the_resamples_without_it():
     )
 
 
+@pytest.mark.parametrize(
+    "statistic, x", [("std", [1, 2, 3, 1e9, 3e9]), ("rate", [1e-30, 1e-25, 1e-20, 1e-3, 1])]
+)
+def test_resamples_from_a_tiny_bulk_do_not_cancel(statistic, x):
+    peer = stats.bootstrap(
+        (x,), TWINS[statistic], method="percentile", rng=np.random.default_rng(1)
+    )
+    assert tuple(bootstrap(x, statistic, "percentile", rng=1)) == approx(
+        tuple(peer.confidence_interval), rel=1e-9
+    )
+
+
+def test_standard_errors_of_resamples_from_a_tiny_bulk_do_not_cancel():
+    x, indices = (
+        np.array([*range(1, 9), 2e4, 9e4]),
+        np.random.default_rng(0).integers(0, 10, (999, 10)),
+    )
+
+    def error(x):
+        return stats.sem((x - x.mean(-1, keepdims=True)) ** 2, axis=-1)
+
+    pivots = (x[indices].var(1) - x.var()) / error(x[indices])
+    expected = x.var() - error(x) * np.quantile(pivots, [0.975, 0.025])
+    assert tuple(bootstrap(x, "variance", "studentized", resamples=indices, ddof=0)) == approx(
+        expected
+    )
+
+
 def test_counts_get_no_limit_just_below_zero():
     assert bootstrap([0, 0, 0, 0.7, 0.7, 0.7, 0.7], "mean", "percentile", 0.999, rng=0).low == 0
 

@@ -114,6 +114,7 @@ def test_changed_code_is_noticed_through_its_imports(rerun, here, reference):
     "source",
     [
         "W = float(open('w.txt').read())",
+        "from numpy import *\nW = loadtxt('w.txt')",
         "import numpy\nW = numpy.loadtxt('w.txt')",
         "from pathlib import Path\nW = float(Path('w.txt').read_text())",
     ],
@@ -129,6 +130,18 @@ def test_code_that_may_read_something_is_always_computed_again(rerun, here, sour
 def test_a_function_object_is_always_computed_again(rerun):
     keys = study(methods=[lambda x, level: (0, 1)])
     assert (rerun(keys), rerun(keys)) == (300, 300)
+
+
+def test_an_option_that_is_an_object_and_the_order_of_a_start_are_not_overlooked(rerun, here):
+    (here / "mine.py").write_text(
+        "def f(x, level, extra): return 0, 1\n"
+        "def loglik(theta, x): return -((x - theta[0]) ** 2).sum() - (theta[1] - 3) ** 2\n"
+    )
+    keys = study(methods=[{"method": "mine.py:f", "extra": {1, 2}}])
+    assert (rerun(keys), rerun(keys)) == (300, 300)
+    for start in ({"a": 1, "b": 1}, {"b": 1, "a": 1}):
+        estimator = {"mle": "mine.py:loglik", "start": start, "parameter": "a"}
+        assert rerun(study(statistic=estimator, truth=0, methods="hessian", replications=5)) == 5
 
 
 def test_a_resumed_run_remembers_why_a_method_failed(rerun, here):

@@ -87,6 +87,12 @@ def test_no_mix_of_conventions_is_misread(read, values, delimiter, marks, groupe
     assert read("\n".join([f"name{delimiter}x"] * header + rows)).values.tolist() == values
 
 
+def test_a_row_is_not_mistaken_for_a_header_or_a_comment(read):
+    years = ",2019,2020\na,1500,1600\nb,2020,1700\nc,1800,1900\n"
+    assert read(years, "2020").values.tolist() == [1600, 1700, 1900]
+    assert read("id,x\n# 1,10\n# 2,20\nA3,30\n").values.tolist() == [10, 20, 30]
+
+
 def test_it_says_what_it_read_and_skipped(read):
     assert read("id,x\n1,2\n2,\n3,NA\n4,5\n\n\n", "X").summary.endswith("skipped 2 empty or NA.")
     pairs = read("x,y\n1,2\n2,\n4,5\n", count=2)
@@ -125,11 +131,16 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, flag, s
         ("x\n<0.5\n1\n3\n", (), "row 2, column 'x': '<0.5'"),
         ("x\nten\n1\n3\n", ("x",), "row 2, column 'x': 'ten'"),
         ("n,x\na,ten\nb,1\nc,3\n", (), "row 2, column 'x': 'ten'"),
+        ("x\nten\n1\n3\n", (), "'ten' in row 2 may be the header.*--column"),
         ("x\n1\ninf\n3\n", (), "row 3.*not a finite number"),
         ("x\n1.5\n2,5\n3.5\n", (), "row 3.*decimal mark"),
         ("n,x\na,1\nb,1,234\nc,3\n", (), "row 3: 3 cells where the header has 2"),
         ('n,x\na,1\n"b,2\nc,3\nd,4\ne,5\n', (), "row 3: a quotation mark"),
         ("n,x\na,1\nb,2\nTotal,3\n", (), "row 4: this looks like a total"),
+        ("n,x\na,1\nb,2\nMean,1.5\nSource: shop,\n", (), "row 4: this looks like a total"),
+        ('x,n\n1,ok\n2,"big\n3,x\nNA,y\n5,z\n', (), "row 3: a quotation mark"),
+        ('x,n\n1,ok\n2,"\n3,"\n4,"\n5,"\n', (), "row 3: a quotation mark"),
+        ("day;kg\n01.05;1,234\n02.05;2,500\n", ("kg",), "ambiguous.*--decimal"),
         ("x,x\n1,2\n3,4\n", ("x",), "as columns 1 and 2"),
         ("price\n1\n2\n", ("prize",), "Did you mean 'price'"),
         ("", (), "holds no data"),

@@ -114,6 +114,9 @@ def test_all_faults_come_at_once_and_before_any_work(covlab, here):
     "keys, message",
     [
         ({"population": {"distribution": "cauchy"}}, "mean of cauchy does not exist"),
+        ({"population": {"distribution": "invweibull", "c": 0.4}}, "does not exist"),
+        ({"population": {"distribution": "t", "df": 1}, "statistic": "rate"}, "does not exist"),
+        ({"population": {"distribution": "poisson", "mu": 3, "loc": 0.5}}, "whole number"),
         ({"population": {"distribution": "normal"}}, "Did you mean 'norm'"),
         ({"population": {"distribution": "gamma"}}, "needs its parameter 'a'"),
         (
