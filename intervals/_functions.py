@@ -18,7 +18,8 @@ from intervals._single import (
     interval_of,
     one_sample,
     request_for,
-    warn_of,
+    warn,
+    warnings_for,
 )
 from intervals._statistics.built_in import find_statistic
 
@@ -59,7 +60,9 @@ def mean(
     if array.ndim == 0:
         raise ValueError(f"x must hold at least 2 values, not {check.shown(x)}")
     if axis is None and array.ndim > 1:
-        raise ValueError(f"axis is needed for x of shape {array.shape}, not None")
+        raise ValueError(
+            f"x of shape {array.shape} holds many samples: say along which axis they lie"
+        )
     if axis is not None:
         if not isinstance(axis, numbers.Integral) or not -array.ndim <= axis < array.ndim:
             raise ValueError(f"axis {check.shown(axis)} does not exist in x of shape {array.shape}")
@@ -70,7 +73,7 @@ def mean(
         return _shaped(array.shape[:-1], *np.empty((3, 0)))
     batch = applied(find_statistic("mean", {}), array.reshape(-1, array.shape[-1]))
     (limits,) = evaluate(batch, [request])
-    warn_of(limits)
+    warn(warnings_for(limits))
     return _shaped(array.shape[:-1], batch.estimate, limits.low, limits.high)
 
 
@@ -122,8 +125,11 @@ def mle(
         sample = one_sample(x, estimator(found, found.names[0]))
         names, batches = found.names, list(every_parameter(found, sample))  # type: ignore[assignment]
     limits = [evaluate(batch, [request])[0] for batch in batches]
+    concerned: dict[str, list[str]] = {}
     for name, each in zip(names, limits, strict=True):
-        warn_of(each, f"{name}: ")
+        for text in warnings_for(each):
+            concerned.setdefault(text, []).append(name)
+    warn(f"{', '.join(some)}: {text}" for text, some in concerned.items())
     return Interval(
         np.concatenate([batch.estimate for batch in batches]),
         np.concatenate([each.low for each in limits]),

@@ -1,7 +1,7 @@
 """From the arguments of a single call to its `Interval`."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,8 +38,8 @@ def one_sample(x: Any, statistic: Statistic) -> Array:
     return array[None]
 
 
-def warn_of(limits: Limits, prefix: str = "", depth: int = 3) -> None:
-    """One warning for each cause; for an undefined interval, only the first that explains it."""
+def warnings_for(limits: Limits) -> Iterator[str]:
+    """One for each cause; for an undefined interval, only the first that explains it."""
     undefined = np.isnan(limits.low) | np.isnan(limits.high)
     explained = np.zeros_like(undefined)
     for samples, text in limits.notes:
@@ -48,15 +48,19 @@ def warn_of(limits: Limits, prefix: str = "", depth: int = 3) -> None:
         if affected.any():
             share = f" ({affected.sum()} of {affected.size} samples)" if affected.size > 1 else ""
             outcome = "the interval is undefined: " if undefined[affected].all() else ""
-            warnings.warn(f"{prefix}{outcome}{text}{share}", IntervalWarning, depth)
+            yield f"{outcome}{text}{share}"
     if (undefined & ~explained).any():
-        text = "the interval is undefined: the estimate or its standard error is 0 or not finite"
-        warnings.warn(prefix + text, IntervalWarning, depth)
+        yield "the interval is undefined: the estimate or its standard error is 0 or not finite"
+
+
+def warn(texts: Iterable[str], depth: int = 3) -> None:
+    for text in texts:
+        warnings.warn(text, IntervalWarning, depth)
 
 
 def interval_of(batch: Batch, request: Request, draws: Draws | None = None) -> Interval:
     (limits,) = evaluate(batch, [request], draws)
-    warn_of(limits, depth=4)
+    warn(warnings_for(limits), depth=4)
     return Interval(float(batch.estimate[0]), float(limits.low[0]), float(limits.high[0]))
 
 

@@ -36,6 +36,7 @@ class EstimatorBatch(Batch):
     def __init__(self, x: Array, model: Model, index: int, fit: Fit) -> None:
         super().__init__(x)
         self._model, self._index, self._fit = model, index, fit
+        self.constant = fit.status == Status.POINT  # Otherwise the model has a spread of its own.
         self.notes, self.irregular = fit.failures, fit.irregularities
 
     @property

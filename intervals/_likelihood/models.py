@@ -18,7 +18,8 @@ _CALL_SIZE = 2**20  # densities that one call evaluates
 CAUSES = {
     Status.EDGE: "the likelihood has no regular maximum: it is greatest at the edge of a "
     "parameter's range. Where a parameter is a bound of the support, the ordinary bootstrap "
-    "fails too",
+    "fails too. If such a parameter is known, as loc often is, fix it",
+    Status.POINT: "the data have no spread",
     Status.KINK: "the likelihood has no regular maximum: it is not smooth there",
     Status.ADRIFT: "the fit did not converge; the likelihood may have no maximum. Try another "
     "start, or fix a parameter",
@@ -190,8 +191,9 @@ class ScipyModel(Model):
             # Data without spread have a fit only where its scale can shrink to nothing.
             constant = slack == 0
             fit.status[rows[constant]] = Status.ADRIFT
-            edge |= constant & (self._all_parameters(guesses)["scale"] == 0)
-            fit.status[rows[edge]], fit.theta[rows[edge]] = Status.EDGE, guesses[edge]
+            point = constant & (self._all_parameters(guesses)["scale"] == 0)
+            for where, status in ((edge, Status.EDGE), (point, Status.POINT)):
+                fit.status[rows[where]], fit.theta[rows[where]] = status, guesses[where]
 
     def draw(self, theta: Array, size: tuple[int, int], rng: np.random.Generator) -> Array:
         x = self.distribution.rvs(**self._all_parameters(theta), size=size, random_state=rng)
@@ -233,4 +235,7 @@ class UserModel(Model):
 
 
 def find_model(model: Any, start: Any, fixed: Any) -> Model:
+    if hasattr(model, "rvs"):
+        name = getattr(getattr(model, "dist", model), "name", "gamma")
+        raise ValueError(f"model must be a distribution's name, such as '{name}', not the object")
     return UserModel(model, start, fixed) if callable(model) else ScipyModel(model, start, fixed)

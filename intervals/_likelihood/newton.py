@@ -29,8 +29,9 @@ class Status(IntEnum):
     REGULAR = 0
     EDGE = 1
     KINK = 2
-    ADRIFT = 3
-    IMPOSSIBLE = 4
+    POINT = 3  # the fitted distribution has no spread
+    ADRIFT = 4
+    IMPOSSIBLE = 5
 
 
 class Maximum(NamedTuple):

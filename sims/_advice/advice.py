@@ -11,7 +11,7 @@ import intervals
 from intervals._interval import Array
 from intervals._statistics.batch import Statistic
 from sims._advice.estimates import default_method, plain_families
-from sims._messages import UserError
+from sims._messages import UserError, listed
 from sims._results.findings import holds_level
 
 REPLICATIONS = 10_000
@@ -122,6 +122,8 @@ def recommend(table: pd.DataFrame, default: str, level: float, allowance: float)
             f"No method holds the level here; {best} is nearest, with coverage "
             f"{table['coverage'][best]:.3f}"
         )
+    if endless := list(table.index[table["holds"]].difference(usable.index)):
+        found = f"Leaving aside {listed(endless)}, whose interval is sometimes endless: {found}"
     own = table.loc[default]
     if best == default:
         return default, f"{found}, and it is the default that Dalitz (2017) advises."

@@ -1,8 +1,8 @@
 """Intervals for a user's data by one method, by the default, or by all that apply."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from intervals._bootstrap.resamplers import Resampling
 from intervals._evaluation import Request, evaluate
 from intervals._interval import Array
 from intervals._registry import find_method, methods_of
-from intervals._single import applied, one_sample, warn_of
+from intervals._single import applied, one_sample, warnings_for
 from intervals._statistics.batch import Statistic
 from sims._messages import say
 from sims._progress import progress
@@ -69,14 +69,6 @@ def _level(method: str, families: Sequence[str], level: float) -> float | None:
     return level if methods_of(families)[method].has_level else None
 
 
-@contextmanager
-def _warnings_of(method: str) -> Iterator[None]:
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield
-    for warning in caught:
-        say(f"warning: {method}: {warning.message}")
-
-
 def for_counts(k: Any, n: Any, methods: list[str], level: float) -> list[Estimate]:
     found = [intervals.proportion(k, n, method, level) for method in methods]
     return [
@@ -90,8 +82,10 @@ def for_model(
 ) -> list[Estimate]:
     estimates = []
     for method in methods:
-        with _warnings_of(method):
+        with warnings.catch_warnings(record=True, action="always") as caught:
             fit = intervals.mle(x, model, method, level, fixed=fixed)
+        for warning in caught:
+            say(f"warning: {method}: {warning.message}")
         used = _level(method, ["likelihood", "any"], level)
         for name, *values in zip(
             fit.names or (), fit.estimate.tolist(), fit.low.tolist(), fit.high.tolist(), strict=True
@@ -120,8 +114,8 @@ def for_statistic(
         )
     estimates = []
     for method, limits in zip(methods, found, strict=True):
-        with _warnings_of(method):
-            warn_of(limits)
+        for text in warnings_for(limits):
+            say(f"warning: {method}: {text}")
         estimate, low, high = (float(each[0]) for each in (batch.estimate, limits.low, limits.high))
         used = _level(method, statistic.families, level)
         estimates.append(Estimate(method, used, len(x), estimate, low, high))

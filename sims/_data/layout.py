@@ -42,6 +42,9 @@ def find_layout(
         at = None if has_header is False else _header_index(rows, name, wanted, has_header)
     header = [] if at is None else [_as_name(cell) for cell in rows[at][1]]
     below = [cells for _, cells in rows[0 if at is None else at + 1 :]]
+    numbered = all(cells[0] == str(i) for i, cells in enumerate(below, start=1))
+    if header and numbered and len(header) == usual_width(below) - 1 and len(below) > 2:
+        header.insert(0, "")  # R's write.table gives its row numbers no heading.
     layout = Layout(
         header,
         rows[: at or 0],

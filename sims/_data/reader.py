@@ -62,6 +62,8 @@ def read_data(path: Path, wanted: Sequence[str], count: int | None, settings: Fo
         f"{source.name}{', with decimal commas' if ',' in marks else ''}; "
         f"skipped {len(rows) - len(values):,} empty or NA."
     )
+    if not layout.header and settings.header is None:
+        summary += " No header was found; if the first row is one, say --header."
     if layout.titles:
         first = " ".join(str(cell) for cell in layout.titles[0][1] if cell != "")[:60]
         summary += f" Passed over {counted(len(layout.titles), 'row')} above the header: '{first}'."

@@ -78,7 +78,7 @@ def summary(result: Result) -> list[str]:
     cells = len(table) // table["method"].nunique()
     holds = holds_level(table).groupby(table["method"], sort=False).sum()
     everywhere = list(holds.index[holds == cells])
-    where = f" in all {cells:,} cells" if cells > 1 else ""
+    where = {1: "", 2: " in both cells"}.get(cells, f" in all {cells:,} cells")
     if len(everywhere) > 1:
         rows = table[table["method"].isin(everywhere)]
         # Lengths of different cells are not comparable, so each is taken relative to its cell.

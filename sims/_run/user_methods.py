@@ -60,7 +60,11 @@ class UserMethod:
                 return np.array(low, float).reshape(size), np.array(high, float).reshape(size)
         except (TypeError, ValueError):
             pass
-        what = f"two arrays of {size} numbers" if self._candidate.vectorized else "two numbers"
+        what = "two numbers"
+        if self._candidate.vectorized:
+            what = (
+                f"two arrays with an entry for each of the {size} samples, since it is `vectorized`"
+            )
         raise UserError(
             f"method '{self._candidate.label}' must return low, high as {what}, not {shown(result)}"
         )

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from sims._messages import printable, say
+from sims._messages import listed, printable, say
 from sims._results.binomial import Curve
 from sims._results.findings import axes_of, axis_name, cells_of, key_text
 from sims._results.store import Result
@@ -19,6 +19,9 @@ _PANELS = 12  # on a page
 _PAGES = 5
 _MOST_MARKERS = 30
 _MOST_TRACED = 5000  # the n up to which a curve is drawn through every jump
+
+
+Draw = Callable[[Axes, pd.DataFrame], None]
 
 
 class Plot(NamedTuple):
@@ -45,7 +48,7 @@ class _Plotter:
     def __init__(self, result: Result) -> None:
         self._result, table = result, result.table
         self._looks = looks(table["method"])
-        axes = axes_of(table)
+        axes = self._axes = axes_of(table)
         numeric = {axis: pd.api.types.is_numeric_dtype(table[axis]) for axis in axes}
         # The longest axis, and n among equals; the level only if there is no other.
         self._x = max(
@@ -65,8 +68,8 @@ class _Plotter:
         if self._jagged:
             apart = [
                 (", ".join(filter(None, [method, title])), rows[rows["method"] == method])
-                for title, rows in self._panels
                 for method in self._looks
+                for title, rows in self._panels
             ]
         error = (
             "" if self._result.exact else " Bands and bars reach two Monte Carlo standard errors."
@@ -91,40 +94,51 @@ class _Plotter:
         name: str,
         caption: str,
         panels: list[tuple[str, pd.DataFrame]],
-        sides: list[Callable[[Axes, pd.DataFrame], None]],
+        sides: list[Draw],
     ) -> Iterator[Plot]:
         size = _PANELS // len(sides)
         if len(panels) > size * _PAGES:
             say(f"warning: {name} shows the first {size * _PAGES} of {len(panels):,} panels")
-        first = self._result.table.iloc[0]
-        title = f"{first['study']}: {first['statistic']} of {first['population']}"
-        title += "" if "n" in axes_of(self._result.table) else f", n = {first['n']}"
         for page, start in enumerate(range(0, min(len(panels), size * _PAGES), size), start=1):
             cells = [(*panel, draw) for panel in panels[start : start + size] for draw in sides]
-            across = 2 if len(sides) == 2 or len(cells) in (2, 4) else min(3, len(cells))
-            down = -(-len(cells) // across)
-            height = 3.6 if len(cells) == 1 else 2.5
-            height = max(height, 0.22 * len(self._looks) + 0.9) if self._x is None else height
-            figure = Figure(figsize=({1: 6, 2: 7.2, 3: 9}[across], height * down + 0.3))
-            shared = None
-            for index, (label, rows, draw) in enumerate(cells, start=1):
-                axes = figure.add_subplot(down, across, index, sharey=shared)
-                draw(axes, rows)
-                axes.set_title(printable(label))
-                if (
-                    name in ("coverage", "misses")
-                    and not self._jagged
-                    and "level" not in axes_of(self._result.table)
-                ):
-                    shared = shared or axes
-            figure.suptitle(printable(title), fontsize=10)
-            entries = list(self._looks.items()) if self._x or name == "tradeoff" else []
-            entries = [] if self._jagged and name in ("coverage", "misses") else entries
-            if name != "length":
-                entries.append(("(1 − level) / 2" if name == "misses" else "level", LEVEL_LINE))
-            if entries:
-                legend_below(figure, entries)
+            in_pairs = len(sides) == 2 or (self._jagged and len(self._panels) == 2)
+            across = 2 if in_pairs or len(cells) == 4 else min(3, len(cells))
+            figure = self._grid(cells, across, same_scale=name in ("coverage", "misses"))
+            self._label(figure, name)
             yield Plot(name if page == 1 else f"{name}_{page}", caption, figure)
+
+    def _grid(
+        self, cells: list[tuple[str, pd.DataFrame, Draw]], across: int, same_scale: bool
+    ) -> Figure:
+        down, height = -(-len(cells) // across), 3.6 if len(cells) == 1 else 2.5
+        if self._x is None:
+            height = max(height, 0.22 * len(self._looks) + 0.9)
+        figure = Figure(figsize=({1: 6, 2: 7.2, 3: 9}[across], height * down + 0.3))
+        # Wald's fall to 0, or another level, would flatten the other panels.
+        same_scale &= not self._jagged and "level" not in self._axes
+        for index, (label, rows, draw) in enumerate(cells):
+            shared = figure.axes[0] if same_scale and index else None
+            axes = figure.add_subplot(down, across, index + 1, sharey=shared)
+            draw(axes, rows)
+            axes.set_title(printable(label))
+        return figure
+
+    def _label(self, figure: Figure, name: str) -> None:
+        table, of_length = self._result.table, name in ("length", "tradeoff")
+        first = table.iloc[0]
+        title = f"{first['study']}: {first['statistic']} of {first['population']}"
+        title += "" if "n" in self._axes else f", n = {first['n']}"
+        if of_length and (endless := list(table["method"][np.isinf(table["length"])].unique())):
+            title += f"\nNot shown: the infinite lengths of {listed(endless)}"
+        figure.suptitle(printable(title), fontsize=10)
+        named_in_panels = (self._x is None and name != "tradeoff") or (
+            self._jagged and not of_length
+        )
+        entries = [] if named_in_panels else list(self._looks.items())
+        if name != "length":
+            entries.append(("(1 − level) / 2" if name == "misses" else "level", LEVEL_LINE))
+        if entries:
+            legend_below(figure, entries)
 
     def _coverage(self, axes: Axes, rows: pd.DataFrame) -> None:
         first, limits = rows.iloc[0], self._result.limits
@@ -150,7 +164,7 @@ class _Plotter:
         if _spans_decades(rows["length"], 20):
             _logarithmic(axes, "y" if self._x else "x")
 
-    def _misses(self, column: str, side: str) -> Callable[[Axes, pd.DataFrame], None]:
+    def _misses(self, column: str, side: str) -> Draw:
         def draw(axes: Axes, rows: pd.DataFrame) -> None:
             self._measure(axes, rows, column, f"share {side} the truth")
             self._reference(axes, rows, lambda level: (1 - level) / 2)
@@ -165,7 +179,9 @@ class _Plotter:
             draw_line(axes, points["length"], points["coverage"], self._looks[method])
         for level in rows["level"].unique():
             level_line(axes, level)
-        axes.set(xlabel="mean length", ylabel="coverage")
+        axes.set(
+            xlabel="mean length", ylabel="mean coverage over p" if self._jagged else "coverage"
+        )
         if not self._jagged and _spans_decades(rows["length"], 20):
             _logarithmic(axes, "x")
 

@@ -95,6 +95,11 @@ class ScipyPopulation(Population):
     def quantile(self, q: float) -> float:
         if q == 0:  # For counts, scipy's ppf(0) lies one below the support.
             return self.distribution.support(**self.parameters)[0]
+        if hasattr(self.distribution, "pmf") and q < 1:
+            # Where the distribution function is flat at q, the midpoint, as for a data file.
+            return self.distribution.ppf(
+                [q * (1 - 1e-12), q + (1 - q) * 1e-12], **self.parameters
+            ).mean()
         return self.distribution.ppf(q, **self.parameters)
 
 

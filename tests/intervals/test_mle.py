@@ -136,6 +136,12 @@ def test_without_a_regular_maximum_the_limits_are_nan(r, method, model, options,
         assert np.isnan(tuple(mle(r["x"], model, method, **options))).all()
 
 
+@pytest.mark.parametrize("model", ["poisson", "bernoulli"])
+def test_counts_that_are_all_zero_are_no_certainty(model):
+    with pytest.warns(IntervalWarning, match="no regular maximum"):
+        assert np.isnan(tuple(mle([0] * 20, model, "profile"))).all()
+
+
 def test_data_without_spread_give_a_point():
     with pytest.warns(IntervalWarning, match="no spread"):
         assert np.array(tuple(mle([7, 7, 7], "norm"))).tolist() == [[7, 0], [7, 0]]
@@ -144,6 +150,7 @@ def test_data_without_spread_give_a_point():
 @pytest.mark.parametrize(
     "model, options, message",
     [
+        (stats.expon, {}, "name, such as 'expon'"),
         ("gama", {}, "Did you mean 'gamma'"),
         ("gamma", {"fixed": {"lok": 0}}, "Did you mean 'loc'"),
         ("norm", {"fixed": {"loc": 0, "scale": 1}}, "no free parameter"),

@@ -90,6 +90,7 @@ def test_no_mix_of_conventions_is_misread(read, values, delimiter, marks, groupe
 def test_a_row_is_not_mistaken_for_a_header_or_a_comment(read):
     years = ",2019,2020\na,1500,1600\nb,2020,1700\nc,1800,1900\n"
     assert read(years, "2020").values.tolist() == [1600, 1700, 1900]
+    assert read('"x" "y"\n"1" 5 6\n"2" 7 8\n"3" 9 10\n', "x").values.tolist() == [5, 7, 9]
     assert read("id,x\n# 1,10\n# 2,20\nA3,30\n").values.tolist() == [10, 20, 30]
 
 

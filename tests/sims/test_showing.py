@@ -95,7 +95,7 @@ def test_the_summary_names_the_shortest_method_that_holds(here):
         out=".",
     )
     first, second = summary(read_result("study.parquet"))
-    assert first == "lr_t and t hold the level in all 2 cells. Shortest of these on average: t."
+    assert first == "lr_t and t hold the level in both cells. Shortest of these on average: t."
     assert second.startswith("z falls short in 2 of 2 cells") and "(n = 5)" in second
 
 

@@ -194,6 +194,7 @@ def test_grouping_blocks_into_tasks_never_changes_a_bit(monkeypatch, statistic, 
         ({"distribution": "norm", "scale": 3}, {"name": "std", "ddof": 0}, 3),
         (PAIRS, "correlation", 0.6 / 2**0.5),
         (PAIRS, "ratio", 0.6),
+        ({"distribution": "randint", "low": 1, "high": 7}, "median", 3.5),
         ({"distribution": "norm", "scale": 3}, {"mle": "norm", "parameter": "scale"}, 3),
     ],
 )

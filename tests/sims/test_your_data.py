@@ -169,7 +169,7 @@ def test_ten_normal_values_are_not_steered_away_from_t(covlab):
         ((0.94, 1.0), (0.96, 1.3), "t", "can explain"),
         ((0.85, 1.0), (0.96, 1.3), "other", "shortest method that holds"),
         ((0.85, 1.0), (0.91, 1.3), "other", "No method holds the level here; other is nearest"),
-        ((0.85, 1.0), (0.99, np.inf), "t", "No method holds"),
+        ((0.85, 1.0), (0.99, np.inf), "t", "Leaving aside other"),
     ],
 )
 def test_the_recommendation(t, other, expected, reason):
