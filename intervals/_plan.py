@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from intervals import _simd as simd
 from intervals._interval import Array
 from intervals._jit import kernel
-from intervals._product import short_product
+from intervals._product import LANES, short_product
 
 _PART_SIZE = 2**22  # A plan with more entries is made in parts, so that long samples fit in memory.
-_SHORT = 127  # Up to this n, indices and counts are bytes.
-_LANES = 64
+_SHORT = 255  # Up to this n, indices and counts are bytes.
+_CACHE_LINE = 64
 
 
 @kernel
@@ -30,37 +29,48 @@ def _count_long(indices: Array, out: Array) -> None:
 
 @kernel
 def _count_short(columns: Array, out: Array) -> None:
-    # n² comparisons of 64 resamples at once take less time than n increments of each.
     n, resamples = columns.shape
-    panel = np.empty(n * _LANES, np.uint8)
-    for start in range(0, resamples, _LANES):
-        r = min(start, resamples - _LANES)
-        for i in range(n):  # side by side, to stay in the first cache
-            simd.store(panel, i * _LANES, simd.load(columns, i * resamples + r, _LANES))
-        for first in range(0, n, 2):
-            second = min(first + 1, n - 1)
-            firsts = seconds = simd.zeros(np.uint8, _LANES)
-            for i in range(n):
-                drawn = simd.load(panel, i * _LANES, _LANES)
-                firsts = simd.add_ones(firsts, simd.equal(drawn, first))
-                seconds = simd.add_ones(seconds, simd.equal(drawn, second))
-            simd.store(out, first * resamples + r, firsts)
-            simd.store(out, second * resamples + r, seconds)
+    for first in range(0, resamples, _CACHE_LINE):  # so that the counts stay in the first cache
+        for i in range(n):
+            for r in range(first, min(first + _CACHE_LINE, resamples)):
+                out[columns[i, np.uint64(r)], np.uint64(r)] += 1
 
 
 @kernel
-def _unpack(words: Array, n: int, out: Array) -> None:
-    """Fill the rows of `out` with the digits, in base n, of the rows of `words`."""
-    rest = np.empty(words.shape[1])
-    per_word, inverse = (n + len(words) - 1) // len(words), 1 / n
+def _unpack(words: Array, digits: int, out: Array) -> bool:
+    """Fill (n, resamples) with indices, `digits` of them from each random word of 32 bits.
+
+    This is Lemire's multiply-and-reject for a number below n**digits, read digit by digit, so
+    the indices are exactly uniform. Rejected words are replaced from the spares at the end.
+    """
+    n, size = out.shape
+    span = np.uint64(n**digits)
+    least, low_bits = np.uint64(2**32) % span, np.uint64(2**32 - 1)
+    spare, rest = (n + digits - 1) // digits * size, np.empty(size, np.uint32)
     for i in range(n):
-        if i % per_word == 0:
-            for r in range(rest.size):
-                rest[r] = words[i // per_word, r]
-        for r in range(rest.size):
-            quotient = np.floor((rest[r] + 0.5) * inverse)  # exact below 2**32, and vectorises
-            out[i, r] = np.int32(rest[r] - quotient * n)
-            rest[r] = quotient
+        if i % digits == 0:
+            for r in range(size):
+                word = words[np.uint64(i // digits * size + r)]
+                while word * span & low_bits < least:
+                    if spare == len(words):
+                        return False
+                    word, spare = words[spare], spare + 1
+                rest[r] = word
+        for r in range(size):
+            product = np.uint64(rest[r]) * np.uint64(np.uint32(n))
+            out[i, r], rest[r] = product >> np.uint64(32), product & low_bits
+    return True
+
+
+def _packed_indices(rng: np.random.Generator, n: int, size: int) -> Array:
+    digits = min(n, int(27 / math.log2(n)))  # so at most one word in 32 is rejected
+    count = -(-n // digits) * size
+    columns = np.empty((n, size), np.uint8)
+    while not _unpack(
+        rng.bit_generator.random_raw(count // 2 + count // 48 + 8).view(np.uint32), digits, columns
+    ):
+        pass
+    return columns.T
 
 
 class Part:
@@ -70,7 +80,7 @@ class Part:
         self._indices = indices  # (resamples, n), of any layout and integer type
         self.span = slice(first, first + len(indices))
         self.size, self.n = indices.shape
-        self.short = self.n <= _SHORT and self.size >= _LANES
+        self.short = self.n <= _SHORT and self.size >= LANES
 
     @cached_property
     def indices(self) -> Array:
@@ -90,7 +100,7 @@ class Part:
         """(n, resamples), as unsigned integers."""
         if not self.short:
             return np.ascontiguousarray(self.counts.T, np.uint32)
-        counts = np.empty((self.n, self.size), np.uint8)
+        counts = np.zeros((self.n, self.size), np.uint8)
         _count_short(np.ascontiguousarray(self._indices.T, np.uint8), counts)
         return counts
 
@@ -135,12 +145,7 @@ class Plan:
             if isinstance(source, np.ndarray):
                 yield Part(source[first : first + size], first)
             elif self._packed:
-                words = -(-n // int(30.99 / math.log2(n)))
-                columns = np.empty((n, size), np.uint8)
-                _unpack(
-                    source.integers(0, n ** -(-n // words), (words, size), np.int32), n, columns
-                )
-                yield Part(columns.T, first)
+                yield Part(_packed_indices(source, n, size), first)
             else:
                 yield Part(source.integers(0, n, (size, n), np.uint32), first)
 

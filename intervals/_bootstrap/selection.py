@@ -99,6 +99,13 @@ def _bracket(
         fits, beyond = 0 - (count <= rank), 0 - (count > rank + 1)
         low, before = low + (fits & (bound - low)), before + (fits & (count - before))
         high, through = high + (beyond & (bound - high)), through + (beyond & (count - through))
+    # If the second rank lies beyond the last step's keys, `high` may be far out.
+    width = 4
+    while low + width < high:
+        count = _count_keys(keys, size, low + width)
+        if count > rank + 1:
+            high, through = low + width, count
+        width *= 2
     return low, high, before, through - before
 
 

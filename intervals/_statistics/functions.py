@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 from intervals._arguments import no_other_options, shown
 from intervals._interval import Array, Note
@@ -49,19 +49,34 @@ class NotOneNumber(ValueError):
     """A fault of the function itself, which no study should count as a mere failure."""
 
 
+@intrinsic
+def _borrowed(_: Any, array: Any) -> Any:
+    """A view that owns nothing. Calls on it count no references, which is slow."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), code
+
+
 # Not cached on disk: it is compiled anew around each function, which is then inlined.
 @numba.njit
 def _compiled_loop(
     function: Any, extra: Any, x: Array, indices: Array, scratch: Array, out: Array
 ) -> None:
-    # A view that owns nothing: calls on it count no references, which is slow.
-    resample = numba.carray(scratch.ctypes, scratch.shape)
+    # Several resamples are gathered before any is read, so that the calls can overlap.
+    resamples, n = _borrowed(scratch), indices.shape[1]
     for b in range(len(x)):
-        sample = x[b]
-        for r in range(len(indices)):
-            for i in range(indices.shape[1]):
-                resample[i] = sample[indices[r, i]]
-            out[b, r] = function(resample, *extra)
+        sample = _borrowed(x)[b]
+        for first in range(0, len(indices), len(scratch)):
+            some = _borrowed(indices)[first : first + len(scratch)]
+            for r in range(len(some)):
+                for i in range(n):
+                    resamples[r, i] = sample[some[r, i]]
+            for r in range(len(some)):
+                out[b, first + r] = function(resamples[r], *extra)
 
 
 class _UserFunction:
@@ -136,7 +151,7 @@ class FunctionBatch(Batch):
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         if self._user.compiled:
-            user, scratch = self._user, np.empty(self.x.shape[1:])
+            user, scratch = self._user, np.empty((max(1, 1024 // self.n), *self.x.shape[1:]))
             # On an exception, the plain way below finds the resample at fault, or raises it too.
             with suppress(Exception):
                 return _compiled_loop(

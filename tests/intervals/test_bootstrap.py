@@ -9,6 +9,7 @@ from pytest import approx
 from scipy import stats
 
 from intervals import IntervalWarning, _plan, bootstrap
+from intervals._statistics.batch import Batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::intervals.IntervalWarning")
 METHODS = ["percentile", "basic", "bca", "bc", "normal", "studentized"]
@@ -25,7 +26,7 @@ TWINS = {
 
 @pytest.mark.parametrize("statistic", TWINS)
 @pytest.mark.parametrize("method", METHODS[:3])
-@pytest.mark.parametrize("n", [25, 140])
+@pytest.mark.parametrize("n", [25, 260])
 def test_equals_scipy_with_the_same_seed(statistic, method, n):
     data = np.random.default_rng(n).lognormal(
         size=(2 if statistic in ("correlation", "ratio") else 1, n)
@@ -94,6 +95,17 @@ def test_functions_of_several_columns_get_whole_rows(r):
         numba.njit(lambda x: x[:, 0].sum() / x[:, 1].sum()),
     ):
         assert tuple(bootstrap(r["xy"], function, resamples=r["indices"])) == approx(expected)
+
+
+def test_a_compiled_function_is_called_from_compiled_code(r, monkeypatch):
+    monkeypatch.delattr(Batch, "replicate")  # the plain way, which would stand in unnoticed
+    for x, name, function in (
+        (r["x"], "mean", lambda x: x.mean()),
+        (r["xy"], "ratio", lambda x: x[:, 0].sum() / x[:, 1].sum()),
+    ):
+        assert tuple(bootstrap(x, numba.njit(function), rng=0)) == approx(
+            tuple(bootstrap(x, name, rng=0))
+        )
 
 
 def test_a_function_that_changes_its_input_harms_nothing(r):

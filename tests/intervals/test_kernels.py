@@ -84,8 +84,8 @@ def test_limits_equal_those_of_a_full_sort(seed, kind, scale, size, tail, boot, 
 
 @given(
     SEEDS,
-    st.sampled_from([2, 3, 5, 16, 20, 100, 127, 128, 300]),
-    st.sampled_from([2, 63, 64, 65, 1000]),
+    st.sampled_from([2, 3, 5, 16, 20, 100, 255, 256, 300]),
+    st.sampled_from([2, 7, 8, 9, 65, 1000]),
     st.booleans(),
     st.integers(1, 9),
 )
@@ -100,7 +100,7 @@ def test_counts_and_their_product_equal_numpys(seed, n, resamples, packed, rows)
     assert_allclose(out, features @ counts.T, atol=1e-11)
 
 
-@pytest.mark.parametrize("n", [2, 3, 5, 16, 20, 100, 127])
+@pytest.mark.parametrize("n", [2, 3, 5, 16, 20, 100, 255])
 def test_packed_indices_are_uniform_and_independent(n):
     (part,) = Plan(n, 2**22 // n, np.random.default_rng(n), packed=True)
     indices = part.indices.astype(int)
@@ -136,7 +136,7 @@ PLAIN_STATISTICS = {
     SEEDS,
     st.sampled_from(["skewed", "ties", "rare", "constant", "offset"]),
     SCALES,
-    st.sampled_from([3, 5, 20, 130]),
+    st.sampled_from([3, 5, 20, 255, 256]),
 )
 def test_replicates_and_delete_one_values_equal_a_loop(key, seed, kind, scale, n):
     rng, statistic, plain = (
@@ -182,7 +182,7 @@ def test_power_sums_equal_scipys_moments(seed, kind, scale, n):
     st.sampled_from(["mean", "rate"]),
     st.sampled_from(list(KINDS)),
     SCALES,
-    st.sampled_from([2, 3, 5, 20, 100, 127]),
+    st.sampled_from([2, 3, 5, 20, 100, 255]),
     st.sampled_from([64, 199, 1000]),
     st.sampled_from([0.2, 0.95, 0.999]),
 )
