@@ -51,8 +51,12 @@ def against_scipy(
             trials[seconds(work) / samples] = work, samples
     peer, samples = trials[min(trials)]
     sims.run(study, replications=256)
-    ours, theirs = best_of(partial(sims.run, study), peer, rounds=4)
-    return 1e6 * ours / study["replications"], 1e6 * min(theirs / samples, *trials)
+    # Turns of equal length: on a shared machine, the shorter would catch the quieter moments.
+    calls = max(1, round(seconds(partial(sims.run, study)) / (min(trials) * samples)))
+    ours, theirs = best_of(
+        partial(sims.run, study), lambda: [peer() for _ in range(calls)], rounds=6
+    )
+    return 1e6 * ours / study["replications"], 1e6 * theirs / (calls * samples)
 
 
 def report(board: Scoreboard, work: str, times: Any, target: float, unit: str = "µs") -> float:
@@ -71,7 +75,12 @@ def report(board: Scoreboard, work: str, times: Any, target: float, unit: str = 
 
 def mean(board: Scoreboard) -> None:
     ratios = [
-        report(board, f"mean, n = {n}", against_scipy(mean_study(n, 100_000), np.mean), 15)
+        report(
+            board,
+            f"mean, n = {n}",
+            against_scipy(mean_study(n, 10**7 // (100 + 4 * n)), np.mean),
+            15,
+        )
         for n in (5, 20, 100)
     ]
     overall = stats.gmean(ratios)
@@ -96,7 +105,7 @@ def statistics(board: Scoreboard) -> None:
     for name, twin in twins.items():
         columns = 2 if name in ("correlation", "ratio") else 1
         study = mean_study(
-            20, 50_000, statistic={"name": name, **({"q": 0.9} if name == "quantile" else {})}
+            20, 30_000, statistic={"name": name, **({"q": 0.9} if name == "quantile" else {})}
         )
         study |= {"population": PAIRS} if columns == 2 else {}
         report(board, f"{name}, n = 20", against_scipy(study, twin, columns), 30)

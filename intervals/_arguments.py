@@ -106,7 +106,10 @@ def counts(k: Any, n: Any) -> tuple[Array, Array]:
     successes, trials = numbers_in("k", k), numbers_in("n", n)
     for argument, array, least in (("k", successes, 0), ("n", trials, 1)):
         whole = array.dtype.kind != "f" or (array == np.floor(array)).all()
-        if array.size and not (whole and array.min() >= least and array.max() <= MAX_TRIALS):
+        # Too large a k is found below, beside its n.
+        if array.size and not (
+            whole and array.min() >= least and (not least or array.max() <= MAX_TRIALS)
+        ):
             bad = (array != np.floor(array)) | (array < least) | (array > MAX_TRIALS)
             whole_number(argument, array[bad].flat[0].item() + 0, least, MAX_TRIALS)
     try:

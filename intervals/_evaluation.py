@@ -20,7 +20,7 @@ from intervals._interval import Array, Limits, Note
 from intervals._registry import Method
 from intervals._statistics.batch import Batch
 
-_CHUNK = 2**13  # counts at a time, so that a formula's temporaries stay in the cache
+_CHUNK = 2**14  # counts at a time, so that a formula's temporaries stay in the cache
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ Pair = tuple[Array, Array]
 def wald(k: Array, n: Array, level: float) -> Pair:
     """The estimate ± z standard errors, clipped to [0, 1]."""
     p = k / n
-    half = normal_quantile(level) * np.sqrt(p * (n - k)) / n
-    return np.maximum(p - half, 0), np.minimum(p + half, 1)
+    half = np.sqrt(p * (n - k))
+    half *= normal_quantile(level) / n
+    return (p - half).clip(0, 1), (p + half).clip(0, 1)
 
 
 @method("proportion", in_range=True)

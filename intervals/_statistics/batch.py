@@ -106,7 +106,7 @@ class Batch(ABC):
         for first in range(0, self.n, step):
             left_out = np.arange(first, min(first + step, self.n))
             indices = kept + (kept >= left_out[:, None])
-            self._evaluate(slice(0, self.size), indices, self.adopt, out[:, first : first + step])
+            self.gather(slice(0, self.size), indices, out[:, first : first + step])
         return out
 
     @cached_property
@@ -125,11 +125,15 @@ class Batch(ABC):
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         """Write the statistic of each resample of the samples `rows` into (samples, resamples)."""
-        self._evaluate(rows, part.indices, self.adopt, out)
+        self.gather(rows, part.indices, out)
 
     def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
         """Like `replicate`, for each resample's standard error."""
         self._evaluate(rows, part.indices, self.adopt_errors, out)
+
+    def gather(self, rows: slice, indices: Array, out: Array) -> None:
+        """Write the statistic of the samples `rows` under each row of `indices`."""
+        self._evaluate(rows, indices, self.adopt, out)
 
     def _evaluate(
         self, rows: slice, indices: Array, read: Callable[["Batch", Array], Array], out: Array

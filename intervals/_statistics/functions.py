@@ -12,7 +12,6 @@ from numba.extending import intrinsic, is_jitted
 
 from intervals._arguments import no_other_options, shown
 from intervals._interval import Array, Note
-from intervals._plan import Part
 from intervals._statistics.batch import Batch, Statistic
 
 
@@ -149,12 +148,17 @@ class FunctionBatch(Batch):
     def adopt(self, other: Batch, origin: Array) -> Array:
         return other.value
 
-    def replicate(self, rows: slice, part: Part, out: Array) -> None:
+    def gather(self, rows: slice, indices: Array, out: Array) -> None:
         if self._user.compiled:
-            user, scratch = self._user, np.empty((max(1, 1024 // self.n), *self.x.shape[1:]))
+            user, n, values = self._user, indices.shape[1], np.empty(out.shape)
+            x, indices = (
+                np.ascontiguousarray(self.x[rows]),
+                np.ascontiguousarray(indices, np.uint32),
+            )
+            scratch = np.empty((max(1, 1024 // n), n, *x.shape[2:]))
             # On an exception, the plain way below finds the resample at fault, or raises it too.
             with suppress(Exception):
-                return _compiled_loop(
-                    user.function, user.extra, self.x[rows], part.indices, scratch, out
-                )
-        super().replicate(rows, part, out)
+                _compiled_loop(user.function, user.extra, x, indices, scratch, values)
+                out[:] = values
+                return
+        super().gather(rows, indices, out)

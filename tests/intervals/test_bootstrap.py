@@ -98,7 +98,7 @@ def test_functions_of_several_columns_get_whole_rows(r):
 
 
 def test_a_compiled_function_is_called_from_compiled_code(r, monkeypatch):
-    monkeypatch.delattr(Batch, "replicate")  # the plain way, which would stand in unnoticed
+    monkeypatch.delattr(Batch, "gather")  # the plain way, which would stand in unnoticed
     for x, name, function in (
         (r["x"], "mean", lambda x: x.mean()),
         (r["xy"], "ratio", lambda x: x[:, 0].sum() / x[:, 1].sum()),
