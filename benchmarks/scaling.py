@@ -16,7 +16,7 @@ from sims._study.document import read_document
 from sims._study.study import resolve
 
 REPORT = [str(ROOT / "configs" / f"{name}.yaml") for name in ("mean_3x2", "exponential_rate")]
-REPLICATIONS = 30_000
+REPLICATIONS = 15_000
 
 
 def report(jobs: int, replications: int = REPLICATIONS) -> None:
@@ -49,7 +49,7 @@ def jobs(board: Scoreboard) -> None:
 
 def checkpoints(board: Scoreboard) -> None:
     with tempfile.TemporaryDirectory() as out:
-        run = partial(sims.run, REPORT[0], replications=20_000)
+        run = partial(sims.run, REPORT[0], replications=15_000)
         without, saving = best_of(run, partial(run, out=out, fresh=True), rounds=8)
     cost = saving / without - 1
     board.row("checkpoints and the result file", f"{cost:+.1%} time", "under 3%", met=cost < 0.03)
