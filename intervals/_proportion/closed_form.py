@@ -7,18 +7,26 @@ import numpy as np
 from scipy import special
 
 from intervals._interval import Array
+from intervals._jit import kernel
 from intervals._registry import method, normal_quantile
 
 Pair = tuple[Array, Array]
 
 
+@kernel
+def _wald(k: Array, n: Array, z: float, low: Array, high: Array) -> None:
+    for i in range(k.size):
+        p = k[i] / n[i]
+        half = math.sqrt(p * (n[i] - k[i])) * (z / n[i])
+        low[i], high[i] = max(p - half, 0.0), min(p + half, 1.0)
+
+
 @method("proportion", in_range=True)
 def wald(k: Array, n: Array, level: float) -> Pair:
     """The estimate ± z standard errors, clipped to [0, 1]."""
-    p = k / n
-    half = np.sqrt(p * (n - k))
-    half *= normal_quantile(level) / n
-    return (p - half).clip(0, 1), (p + half).clip(0, 1)
+    low, high = np.empty_like(k), np.empty_like(k)
+    _wald(k, n, normal_quantile(level), low, high)
+    return low, high
 
 
 @method("proportion", in_range=True)
