@@ -21,7 +21,12 @@ import sims
 from sims._run import cluster
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-COVLAB = [sys.executable, "-c", "from sims._cli.main import main; main()"]
+# A shell's background job inherits an ignored SIGINT, so the handler of a terminal is set again.
+MAIN = (
+    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "from sims._cli.main import main; main()"
+)
+COVLAB = [sys.executable, "-c", MAIN]
 # Slow while the file `slow` can be found, so that a test can catch it in mid-run.
 MINE = """
 import os, time, threadpoolctl
@@ -156,10 +161,7 @@ def test_a_full_disk_gives_a_message_and_keeps_the_earlier_result(here, limit, c
     before = (here / "results/study.parquet").read_bytes()
     assert len(before) > limit
     # A limit on file size fails writes as a full disk does.
-    code = (
-        f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); "
-        f"{COVLAB[2]}"
-    )
+    code = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); {MAIN}"
     more = ["--seed", "5"] if "checkpoints" in cause else []
     failed = subprocess.run(
         [sys.executable, "-B", "-c", code, "run", "study.yaml", *more],
