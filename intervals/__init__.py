@@ -3,7 +3,7 @@
 `__all__` is the public interface; every module is private.
 """
 
+from intervals._calls.interval import Interval, IntervalWarning
 from intervals._functions import bootstrap, jackknife, mean, mle, proportion
-from intervals._interval import Interval, IntervalWarning
 
 __all__ = ["Interval", "IntervalWarning", "bootstrap", "jackknife", "mean", "mle", "proportion"]

@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from intervals import _arguments as check
-from intervals._evaluation import evaluate, proportion_limits
-from intervals._interval import Interval
-from intervals._likelihood.estimators import EXPONENTIAL_RATE, estimator, every_parameter
-from intervals._likelihood.models import find_model
-from intervals._single import (
+from intervals._calls import arguments as check
+from intervals._calls.interval import Interval
+from intervals._calls.single import (
     applied,
     bootstrap_parts,
     interval_of,
@@ -21,6 +18,9 @@ from intervals._single import (
     warn,
     warnings_for,
 )
+from intervals._likelihood.estimators import EXPONENTIAL_RATE, estimator, every_parameter
+from intervals._likelihood.models import find_model
+from intervals._methods.evaluation import evaluate, proportion_limits
 from intervals._statistics.built_in import find_statistic
 
 

@@ -9,8 +9,8 @@ from scipy import stats
 
 import intervals
 import sims
-from intervals._plan import Plan
-from intervals._registry import METHODS
+from intervals._methods.registry import METHODS
+from intervals._resampling.plan import Plan
 from sims._run.randomness import Randomness
 from sims._study.document import read_document
 from sims._study.study import resolve

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals._interval import Array, Limits, Note
+from intervals._calls.interval import Array, Limits, Note
 from intervals._likelihood.models import Fit, Model
 from intervals._likelihood.newton import Status
 from intervals._likelihood.profile import profile_limit

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._arguments import choice, is_number, numbers_in, shown, suggestion
-from intervals._interval import Array, Note
+from intervals._calls.arguments import choice, is_number, numbers_in, shown, suggestion
+from intervals._calls.interval import Array, Note
 from intervals._likelihood.newton import Objective, Status, maximise
 
 _CALL_SIZE = 2**20  # densities that one call evaluates

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._interval import Array
+from intervals._calls.interval import Array
 
 # (points (problems, k, parameters), which problems) -> (problems, k); -inf outside the range
 Objective = Callable[[Array, Array], Array]

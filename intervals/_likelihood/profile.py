@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intervals._interval import Array
+from intervals._calls.interval import Array
 from intervals._likelihood.models import Fit
 from intervals._likelihood.newton import Objective, Status, maximise
 

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from intervals._interval import EPSILON, Array, Limits, Note
-from intervals._plan import Part
+from intervals._calls.interval import EPSILON, Array, Limits, Note
+from intervals._resampling.plan import Part
 from intervals._statistics.power_sums import PowerSums, power_sums
 
 _GATHER_SIZE = 2**17  # values that are gathered at once; they should stay in the cache

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from intervals._arguments import choice, is_number, no_other_options, shown
-from intervals._interval import EPSILON, Array
-from intervals._jit import kernel, step
+from intervals._calls.arguments import choice, is_number, no_other_options, shown
+from intervals._calls.interval import EPSILON, Array
+from intervals._kernels.jit import kernel, step
 from intervals._statistics.batch import Batch, Statistic
 from intervals._statistics.exponential import RateBatch
 from intervals._statistics.functions import function_statistic

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from intervals._interval import Array, Limits, Note
+from intervals._calls.interval import Array, Limits, Note
 from intervals._statistics.batch import Likelihood
 from intervals._statistics.moments import MomentBatch
 

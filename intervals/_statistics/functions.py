@@ -10,8 +10,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic, is_jitted
 
-from intervals._arguments import no_other_options, shown
-from intervals._interval import Array, Note
+from intervals._calls.arguments import no_other_options, shown
+from intervals._calls.interval import Array, Note
 from intervals._statistics.batch import Batch, Statistic
 
 

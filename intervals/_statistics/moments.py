@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from intervals._interval import EPSILON, Array
-from intervals._jit import kernel
-from intervals._plan import Part
+from intervals._calls.interval import EPSILON, Array
+from intervals._kernels.jit import kernel
+from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums, power_sums
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from intervals._interval import Array
-from intervals._jit import kernel
-from intervals._plan import Part
+from intervals._calls.interval import Array
+from intervals._kernels.jit import kernel
+from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import skew
 
 import intervals
-from intervals._interval import Array
+from intervals._calls.interval import Array
 from intervals._statistics.batch import Statistic
 from sims._advice.estimates import default_method, plain_families
 from sims._messages import UserError, listed

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import intervals
-from intervals._arguments import probability, spelled
-from intervals._bootstrap.readings import Draws
-from intervals._bootstrap.resamplers import Resampling
-from intervals._evaluation import Request, evaluate
-from intervals._interval import Array
-from intervals._registry import find_method, methods_of
-from intervals._single import applied, one_sample, warnings_for
+from intervals._calls.arguments import probability, spelled
+from intervals._calls.interval import Array
+from intervals._calls.single import applied, one_sample, warnings_for
+from intervals._methods.evaluation import Request, evaluate
+from intervals._methods.registry import find_method, methods_of
+from intervals._resampling.readings import Draws
+from intervals._resampling.resamplers import Resampling
 from intervals._statistics.batch import Statistic
 from sims._messages import say
 from sims._progress import progress

@@ -51,7 +51,7 @@ def advise(
     **layout: Any,
 ) -> None:
     """Try the methods on data like yours, and recommend one."""
-    from intervals._arguments import probability
+    from intervals._calls.arguments import probability
     from intervals._statistics.built_in import find_statistic
     from sims._advice import advice, estimates
     from sims._run.runner import run_study

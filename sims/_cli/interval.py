@@ -91,9 +91,9 @@ def interval(
     covlab interval correlation data.xlsx --column height --column weight
     covlab interval mle data.csv --model gamma --fixed loc=0
     """
-    from intervals._arguments import choice, suggestion, whole_number
-    from intervals._bootstrap.resamplers import MAX_RESAMPLES
-    from intervals._registry import methods_of
+    from intervals._calls.arguments import choice, suggestion, whole_number
+    from intervals._methods.registry import methods_of
+    from intervals._resampling.resamplers import MAX_RESAMPLES
     from intervals._statistics.built_in import STATISTICS, find_statistic
     from sims._advice import estimates
 

@@ -137,7 +137,7 @@ def paper(quick: bool, out: Path | None, jobs: int | None) -> None:
 def methods() -> None:
     """List the interval methods and the statistics."""
     import intervals  # noqa: F401
-    from intervals._registry import FAMILIES, methods_of
+    from intervals._methods.registry import FAMILIES, methods_of
     from intervals._statistics.built_in import STATISTICS
 
     for family, title in FAMILIES.items():

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock, Timeout
 
-from intervals._interval import Array
+from intervals._calls.interval import Array
 from sims._messages import UserError, say
 
 SAVE_SECONDS = 1.0

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from intervals._evaluation import proportion_limits
-from intervals._interval import Array, Limits
+from intervals._calls.interval import Array, Limits
+from intervals._methods.evaluation import proportion_limits
 from sims._progress import progress
 from sims._results.binomial import Curve, slack
 from sims._run.randomness import digest

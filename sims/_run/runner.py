@@ -11,8 +11,8 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from intervals._arguments import is_number
-from intervals._interval import Array
+from intervals._calls.arguments import is_number
+from intervals._calls.interval import Array
 from sims._messages import UserError, say
 from sims._progress import progress
 from sims._results.store import FORMAT, Result, limits_digest, write_result

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._bootstrap.readings import Draws
-from intervals._evaluation import evaluate
-from intervals._interval import Array, Limits, Note
-from intervals._single import applied
+from intervals._calls.interval import Array, Limits, Note
+from intervals._calls.single import applied
+from intervals._methods.evaluation import evaluate
+from intervals._resampling.readings import Draws
 from intervals._statistics.batch import Batch, Statistic
 from sims._messages import UserError, counted
 from sims._run.randomness import Randomness

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from intervals._interval import EPSILON, Array
-from intervals._jit import kernel
+from intervals._calls.interval import EPSILON, Array
+from intervals._kernels.jit import kernel
 
 # Sums
 COUNT, FAILED, COVERED, MISS_LOW, MISS_HIGH, INFINITE, SCORE, ESTIMATES, ERROR, BLOCKS = range(10)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._arguments import shown
-from intervals._interval import Array, Limits, Note
+from intervals._calls.arguments import shown
+from intervals._calls.interval import Array, Limits, Note
 from intervals._statistics.functions import keywords_of
 from sims._messages import UserError
 from sims._study.candidates import Candidate

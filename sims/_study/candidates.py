@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 from unicodedata import normalize
 
-from intervals._arguments import shown, spelled
-from intervals._bootstrap.resamplers import Resampling
-from intervals._evaluation import Request
+from intervals._calls.arguments import shown, spelled
 from intervals._likelihood.models import ScipyModel
-from intervals._registry import METHODS, Method, find_method, methods_of
+from intervals._methods.evaluation import Request
+from intervals._methods.registry import METHODS, Method, find_method, methods_of
+from intervals._resampling.resamplers import Resampling
 from sims._study.code import Code, find_code, names_code
 from sims._study.document import Document
 from sims._study.schema import BootstrapKeys, read_keys

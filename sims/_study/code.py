@@ -20,7 +20,7 @@ from typing import Any
 
 import cloudpickle
 
-from intervals._arguments import no_other_options, shown, suggestion
+from intervals._calls.arguments import no_other_options, shown, suggestion
 from intervals._statistics.functions import function_name, keywords_of
 from sims._files import read_bytes
 from sims._messages import UserError

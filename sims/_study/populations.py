@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._arguments import choice, is_number, shown, suggestion
-from intervals._interval import Array
+from intervals._calls.arguments import choice, is_number, shown, suggestion
+from intervals._calls.interval import Array
 from intervals._likelihood.models import parameter_names, scipy_distributions
 from sims._data.reader import read_data
 from sims._data.sources import Format

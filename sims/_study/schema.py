@@ -5,8 +5,15 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from intervals._arguments import choice, is_number, probability, shown, suggestion, whole_number
-from intervals._bootstrap.resamplers import CONVENTIONS, MAX_RESAMPLES
+from intervals._calls.arguments import (
+    choice,
+    is_number,
+    probability,
+    shown,
+    suggestion,
+    whole_number,
+)
+from intervals._resampling.resamplers import CONVENTIONS, MAX_RESAMPLES
 from sims._study import limits
 from sims._study.document import Document, Place
 

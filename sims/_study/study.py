@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._arguments import probability, suggestion, whole_number
-from intervals._registry import normal_quantile
+from intervals._calls.arguments import probability, suggestion, whole_number
+from intervals._methods.registry import normal_quantile
 from intervals._statistics.batch import Statistic
 from sims._messages import counted
 from sims._study import limits

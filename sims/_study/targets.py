@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from intervals._arguments import is_number, shown, spelled, suggestion
+from intervals._calls.arguments import is_number, shown, spelled, suggestion
+from intervals._calls.single import applied
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, estimator
 from intervals._likelihood.models import find_model
-from intervals._single import applied
 from intervals._statistics.batch import Statistic
 from intervals._statistics.built_in import find_statistic
 from intervals._statistics.functions import function_statistic

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from intervals._bootstrap.quantiles import ACCELERATED, PLAIN, find_limits
-from intervals._bootstrap.readings import Draws, _normal_tables
-from intervals._bootstrap.resamplers import Resampling
-from intervals._evaluation import Request, evaluate
-from intervals._plan import Part, Plan
-from intervals._registry import methods_of
-from intervals._single import applied
+from intervals._calls.single import applied
+from intervals._methods.evaluation import Request, evaluate
+from intervals._methods.registry import methods_of
+from intervals._resampling.plan import Part, Plan
+from intervals._resampling.quantiles import ACCELERATED, PLAIN, find_limits
+from intervals._resampling.readings import Draws, _normal_tables
+from intervals._resampling.resamplers import Resampling
 from intervals._statistics.built_in import find_statistic
 from intervals._statistics.power_sums import power_sums
 

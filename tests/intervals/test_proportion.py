@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
 from intervals import proportion
-from intervals._registry import methods_of
+from intervals._methods.registry import methods_of
 
 mp.mp.dps = 40
 ALL = methods_of(["proportion"])

@@ -9,8 +9,8 @@ from ruamel.yaml import YAML
 from scipy import stats
 
 import sims
-from intervals._bootstrap import readings
-from intervals._registry import METHODS
+from intervals._methods.registry import METHODS
+from intervals._resampling import readings
 from sims.testing import assert_coverage
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import intervals
 import sims
-from intervals._registry import methods_of
+from intervals._methods.registry import methods_of
 from sims._advice.advice import recommend
 from sims._show.digits import rounded
 

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from intervals._interval import Array
-from intervals._jit import kernel
-from intervals._product import LANES, short_product
+from intervals._calls.interval import Array
+from intervals._kernels.jit import kernel
+from intervals._resampling.product import LANES, short_product
 
 _PART_SIZE = 2**22  # A plan with more entries is made in parts, so that long samples fit in memory.
 _SHORT = 255  # Up to this n, indices and counts are bytes.

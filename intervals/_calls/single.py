@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from intervals._arguments import choice, observations, probability, shown, whole_number
-from intervals._bootstrap.readings import Draws
-from intervals._bootstrap.resamplers import CONVENTIONS, MAX_RESAMPLES, Resampling
-from intervals._evaluation import Request, evaluate
-from intervals._interval import Array, Interval, IntervalWarning, Limits
+from intervals._calls.arguments import choice, observations, probability, shown, whole_number
+from intervals._calls.interval import Array, Interval, IntervalWarning, Limits
 from intervals._likelihood.models import ScipyModel
-from intervals._registry import find_method
+from intervals._methods.evaluation import Request, evaluate
+from intervals._methods.registry import find_method
+from intervals._resampling.readings import Draws
+from intervals._resampling.resamplers import CONVENTIONS, MAX_RESAMPLES, Resampling
 from intervals._statistics.batch import Batch, Statistic
 from intervals._statistics.built_in import find_statistic
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals._interval import Array
+from intervals._calls.interval import Array
 
 MAX_TRIALS = 10**12
 

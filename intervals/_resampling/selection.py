@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from intervals import _simd as simd
-from intervals._interval import Array
-from intervals._jit import step
+from intervals._calls.interval import Array
+from intervals._kernels import simd
+from intervals._kernels.jit import step
 
 KEY_LANES = 64
 _VALUE_LANES = 8

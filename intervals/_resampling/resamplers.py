@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from intervals._interval import Array
+from intervals._calls.interval import Array
 from intervals._likelihood.models import ScipyModel
-from intervals._plan import Plan
+from intervals._resampling.plan import Plan
 from intervals._statistics.batch import Batch
 
 _DRAW_SIZE = 2**20

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from intervals._interval import Array
-from intervals._plan import Plan
+from intervals._calls.interval import Array
+from intervals._resampling.plan import Plan
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums, power_sums
 

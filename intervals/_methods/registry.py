@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeVar
 
 from scipy.special import ndtri
 
-from intervals._arguments import choice, is_number, no_other_options, shown
+from intervals._calls.arguments import choice, is_number, no_other_options, shown
 
 Family = Literal["proportion", "mean", "likelihood", "any", "bootstrap"]
 FAMILIES: dict[Family, str] = {

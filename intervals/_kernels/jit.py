@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 
-_SHARED = ("_jit.py", "_simd.py", "_bootstrap/selection.py")
+_SHARED = ("jit.py", "simd.py", "../_resampling/selection.py")
 _DIGEST = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
 
 

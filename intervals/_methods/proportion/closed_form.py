@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from intervals._interval import Array
-from intervals._jit import kernel
-from intervals._registry import method, normal_quantile
+from intervals._calls.interval import Array
+from intervals._kernels.jit import kernel
+from intervals._methods.registry import method, normal_quantile
 
 Pair = tuple[Array, Array]
 

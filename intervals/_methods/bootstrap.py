@@ -1,8 +1,8 @@
 """The bootstrap intervals, in the units of their batch. `docs/methods.md` gives the sources."""
 
-from intervals._bootstrap.readings import Readings
-from intervals._interval import Limits
-from intervals._registry import method, normal_quantile
+from intervals._calls.interval import Limits
+from intervals._methods.registry import method, normal_quantile
+from intervals._resampling.readings import Readings
 
 
 @method("bootstrap", reads="quantiles", in_range=True)

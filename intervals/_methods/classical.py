@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from intervals._interval import Array, Limits, Note
-from intervals._registry import SUPPORT, method, normal_quantile
+from intervals._calls.interval import Array, Limits, Note
+from intervals._methods.registry import SUPPORT, method, normal_quantile
 from intervals._statistics.batch import Batch
 
 

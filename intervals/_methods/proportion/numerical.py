@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from intervals._arguments import is_number, shown
-from intervals._interval import Array
-from intervals._proportion import beta
-from intervals._proportion.closed_form import Pair, with_edges
-from intervals._registry import SUPPORT, Option, method, normal_quantile
+from intervals._calls.arguments import is_number, shown
+from intervals._calls.interval import Array
+from intervals._methods.proportion import beta
+from intervals._methods.proportion.closed_form import Pair, with_edges
+from intervals._methods.registry import SUPPORT, Option, method, normal_quantile
 
 
 def _mirrored(lower_logit: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:

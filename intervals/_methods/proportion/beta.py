@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from intervals._interval import Array
+from intervals._calls.interval import Array
 
 # Above this a + b, rounding 1 - p inside `betainc` shows; `betaincc` is slower but free of it.
 _LARGE = 1e5

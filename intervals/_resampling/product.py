@@ -6,9 +6,9 @@ first. With a short sample that is more work than the product itself.
 
 import numpy as np
 
-from intervals import _simd as simd
-from intervals._interval import Array
-from intervals._jit import kernel
+from intervals._calls.interval import Array
+from intervals._kernels import simd
+from intervals._kernels.jit import kernel
 
 LANES = 8
 

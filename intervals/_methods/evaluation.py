@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 # Importing these registers their methods, in the order in which they are listed.
-import intervals._proportion.closed_form
-import intervals._proportion.numerical  # isort: split
+import intervals._methods.proportion.closed_form
+import intervals._methods.proportion.numerical  # isort: split
 
-import intervals._classical  # isort: split
+import intervals._methods.classical  # isort: split
 
-import intervals._bootstrap.methods  # noqa: F401
-from intervals._bootstrap.readings import Draws, Readings
-from intervals._bootstrap.resamplers import Resampling
-from intervals._interval import Array, Limits, Note
-from intervals._registry import Method
+import intervals._methods.bootstrap  # noqa: F401
+from intervals._calls.interval import Array, Limits, Note
+from intervals._methods.registry import Method
+from intervals._resampling.readings import Draws, Readings
+from intervals._resampling.resamplers import Resampling
 from intervals._statistics.batch import Batch
 
 _CHUNK = 2**14  # counts at a time, so that a formula's temporaries stay in the cache

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from intervals._bootstrap import quantiles
-from intervals._bootstrap.acceleration import Regression, jackknife_acceleration
-from intervals._bootstrap.resamplers import ModelResampler, Resampling, RowResampler
-from intervals._interval import Array, Limits, Note
-from intervals._plan import Plan
-from intervals._registry import Reading, normal_quantile
+from intervals._calls.interval import Array, Limits, Note
+from intervals._methods.registry import Reading, normal_quantile
+from intervals._resampling import quantiles
+from intervals._resampling.acceleration import Regression, jackknife_acceleration
+from intervals._resampling.plan import Plan
+from intervals._resampling.resamplers import ModelResampler, Resampling, RowResampler
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import power_sums
 

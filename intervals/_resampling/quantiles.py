@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from intervals._bootstrap.selection import (
+from intervals._calls.interval import Array
+from intervals._kernels.jit import kernel, step
+from intervals._resampling.selection import (
     KEY_LANES,
     count_outside,
     encode,
     neighbours,
     shared_counts,
 )
-from intervals._interval import Array
-from intervals._jit import kernel, step
 
 PLAIN, CORRECTED, ACCELERATED = 0, 1, 2
 

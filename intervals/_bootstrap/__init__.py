@@ -1,1 +1,0 @@
-"""The bootstrap: replicates in, limits out."""

@@ -1,0 +1,1 @@
+"""A call of the library: its arguments, its checks and what it returns."""

@@ -1,0 +1,1 @@
+"""The interval methods, a file for each family."""

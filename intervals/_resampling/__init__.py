@@ -1,0 +1,1 @@
+"""Resampling: plans, replicates, and what the bootstraps read from them."""
