@@ -88,7 +88,7 @@ def cells(board: Scoreboard) -> None:
 
 def scheduler(board: Scoreboard) -> None:
     count = 500
-    empty = Packer(resolve(read_document(REPORT[0]))).blank
+    empty = Packer(resolve(read_document(REPORT[0])), True).blank
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,

@@ -8,19 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from intervals._calls import arguments as check
+from intervals._calls import single
 from intervals._calls.interval import Interval
-from intervals._calls.single import (
-    applied,
-    bootstrap_parts,
-    interval_of,
-    one_sample,
-    request_for,
-    warn,
-    warnings_for,
-)
+from intervals._calls.single import interval_of, one_sample, warn, warnings_for
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, estimator, every_parameter
 from intervals._likelihood.models import find_model
 from intervals._methods.evaluation import evaluate, proportion_limits
+from intervals._methods.request import find_method, request_for
+from intervals._resampling.readings import Draws
 from intervals._statistics.built_in import find_statistic
 
 
@@ -38,7 +33,7 @@ def proportion(
     >>> proportion([0, 5], 20, "wilson").high.round(4)
     array([0.1611, 0.4687])
     """
-    request = request_for(method, ["proportion"], "a proportion", level, options)
+    request = request_for(find_method(method, ["proportion"], "a proportion"), level, options)
     successes, trials = check.counts(k, n)
     low, high = proportion_limits(request, successes.reshape(-1), trials.reshape(-1))
     return _shaped(successes.shape, np.divide(successes, trials, dtype=float), low, high)
@@ -55,7 +50,7 @@ def mean(
     >>> round(low, 3), round(high, 3)
     (3.943, 6.057)
     """
-    request = request_for(method, ["mean"], "a mean", level, options)
+    request = request_for(find_method(method, ["mean"], "a mean"), level, options)
     array = check.observations(x)
     if array.ndim == 0:
         raise ValueError(f"x must hold at least 2 values, not {check.shown(x)}")
@@ -71,7 +66,7 @@ def mean(
         raise ValueError(f"x must hold at least 2 values a sample, not {array.shape[-1]}")
     if array.size == 0:
         return _shaped(array.shape[:-1], *np.empty((3, 0)))
-    batch = applied(find_statistic("mean", {}), array.reshape(-1, array.shape[-1]))
+    batch = find_statistic("mean", {}).applied(array.reshape(-1, array.shape[-1]))
     (limits,) = evaluate(batch, [request])
     warn(warnings_for(limits))
     return _shaped(array.shape[:-1], batch.estimate, limits.low, limits.high)
@@ -86,9 +81,9 @@ def jackknife(
     >>> round(low, 3), round(high, 3)
     (0.061, 2.339)
     """
-    request = request_for("jackknife", ["any"], "any statistic", level, {})
+    request = request_for(find_method("jackknife", ["any"], "any statistic"), level, {})
     found = find_statistic(statistic, options)
-    return interval_of(applied(found, one_sample(x, found)), request)
+    return interval_of(found.applied(one_sample(x, found)), request)
 
 
 def mle(
@@ -110,7 +105,9 @@ def mle(
     >>> fit.names, fit.low.round(3), fit.high.round(3)
     (('loc', 'scale'), array([4.332, 0.29 ]), array([5.668, 1.234]))
     """
-    request = request_for(method, ["likelihood", "any"], "a fitted model", level, options)
+    request = request_for(
+        find_method(method, ["likelihood", "any"], "a fitted model"), level, options
+    )
     if isinstance(model, str) and check.spelled(model) == EXPONENTIAL_RATE:
         for argument, value in (("start", start), ("fixed", fixed or None)):
             if value is not None:
@@ -119,7 +116,7 @@ def mle(
         sample = one_sample(x, rate)
         if sample.min() < 0:
             raise ValueError(f"x must not be negative for '{model}', but holds {sample.min():g}")
-        names, batches = ("rate",), [applied(rate, sample)]
+        names, batches = ("rate",), [rate.applied(sample)]
     else:
         found = find_model(model, start, fixed)
         sample = one_sample(x, estimator(found, found.names[0]))
@@ -161,11 +158,26 @@ def bootstrap(
     >>> tuple(bootstrap(x, "median", "percentile", rng=1))
     (0.3, 1.6)
     """
-    return interval_of(
-        *bootstrap_parts(
-            x, statistic, method, level, resamples, rng, convention, model, fixed, options
+    default = "bca" if model is None else "percentile"
+    entry = find_method(default if method is None else method, ["bootstrap"], "a bootstrap")
+    own = {name: options.pop(name) for name in entry.options if name in options}
+    found = find_statistic(statistic, options)
+    sample = one_sample(x, found)
+    if model is not None and sample.ndim > 2:
+        raise ValueError(
+            f"model {check.shown(model)} needs x of shape (n,), not {sample.shape[1:]}"
         )
+    source: Any
+    if np.ndim(resamples) == 0:
+        source = single.generator(rng)
+    elif model is not None:
+        raise ValueError(f"resamples must be a count with a model, not {check.shown(resamples)}")
+    else:
+        resamples = len(source := single.row_indices(resamples, sample.shape[1]))
+    request = request_for(
+        entry, level, own, resamples=resamples, convention=convention, model=model, fixed=fixed
     )
+    return interval_of(found.applied(sample), request, Draws(lambda block: source))
 
 
 def _shaped(shape: tuple[int, ...], *fields: Any) -> Interval:

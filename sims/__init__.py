@@ -6,6 +6,7 @@
 from typing import TYPE_CHECKING, Any
 
 from sims import testing
+from sims._code import packages as _packages  # noqa: F401  It notes what is loaded by now.
 from sims._functions import compare, load, run
 
 if TYPE_CHECKING:

@@ -37,7 +37,7 @@ def assert_coverage(
     __tracebackhide__ = True
     from scipy.special import ndtri
 
-    from intervals._calls.arguments import probability
+    from intervals._door import probability
 
     required = (
         probability("level", level) if coverage is None else probability("coverage", coverage)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from intervals._calls.interval import Array
+from intervals._calls.other_names import OTHER_NAMES
 
 MAX_TRIALS = 10**12
 
@@ -25,12 +26,13 @@ def spelled(name: str) -> str:
     return name.strip().lower().replace("-", "_").replace("–", "_").replace(" ", "_")
 
 
-def suggestion(name: Any, known: Iterable[str]) -> str:
-    """The sentence that follows "unknown ...": the nearest name, or all of them."""
-    by_spelling = {spelled(option): option for option in known}
-    near = difflib.get_close_matches(spelled(str(name)), by_spelling, n=1)
-    if near:
-        return f"Did you mean '{by_spelling[near[0]]}'?"
+def suggestion(name: Any, known: Iterable[str], listing: bool = False) -> str:
+    """The sentence that follows "unknown ...": the name that is meant, or all of them."""
+    by_spelling, word = {spelled(option): option for option in known}, spelled(str(name))
+    near = [ours for ours, theirs in OTHER_NAMES.items() if word in theirs.split()]
+    near += [] if listing else difflib.get_close_matches(word, by_spelling, n=1)
+    if meant := next((by_spelling[each] for each in near if each in by_spelling), None):
+        return f"Did you mean '{meant}'?"
     if not by_spelling:
         return "There are none."
     names = list(by_spelling.values())
@@ -54,7 +56,7 @@ def is_number(value: Any) -> bool:
     """Whether `value` is one real, finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
-    return abs(value) <= sys.float_info.max  # type: ignore[operator]
+    return abs(value.item() if isinstance(value, np.generic) else value) <= sys.float_info.max  # type: ignore[operator]
 
 
 def whole_number(argument: str, value: Any, least: int, most: int) -> int:

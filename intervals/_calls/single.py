@@ -1,27 +1,17 @@
 """From the arguments of a single call to its `Interval`."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import choice, observations, probability, shown, whole_number
+from intervals._calls.arguments import observations, shown
 from intervals._calls.interval import Array, Interval, IntervalWarning, Limits
-from intervals._likelihood.models import ScipyModel
-from intervals._methods.evaluation import Request, evaluate
-from intervals._methods.registry import find_method
+from intervals._methods.evaluation import evaluate
+from intervals._methods.request import Request
 from intervals._resampling.readings import Draws
-from intervals._resampling.resamplers import CONVENTIONS, MAX_RESAMPLES, Resampling
 from intervals._statistics.batch import Batch, Statistic
-from intervals._statistics.built_in import find_statistic
-
-
-def request_for(
-    method: Any, family: Sequence[str], purpose: str, level: Any, options: Mapping[str, Any]
-) -> Request:
-    entry = find_method(method, family, purpose)
-    return Request(entry, probability("level", level), entry.settle(options))
 
 
 def one_sample(x: Any, statistic: Statistic) -> Array:
@@ -64,50 +54,7 @@ def interval_of(batch: Batch, request: Request, draws: Draws | None = None) -> I
     return Interval(float(batch.estimate[0]), float(limits.low[0]), float(limits.high[0]))
 
 
-def applied(statistic: Statistic, x: Array) -> Batch:
-    with np.errstate(all="ignore"):
-        return statistic.apply(x)
-
-
-def bootstrap_parts(
-    x: Any,
-    statistic: Any,
-    method: Any,
-    level: Any,
-    resamples: Any,
-    rng: Any,
-    convention: Any,
-    model: Any,
-    fixed: Any,
-    options: Mapping[str, Any],
-) -> tuple[Batch, Request, Draws]:
-    if model is None and fixed is not None:
-        raise ValueError(f"fixed = {shown(fixed)} needs a model")
-    default = "bca" if model is None else "percentile"
-    entry = find_method(default if method is None else method, ["bootstrap"], "a bootstrap")
-    own = {name: value for name, value in options.items() if name in entry.options}
-    found = find_statistic(statistic, {k: v for k, v in options.items() if k not in own})
-    sample = one_sample(x, found)
-    if model is not None and sample.ndim > 2:
-        raise ValueError(f"model {shown(model)} needs x of shape (n,), not {sample.shape[1:]}")
-    source: np.random.Generator | Array
-    if np.ndim(resamples) == 0:
-        count, source = whole_number("resamples", resamples, 2, MAX_RESAMPLES), _generator(rng)
-    elif model is not None:
-        raise ValueError(f"resamples must be a count when there is a model, not {shown(resamples)}")
-    else:
-        source = _indices(resamples, sample.shape[1])
-        count = len(source)
-    resampling = Resampling(
-        count,
-        choice("convention", convention, CONVENTIONS),
-        None if model is None else ScipyModel(model, fixed=fixed),
-    )
-    request = Request(entry, probability("level", level), entry.settle(own), resampling)
-    return applied(found, sample), request, Draws(lambda block: source)
-
-
-def _generator(rng: Any) -> np.random.Generator:
+def generator(rng: Any) -> np.random.Generator:
     try:
         if isinstance(rng, np.random.RandomState):
             return np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
@@ -116,7 +63,7 @@ def _generator(rng: Any) -> np.random.Generator:
         raise ValueError(f"rng must be a seed or a Generator, not {shown(rng)}") from None
 
 
-def _indices(resamples: Any, n: int) -> Array:
+def row_indices(resamples: Any, n: int) -> Array:
     indices = np.asarray(resamples)
     if indices.dtype.kind not in "iu" or indices.shape[1:] != (n,) or len(indices) < 2:
         raise ValueError(

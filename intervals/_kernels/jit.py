@@ -34,3 +34,8 @@ def step(function: Callable[..., Any]) -> Any:
 def reordering_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be taken in any order, which lets them vectorise."""
     return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def uncompiled(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """What stands in for a kernel of vectors under NUMBA_DISABLE_JIT, where it cannot run."""
+    return lambda compiled: plain if numba.config.DISABLE_JIT else compiled

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from intervals._calls.arguments import shown, suggestion
 from intervals._calls.interval import Array, Limits, Note
-from intervals._likelihood.models import Fit, Model
-from intervals._likelihood.newton import Status
+from intervals._likelihood.fit import Fit, Status
+from intervals._likelihood.models import Model, find_model
 from intervals._likelihood.profile import profile_limit
 from intervals._statistics.batch import Batch, Likelihood, Statistic
 
@@ -26,6 +27,19 @@ def estimator(model: Model, parameter: str) -> Statistic:
     )
 
 
+def find_estimator(model: Any, parameter: Any, start: Any = None, fixed: Any = None) -> Statistic:
+    """`parameter` may be None where just one is free. The name ends with it, after a dot."""
+    found = find_model(model, start, fixed)
+    if parameter is None and len(found.names) == 1:
+        parameter = found.names[0]
+    if parameter not in found.names:
+        raise ValueError(
+            f"parameter must be a free parameter of {found.name}, not {shown(parameter)}. "
+            + suggestion(parameter or "", found.names)
+        )
+    return estimator(found, parameter)
+
+
 def every_parameter(model: Model, x: Array) -> Sequence[Batch]:
     """A batch for each free parameter, from one fit."""
     fit = model.fit(x)
@@ -38,10 +52,7 @@ class EstimatorBatch(Batch):
         self._model, self._index, self._fit = model, index, fit
         self.constant = fit.status == Status.POINT  # Otherwise the model has a spread of its own.
         self.notes, self.irregular = fit.failures, fit.irregularities
-
-    @property
-    def value(self) -> Array:
-        return self._fit.theta[:, self._index]
+        self.value = fit.theta[:, index]
 
     @property
     def likelihood(self) -> Likelihood:
@@ -61,8 +72,7 @@ class EstimatorBatch(Batch):
         return np.where(self._fit.status == Status.REGULAR, error, np.nan)
 
     def wald(self, z: float) -> Limits:
-        half = z * self._error()
-        return Limits(self.value - half, self.value + half, self.irregular)
+        return self.around(z * self._error(), self.irregular)
 
     def profile(self, drop: float) -> Limits:
         objective = self._model.objective(self.x)

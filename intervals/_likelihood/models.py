@@ -3,45 +3,18 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from intervals._calls.arguments import choice, is_number, numbers_in, shown, suggestion
-from intervals._calls.interval import Array, Note
-from intervals._likelihood.newton import Objective, Status, maximise
+from intervals._calls.interval import Array
+from intervals._likelihood.distributions import draw_from, parameter_names, scipy_distributions
+from intervals._likelihood.fit import Fit, Status
+from intervals._likelihood.newton import Objective, maximise
 
 _CALL_SIZE = 2**20  # densities that one call evaluates
-
-CAUSES = {
-    Status.EDGE: "the likelihood has no regular maximum: it is greatest at the edge of a "
-    "parameter's range. Where a parameter is a bound of the support, the ordinary bootstrap "
-    "fails too. If such a parameter is known, as loc often is, fix it",
-    Status.POINT: "the data have no spread",
-    Status.KINK: "the likelihood has no regular maximum: it is not smooth there",
-    Status.ADRIFT: "the fit did not converge; the likelihood may have no maximum. Try another "
-    "start, or fix a parameter",
-    Status.IMPOSSIBLE: "the fit did not converge: the likelihood is not finite at its start. "
-    "Check that the model can produce these data",
-}
-
-
-class Fit(NamedTuple):
-    theta: Array  # (samples, parameters); NaN where the fit failed
-    height: Array
-    basis: Array
-    status: Array
-
-    @property
-    def irregularities(self) -> tuple[Note, ...]:
-        return tuple(Note(self.status == status, text) for status, text in CAUSES.items())
-
-    @property
-    def failures(self) -> tuple[Note, ...]:
-        failed = np.isnan(self.theta[:, 0])
-        return tuple(Note(failed & samples, text) for samples, text in self.irregularities)
 
 
 class Model(ABC):
@@ -124,19 +97,6 @@ class Model(ABC):
         return array
 
 
-@cache
-def scipy_distributions() -> dict[str, Any]:
-    from scipy import stats  # Slow to import, and most intervals do without it.
-
-    kinds = (stats.rv_continuous, stats.rv_discrete)
-    return {name: value for name, value in vars(stats).items() if isinstance(value, kinds)}
-
-
-def parameter_names(distribution: Any) -> list[str]:
-    shapes = (distribution.shapes or "").replace(",", " ").split()
-    return [*shapes, "loc", "scale"] if hasattr(distribution, "pdf") else [*shapes, "loc"]
-
-
 class ScipyModel(Model):
     def __init__(self, name: Any, start: Any = None, fixed: Any = None) -> None:
         name = choice("model", name, scipy_distributions())
@@ -196,8 +156,7 @@ class ScipyModel(Model):
                 fit.status[rows[where]], fit.theta[rows[where]] = status, guesses[where]
 
     def draw(self, theta: Array, size: tuple[int, int], rng: np.random.Generator) -> Array:
-        x = self.distribution.rvs(**self._all_parameters(theta), size=size, random_state=rng)
-        return np.asarray(x, float)
+        return draw_from(self.name, self._all_parameters(theta), size, rng)
 
 
 class UserModel(Model):

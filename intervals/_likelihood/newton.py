@@ -7,14 +7,13 @@ of this accuracy.
 """
 
 from collections.abc import Callable
-from enum import IntEnum
 from functools import cache
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from intervals._calls.interval import Array
+from intervals._likelihood.fit import Fit, Status
 
 # (points (problems, k, parameters), which problems) -> (problems, k); -inf outside the range
 Objective = Callable[[Array, Array], Array]
@@ -23,22 +22,6 @@ _STEP = 0.01  # of the differences, in standard errors
 _FRACTIONS = np.array([1, 0.3, 0.05, 0.004])
 _MOST_STEPS = 80
 _MOST_RETREATS = 6
-
-
-class Status(IntEnum):
-    REGULAR = 0
-    EDGE = 1
-    KINK = 2
-    POINT = 3  # the fitted distribution has no spread
-    ADRIFT = 4
-    IMPOSSIBLE = 5
-
-
-class Maximum(NamedTuple):
-    theta: Array
-    height: Array
-    basis: Array  # at a regular maximum, basis @ basis.T is the inverse of minus the Hessian
-    status: Array
 
 
 def axis_basis(objective: Objective, theta: Array, height: Array) -> Array:
@@ -83,14 +66,14 @@ def _derivatives(values: Array, size: int) -> tuple[Array, Array, Array]:
     return slope, curvature, np.abs(near - far).max(axis=1) / np.abs(near).max(axis=1)
 
 
-def maximise(objective: Objective, start: Array, basis: Array | None = None) -> Maximum:
+def maximise(objective: Objective, start: Array, basis: Array | None = None) -> Fit:
     """Climb from `start`, (problems, parameters). Problems stop one by one."""
     theta, (problems, size) = start.copy(), start.shape
     height = objective(theta[:, None], np.arange(problems))[:, 0]
     status = np.where(np.isfinite(height), Status.ADRIFT, Status.IMPOSSIBLE)
     if size == 0:
         status[np.isfinite(height)] = Status.REGULAR
-        return Maximum(theta, height, np.empty((problems, 0, 0)), status)
+        return Fit(theta, height, np.empty((problems, 0, 0)), status)
     basis = axis_basis(objective, theta, height) if basis is None else basis.copy()
     retreats = np.zeros(problems, int)
     active = status == Status.ADRIFT
@@ -141,4 +124,4 @@ def maximise(objective: Objective, start: Array, basis: Array | None = None) -> 
     status[(status == Status.ADRIFT) & (retreats > _MOST_RETREATS)] = Status.EDGE
     # An edge that far out is only that of floating point.
     status[(status == Status.EDGE) & (np.abs(theta).max(axis=1) > 1e200)] = Status.ADRIFT
-    return Maximum(theta, height, basis, status)
+    return Fit(theta, height, basis, status)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from intervals._calls.interval import Array
-from intervals._likelihood.models import Fit
-from intervals._likelihood.newton import Objective, Status, maximise
+from intervals._likelihood.fit import Fit, Status
+from intervals._likelihood.newton import Objective, maximise
 
 _MOST_STEPS = 120
 _FAR = 1e12  # standard errors; a profile that has not fallen by there never does

@@ -1,4 +1,4 @@
-"""The bootstrap intervals, in the units of their batch. `docs/methods.md` gives the sources."""
+"""The bootstrap intervals. `docs/methods.md` gives the sources."""
 
 from intervals._calls.interval import Limits
 from intervals._methods.registry import method, normal_quantile
@@ -14,9 +14,7 @@ def percentile(readings: Readings, level: float) -> Limits:
 @method("bootstrap", reads="quantiles")
 def basic(readings: Readings, level: float) -> Limits:
     """The percentile interval, reflected at the estimate."""
-    low, high, notes = readings.limits("quantiles", level)
-    value = readings.batch.value
-    return Limits(2 * value - high, 2 * value - low, notes)
+    return readings.reflected(level)
 
 
 @method("bootstrap", reads="accelerated", in_range=True)
@@ -40,6 +38,6 @@ def normal(readings: Readings, level: float) -> Limits:
 @method("bootstrap", reads="pivots")
 def studentized(readings: Readings, level: float) -> Limits:
     """The bootstrap-t: quantiles of the replicates' own t statistics."""
-    low, high, notes = readings.limits("pivots", level)
-    value, error = readings.batch.value, readings.batch.standard_error
-    return Limits(value - high * error, value - low * error, notes)
+    t, batch = readings.pivots(level), readings.batch
+    error = batch.standard_error
+    return Limits(batch.plus(-t.high * error), batch.plus(-t.low * error), t.notes)

@@ -2,42 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 # Importing these registers their methods, in the order in which they are listed.
-import intervals._methods.proportion.closed_form
-import intervals._methods.proportion.numerical  # isort: split
+# isort: off
+from intervals._methods.proportion import closed_form, numerical  # noqa: F401
+from intervals._methods import mean, estimators, bootstrap  # noqa: F401
 
-import intervals._methods.classical  # isort: split
-
-import intervals._methods.bootstrap  # noqa: F401
+# isort: on
 from intervals._calls.interval import Array, Limits, Note
-from intervals._methods.registry import Method
+from intervals._methods.request import Request
 from intervals._resampling.readings import Draws, Readings
 from intervals._resampling.resamplers import Resampling
 from intervals._statistics.batch import Batch
 
 _CHUNK = 2**14  # counts at a time, so that a formula's temporaries stay in the cache
-
-
-@dataclass(frozen=True)
-class Request:
-    """A method with everything settled."""
-
-    method: Method
-    level: float
-    options: Mapping[str, Any] = field(default_factory=dict)
-    resampling: Resampling | None = None
-
-    def __post_init__(self) -> None:
-        if self.resampling and self.resampling.model and self.method.reads == "accelerated":
-            raise ValueError(
-                f"method '{self.method.name}' does not exist for a parametric bootstrap; "
-                "use 'percentile' or 'bc'"
-            )
 
 
 def proportion_limits(request: Request, k: Array, n: Array) -> tuple[Array, Array]:
@@ -53,7 +33,7 @@ def proportion_limits(request: Request, k: Array, n: Array) -> tuple[Array, Arra
 
 
 def evaluate(batch: Batch, requests: Sequence[Request], draws: Draws | None = None) -> list[Limits]:
-    """The limits of each request, in the units of the data. Only bootstraps need `draws`."""
+    """The limits of each request. Only bootstraps need `draws`."""
     wanted = defaultdict(set)
     for request in requests:
         if request.resampling and request.method.reads:
@@ -73,11 +53,8 @@ def _limits(batch: Batch, request: Request, readings: Mapping[Resampling, Readin
         k, which = np.unique(batch.x.sum(axis=1), return_inverse=True)
         low, high = proportion_limits(request, k, np.full_like(k, batch.n))
         return Limits(low[which], high[which])
-    if request.resampling is None:
-        limits = function(batch, request.level, **request.options)
-    else:
-        low, high, notes = function(readings[request.resampling], request.level, **request.options)
-        limits = Limits(batch.restore(low), batch.restore(high), notes)
+    given = readings[request.resampling] if request.resampling else batch
+    limits = function(given, request.level, **request.options)
     # A model has a spread of its own, whatever the data have.
     if family == "likelihood" or (request.resampling and request.resampling.model):
         return _special_cases(batch, limits, batch.constant & np.isnan(limits.low))

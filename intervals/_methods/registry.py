@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeVar
 
 from scipy.special import ndtri
 
-from intervals._calls.arguments import choice, is_number, no_other_options, shown
+from intervals._calls.arguments import is_number, no_other_options, shown
 
 Family = Literal["proportion", "mean", "likelihood", "any", "bootstrap"]
 FAMILIES: dict[Family, str] = {
@@ -24,7 +24,7 @@ FAMILIES: dict[Family, str] = {
     "any": "For any statistic",
     "bootstrap": "Bootstraps, for any statistic",
 }
-# What a bootstrap reads from its replicates; `_bootstrap/readings.py` supplies each.
+# What a bootstrap reads from its replicates; `_resampling/readings.py` supplies each.
 Reading = Literal["quantiles", "corrected", "accelerated", "spread", "pivots"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -74,11 +74,6 @@ def method(family: Family, **traits: Any) -> Callable[[Function], Function]:
 
 def methods_of(families: Collection[str]) -> dict[str, Method]:
     return {entry.name: entry for entry in METHODS if entry.family in families}
-
-
-def find_method(name: Any, families: Collection[str], purpose: str) -> Method:
-    known = methods_of(families)
-    return known[choice("method", name, known, f" for {purpose}")]
 
 
 def normal_quantile(level: float) -> float:

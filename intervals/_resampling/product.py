@@ -8,11 +8,12 @@ import numpy as np
 
 from intervals._calls.interval import Array
 from intervals._kernels import simd
-from intervals._kernels.jit import kernel
+from intervals._kernels.jit import kernel, uncompiled
 
 LANES = 8
 
 
+@uncompiled(np.matmul)
 @kernel
 def short_product(features: Array, counts: Array, out: Array) -> None:
     """out = features @ counts, for (rows, n) floats and (n, at least LANES) bytes."""

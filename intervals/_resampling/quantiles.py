@@ -15,6 +15,12 @@ from intervals._resampling.selection import (
 )
 
 PLAIN, CORRECTED, ACCELERATED = 0, 1, 2
+# Of a sample: its estimate, how near to it a replicate ties, and BCa's acceleration.
+FACTS = np.dtype([("estimate", float), ("rounding", float), ("acceleration", float)])
+# Of a limit: its tail probability, that one's normal quantile, and one of the adjustments above.
+WANTED = np.dtype([("p", float), ("z", float), ("adjustment", int)])
+# The limit or NaN, whether it rests on the most extreme replicate, and how many were usable.
+FOUND = np.dtype([("limit", float), ("extreme", np.int32), ("used", np.int32)])
 
 
 @step
@@ -54,7 +60,7 @@ def _between(below: float, above: float, weight: float) -> float:
 @step
 def _row_limits(
     values: Array,
-    about: Array,
+    facts: Array,
     wanted: Array,
     boot: bool,
     tables: tuple[Array, Array],
@@ -62,7 +68,7 @@ def _row_limits(
     scratch: tuple[Array, ...],
 ) -> None:
     usable, work, keys, masks = scratch
-    estimate, rounding, acceleration = about[0], about[1], about[2]
+    estimate, rounding, acceleration = facts["estimate"], facts["rounding"], facts["acceleration"]
     count = len(values)
     for again in range(2):
         if encode(values, count, estimate if math.isfinite(estimate) else 0.0, keys) or again:
@@ -76,20 +82,20 @@ def _row_limits(
     shared, bias = shared_counts(keys, count), math.nan
     adjusts = False
     for j in range(len(wanted)):
-        adjusts |= wanted[j, 2] != PLAIN
+        adjusts |= wanted[j]["adjustment"] != PLAIN
     if adjusts:
         below, above = count_outside(values, count, estimate - rounding, estimate + rounding)
         halves = 2 * below if boot else count + below - above
         if 0 < halves < 2 * count:
             bias = _quantile_of(halves, 2 * count, tables[0])
     for j in range(len(wanted)):
-        p, z = wanted[j, 0], wanted[j, 1]
-        if wanted[j, 2] != PLAIN:
-            stretch = 1 - acceleration * (bias + z) if wanted[j, 2] == ACCELERATED else 1.0
+        p, z, adjustment, found = wanted[j]["p"], wanted[j]["z"], wanted[j]["adjustment"], out[j]
+        if adjustment != PLAIN:
+            stretch = 1 - acceleration * (bias + z) if adjustment == ACCELERATED else 1.0
             # Past the pole the formula would wrap round to the other tail.
             z = bias + (bias + z) / (0.0 if stretch < 0 else stretch)
             p = _normal_cdf(z)
-        out[j, 0], out[j, 1], out[j, 2] = math.nan, 0, count
+        found["limit"], found["extreme"], found["used"] = math.nan, 0, count
         if count < 2 or math.isnan(p):
             continue
         position = (count + 1) * p - 1 if boot else (count - 1) * p
@@ -99,28 +105,24 @@ def _row_limits(
             left = _quantile_of(rank + 1, count + 1, tables[1])
             weight = (z - left) / (_quantile_of(rank + 2, count + 1, tables[1]) - left)
         lower, upper = neighbours(values, keys, count, shared, rank, work, masks)
-        out[j, 0] = _between(lower, upper, weight)
-        out[j, 1] = not 1 < (count + 1) * p < count
+        found["limit"] = _between(lower, upper, weight)
+        found["extreme"] = not 1 < (count + 1) * p < count
 
 
 @kernel
 def find_limits(
     replicates: Array,
-    about: Array,
+    facts: Array,
     wanted: Array,
     boot: bool,
     tables: tuple[Array, Array],
     out: Array,
 ) -> None:
-    """For each row of replicates, the limits that are wanted.
+    """For each row of replicates with its FACTS, what is FOUND for each limit that is WANTED.
 
-    about[b] holds the estimate, how near to it a replicate ties, and the acceleration.
-    wanted[j] holds a tail probability, its normal quantile, and the adjustment to make.
     `tables` holds the normal quantiles of i / 2R and of i / (R + 1).
-    out[b, j] receives the limit, NaN where it is undefined; whether it rests on the most extreme
-    replicate; and how many replicates were usable.
     """
     size = replicates.shape[1] + KEY_LANES
     scratch = np.empty(size), np.empty(size), np.empty(size, np.int8), np.empty(64, np.int64)
     for b in range(len(replicates)):
-        _row_limits(replicates[b], about[b], wanted, boot, tables, out[b], scratch)
+        _row_limits(replicates[b], facts[b], wanted, boot, tables, out[b], scratch)

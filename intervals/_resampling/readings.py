@@ -52,31 +52,32 @@ class _Tails:
     ) -> None:
         self._keys, self._boot = keys, resampling.convention == "boot"
         self._tables = _normal_tables(resampling.resamples)
-        self._wanted = np.array(
-            [
-                ((1 + side * level) / 2, side * normal_quantile(level), _ADJUSTMENTS[reading])
-                for reading, level in keys
-                for side in (-1, 1)
-            ]
-        )
-        self.about = np.zeros((size, 3))
-        self._found = np.empty((size, len(self._wanted), 3))
-        self.used = self._found[:, 0, 2]
+        wanted = [
+            ((1 + side * level) / 2, side * normal_quantile(level), _ADJUSTMENTS[reading])
+            for reading, level in keys
+            for side in (-1, 1)
+        ]
+        self._wanted = np.array(wanted, quantiles.WANTED)
+        self.facts = np.zeros(size, quantiles.FACTS)
+        self._found = np.empty((size, len(wanted)), quantiles.FOUND)
+        self.used = self._found["used"][:, 0]
 
     def take(self, rows: slice, values: Array) -> None:
         quantiles.find_limits(
-            values, self.about[rows], self._wanted, self._boot, self._tables, self._found[rows]
+            values, self.facts[rows], self._wanted, self._boot, self._tables, self._found[rows]
         )
 
     def limits(self, key: tuple[Reading, float]) -> Limits:
         first = 2 * self._keys.index(key)
         low, high = self._found[:, first], self._found[:, first + 1]
         text = "a limit rests on the most extreme replicate; use more resamples"
-        return Limits(low[:, 0], high[:, 0], (Note(low[:, 1] + high[:, 1] > 0, text),))
+        return Limits(
+            low["limit"], high["limit"], (Note(low["extreme"] + high["extreme"] > 0, text),)
+        )
 
 
 class Readings:
-    """Limits and moments of the replicates, in the batch's units."""
+    """Quantiles and moments of the replicates, for each sample of a batch."""
 
     def __init__(
         self,
@@ -103,20 +104,33 @@ class Readings:
             and not batch.linear  # there the regression is exact, and equals the jackknife
         )
         if self._direct:
-            self._direct.about[:, 0] = batch.value
+            self._direct.facts["estimate"] = batch.value
             if "accelerated" in self._reads and not self._regresses:
-                self._direct.about[:, 2] = jackknife_acceleration(batch)
+                self._direct.facts["acceleration"] = jackknife_acceleration(batch)
         for block, resampler in self._blocks():
             self._read_block(block, resampler)
 
     def limits(self, reading: Reading, level: float) -> Limits:
-        """The two quantiles of the replicates, or of their studentized pivots."""
+        """Two quantiles of the replicates."""
+        low, high, notes = self._quantiles(reading, level)
+        return Limits(self.batch.restore(low), self.batch.restore(high), notes)
+
+    def reflected(self, level: float) -> Limits:
+        """Two quantiles of 2 estimate - replicate."""
+        (low, high, notes), batch = self._quantiles("quantiles", level), self.batch
+        return Limits(*batch.restore(2 * batch.value - np.array([high, low])), notes)
+
+    def pivots(self, level: float) -> Limits:
+        """Two quantiles of (replicate - estimate) / the replicate's standard error."""
+        return self._quantiles("pivots", level)
+
+    def _quantiles(self, reading: Reading, level: float) -> Limits:
         tails = self._pivots if reading == "pivots" else self._direct
         assert tails is not None, "a method reads only what its registry entry names"
         limits = tails.limits((reading, level))
         notes = limits.notes
         if reading in ("corrected", "accelerated"):
-            skewed = np.isnan(tails.about[:, 2]) & (reading == "accelerated")
+            skewed = np.isnan(tails.facts["acceleration"]) & (reading == "accelerated")
             notes = (
                 Note(skewed, "the acceleration is undefined: a delete-one estimate is not finite"),
                 Note(
@@ -130,10 +144,10 @@ class Readings:
 
     def spread(self, z: float) -> Limits:
         """The centre that the convention names, ± z standard deviations of the replicates."""
-        value = self.batch.value
-        centre = 2 * value - self._mean if self.boot else value
+        batch = self.batch
+        shift = batch.value - self._mean if self.boot else 0
         note = Note(np.isnan(self._sd), "some replicates are infinite, so they have no spread")
-        limits = Limits(centre - z * self._sd, centre + z * self._sd, (note,))
+        limits = Limits(batch.plus(shift - z * self._sd), batch.plus(shift + z * self._sd), (note,))
         return self._vetted(limits, self._spread_used)
 
     def _vetted(self, limits: Limits, used: Array) -> Limits:
@@ -185,11 +199,10 @@ class Readings:
             resampler.fill(rows, replicates, errors)
             rounding = batch.rounding(rows, replicates)
             if self._direct:
-                self._direct.about[rows, 1] = rounding
+                facts = self._direct.facts[rows]
+                facts["rounding"] = rounding
                 if regression:
-                    self._direct.about[rows, 2] = regression.acceleration(
-                        rows, replicates, rounding
-                    )
+                    facts["acceleration"] = regression.acceleration(rows, replicates, rounding)
                 self._direct.take(rows, replicates)
             if self._pivots and errors is not None:
                 moves = replicates - batch.value[rows, None]

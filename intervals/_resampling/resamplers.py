@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from intervals._calls.arguments import choice, shown, whole_number
 from intervals._calls.interval import Array
 from intervals._likelihood.models import ScipyModel
 from intervals._resampling.plan import Plan
@@ -22,6 +24,23 @@ class Resampling:
     resamples: int
     convention: str
     model: ScipyModel | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        model = {"model": self.model.name, "fixed": self.model.fixed} if self.model else {}
+        return {"resamples": self.resamples, "convention": self.convention, **model}
+
+
+def resampling_for(
+    resamples: Any, convention: Any = "scipy", model: Any = None, fixed: Any = None
+) -> Resampling:
+    if model is None and fixed is not None:
+        raise ValueError(f"fixed = {shown(fixed)} needs a model")
+    return Resampling(
+        whole_number("resamples", resamples, 2, MAX_RESAMPLES),
+        choice("convention", convention, CONVENTIONS),
+        None if model is None else ScipyModel(model, fixed=fixed),
+    )
 
 
 class RowResampler:
@@ -65,4 +84,4 @@ class ModelResampler:
                 derived = batch.on(x, origin)
                 replicates[row, first : first + step] = batch.adopt(derived, origin)
                 if errors is not None:
-                    errors[row, first : first + step] = batch.adopt_errors(derived, origin)
+                    errors[row, first : first + step] = derived.standard_error

@@ -11,7 +11,7 @@ import numpy as np
 
 from intervals._calls.interval import Array
 from intervals._kernels import simd
-from intervals._kernels.jit import step
+from intervals._kernels.jit import step, uncompiled
 
 KEY_LANES = 64
 _VALUE_LANES = 8
@@ -22,6 +22,7 @@ _KEYS_PER_SPREAD = 28  # so the keys reach about 3.6 standard deviations to each
 _FEW = 16
 
 
+@uncompiled(lambda *_: False)
 @step
 def encode(values: Array, size: int, centre: float, keys: Array) -> bool:
     """Write the keys of values[:size], and say whether all values are sure to be finite.
@@ -36,7 +37,7 @@ def encode(values: Array, size: int, centre: float, keys: Array) -> bool:
     scale = _KEYS_PER_SPREAD * glance / simd.total(spreads)
     for i in range(size, (size + KEY_LANES - 1) // KEY_LANES * KEY_LANES):
         keys[i] = _PADDING
-    if size < _ENCODE_LANES or not 1e-30 < scale < 1e30:  # Keys are made in single precision.
+    if size < _ENCODE_LANES or not 0 < scale < math.inf:
         for i in range(size):
             keys[i] = (values[i] > centre) - (values[i] < centre)
         return False
@@ -44,13 +45,14 @@ def encode(values: Array, size: int, centre: float, keys: Array) -> bool:
     for start in range(0, size, _ENCODE_LANES):
         i = min(start, size - _ENCODE_LANES)  # The last vector overlaps the one before.
         move = simd.subtract(simd.load(values, i, _ENCODE_LANES), centre)
-        scaled = simd.multiply(simd.convert(move, np.float32), scale)
+        scaled = simd.convert(simd.multiply(move, scale), np.float32)
         check = simd.add(check, scaled)
         clipped = simd.minimum(simd.maximum(scaled, -128), _PADDING - 1)
         simd.store(keys, i, simd.pack_bytes(simd.convert(clipped, np.int32)))
     return simd.bits(simd.equal(simd.multiply(check, 0), 0)) == 2**_ENCODE_LANES - 1
 
 
+@uncompiled(lambda v, size, low, high: ((v[:size] < low).sum(), (v[:size] > high).sum()))
 @step
 def count_outside(values: Array, size: int, low: float, high: float) -> tuple[int, int]:
     """How many values lie below `low`, and how many above `high`."""
@@ -78,6 +80,7 @@ def _count_keys(keys: Array, size: int, bound: int) -> int:
     return count
 
 
+@uncompiled(lambda *_: None)
 @step
 def shared_counts(keys: Array, size: int) -> tuple[int, int, int]:
     """The first two steps of every bisection, which all ranks share."""
@@ -135,6 +138,7 @@ def _gather(
             occupied &= occupied - (hits == 0)
 
 
+@uncompiled(lambda v, keys, size, shared, rank, *_: np.sort(v[:size])[rank : rank + 2])
 @step
 def neighbours(
     values: Array,

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -41,28 +41,29 @@ class Statistic:
     # Whether a sample's value is the same to the bit whatever else its batch holds.
     independent_rows: bool = True
 
+    def applied(self, x: Array) -> "Batch":
+        with np.errstate(all="ignore"):
+            return self.apply(x)
+
 
 class Batch(ABC):
-    """`x` is (samples, n) or (samples, n, columns).
+    """`x` is (samples, n) or (samples, n, columns). Everything is in the units of the data.
 
-    Values of the statistic are held in units of the batch's choosing, so that a large offset or
-    an extreme scale costs no precision. `restore` turns them into the units of the data.
+    A method reads `n`, `estimate`, the standard errors and `likelihood`, and finds its limits
+    with `plus`. The rest serves resampling, where values of the statistic are measured from
+    `offset`, so that a large one costs no precision.
     """
 
     linear = False  # the statistic is a mean of the observations
     notes: tuple[Note, ...] = ()  # why estimates are undefined
     irregular: tuple[Note, ...] = ()  # where the estimator is known not to be nearly normal
-    offset: Any = 0.0
-    unit: Any = 1.0
+    error: Exception | None = None  # the first that a user's statistic raised
+    value: Array  # the estimate, less `offset`
 
     def __init__(self, x: Array) -> None:
         self.x = x
         self.size, self.n = x.shape[:2]
-
-    @property
-    @abstractmethod
-    def value(self) -> Array:
-        """The statistic of each sample."""
+        self.offset = np.zeros(self.size)
 
     @abstractmethod
     def on(self, x: Array, origin: Array | None = None) -> "Batch":
@@ -80,22 +81,21 @@ class Batch(ABC):
     def constant(self) -> Array:
         return (self.x == self.x[:, :1]).reshape(self.size, -1).all(axis=1)
 
+    def plus(self, distance: Array) -> Array:
+        """estimate + distance, rounded just once."""
+        return self.restore(self.value + distance)
+
+    def around(self, half_width: Array, notes: tuple[Note, ...] = ()) -> Limits:
+        return Limits(self.plus(-half_width), self.plus(half_width), notes)
+
     def restore(self, values: Array) -> Array:
-        restored = self.offset + self.unit * values
+        restored = self.offset + values
         # What is left of a cancellation is rounding: counts must not get a limit of -1e-17.
         return np.where(np.abs(restored) < 4 * EPSILON * np.abs(self.offset), 0.0, restored)
 
     def adopt(self, other: "Batch", origin: Array) -> Array:
-        """The values of a batch that derives from this one, in this one's units."""
-        offset, unit = self._units(origin)
-        return (other.offset - offset + other.unit * other.value) / unit
-
-    def adopt_errors(self, other: "Batch", origin: Array) -> Array:
-        return other.standard_error * other.unit / self._units(origin)[1]
-
-    def _units(self, origin: Array) -> tuple[Array, Array]:
-        everywhere = np.zeros(self.size)
-        return (self.offset + everywhere)[origin], (self.unit + everywhere)[origin]
+        """The values of a batch that derives from this one, measured from this one's offset."""
+        return other.offset - self.offset[origin] + other.value
 
     @cached_property
     def delete_one(self) -> Array:
@@ -129,7 +129,7 @@ class Batch(ABC):
 
     def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
         """Like `replicate`, for each resample's standard error."""
-        self._evaluate(rows, part.indices, self.adopt_errors, out)
+        self._evaluate(rows, part.indices, lambda derived, _: derived.standard_error, out)
 
     def gather(self, rows: slice, indices: Array, out: Array) -> None:
         """Write the statistic of the samples `rows` under each row of `indices`."""

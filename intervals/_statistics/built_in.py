@@ -15,7 +15,7 @@ from intervals._kernels.jit import kernel, step
 from intervals._statistics.batch import Batch, Statistic
 from intervals._statistics.exponential import RateBatch
 from intervals._statistics.functions import function_statistic
-from intervals._statistics.moments import MomentBatch, Moments
+from intervals._statistics.moments import MeanBatch, MomentBatch, Moments
 from intervals._statistics.quantiles import QuantileBatch
 
 STATISTICS: dict[str, Callable[..., Statistic]] = {}
@@ -26,10 +26,15 @@ def _built_in(factory: Callable[..., Statistic]) -> Callable[..., Statistic]:
     return factory
 
 
-def find_statistic(statistic: Any, options: Mapping[str, Any]) -> Statistic:
-    """A built-in statistic by its name, or a function, with its options bound."""
+def find_statistic(
+    statistic: Any, options: Mapping[str, Any], forgiving: bool = False
+) -> Statistic:
+    """A built-in statistic by its name, or a function, with its options bound.
+
+    If `forgiving`, an exception of the function makes that one value NaN, as a study needs.
+    """
     if callable(statistic):
-        return function_statistic(statistic, options)
+        return function_statistic(statistic, options, forgiving)
     name = choice("statistic", statistic, STATISTICS)
     no_other_options(options, inspect.signature(STATISTICS[name]).parameters, f"statistic '{name}'")
     return STATISTICS[name](**options)
@@ -52,10 +57,10 @@ def _spread(mean: float, square: float, n: int) -> float:
 @_built_in
 def mean() -> Statistic:
     """The arithmetic mean."""
-    moments = Moments(((1,),), None, lambda m, origin, value: [1.0], lambda scale: scale[:, 0])
+    moments = Moments(((1,),), None, lambda m, origin, value: [1.0], (1,))
     return Statistic(
         "mean",
-        partial(MomentBatch, moments=moments),
+        partial(MeanBatch, moments=moments),
         families=("mean", "any", "bootstrap"),
         truth=lambda population: population.mean(),
     )
@@ -81,19 +86,17 @@ def _quotient(top: float, bottom: float) -> float:
 
 
 @kernel
-def _rate(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+def _rate(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
     for b in range(len(m)):
-        zero = origin[b, 0]
+        zero, top = origin[b, 0], unit[b]
         for r in range(m.shape[2]):
-            out[b, r] = 1 / _plus(zero, m[b, 0, r])
+            out[b, r] = top / _plus(zero, m[b, 0, r])
 
 
 @_built_in
 def rate() -> Statistic:
     """1/mean, the exponential distribution's maximum-likelihood estimator."""
-    moments = Moments(
-        ((1,),), _rate, lambda m, origin, value: [-(value**2)], lambda scale: 1 / scale[:, 0]
-    )
+    moments = Moments(((1,),), _rate, lambda m, origin, value: [-(value**2)], (-1,))
     return Statistic(
         "rate",
         partial(RateBatch, moments=moments),
@@ -122,9 +125,9 @@ def quantile(q: Any = None) -> Statistic:
 
 
 @kernel
-def _variance(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
-    factor = n / (n - ddof)
+def _variance(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
     for b in range(len(m)):
+        factor = n / (n - ddof) * unit[b]
         for r in range(m.shape[2]):
             out[b, r] = _spread(m[b, 0, r], m[b, 1, r], n) * factor
 
@@ -137,9 +140,7 @@ def _variance_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
 @_built_in
 def variance(ddof: Any = 1) -> Statistic:
     """The variance, divided by n - ddof."""
-    moments = Moments(
-        ((1,), (2,)), _variance, _variance_gradient, lambda scale: scale[:, 0] ** 2, _ddof(ddof)
-    )
+    moments = Moments(((1,), (2,)), _variance, _variance_gradient, (2,), _ddof(ddof))
     return Statistic(
         "variance",
         partial(MomentBatch, moments=moments),
@@ -149,23 +150,21 @@ def variance(ddof: Any = 1) -> Statistic:
 
 
 @kernel
-def _std(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
-    factor = n / (n - ddof)
+def _std(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
     for b in range(len(m)):
+        factor, scale = n / (n - ddof), unit[b]
         for r in range(m.shape[2]):
-            out[b, r] = math.sqrt(_spread(m[b, 0, r], m[b, 1, r], n) * factor)
+            out[b, r] = math.sqrt(_spread(m[b, 0, r], m[b, 1, r], n) * factor) * scale
+
+
+def _std_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
+    return [slope / 2 for slope in _variance_gradient(m, origin, value)]
 
 
 @_built_in
 def std(ddof: Any = 1) -> Statistic:
     """The standard deviation, divided by n - ddof."""
-    moments = Moments(
-        ((1,), (2,)),
-        _std,
-        lambda *at: [slope / 2 for slope in _variance_gradient(*at)],
-        lambda scale: scale[:, 0],
-        _ddof(ddof),
-    )
+    moments = Moments(((1,), (2,)), _std, _std_gradient, (1,), _ddof(ddof))
     return replace(
         variance(ddof),
         name="std",
@@ -181,7 +180,7 @@ def _ddof(ddof: Any) -> float:
 
 
 @kernel
-def _correlation(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+def _correlation(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
     for b in range(len(m)):
         for r in range(m.shape[2]):
             spreads = _spread(m[b, 0, r], m[b, 2, r], n) * _spread(m[b, 1, r], m[b, 3, r], n)
@@ -205,7 +204,7 @@ def _correlation_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
 def correlation() -> Statistic:
     """Pearson's correlation of two columns."""
     powers = ((1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
-    moments = Moments(powers, _correlation, _correlation_gradient, lambda scale: 1.0)
+    moments = Moments(powers, _correlation, _correlation_gradient, (0, 0))
     return Statistic(
         "correlation",
         partial(MomentBatch, moments=moments),
@@ -215,11 +214,11 @@ def correlation() -> Statistic:
 
 
 @kernel
-def _ratio(m: Array, origin: Array, n: int, ddof: float, out: Array) -> None:
+def _ratio(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
     for b in range(len(m)):
-        top, bottom = origin[b, 0], origin[b, 1]
+        top, bottom, scale = origin[b, 0], origin[b, 1], unit[b]
         for r in range(m.shape[2]):
-            out[b, r] = _plus(top, m[b, 0, r]) / _plus(bottom, m[b, 1, r])
+            out[b, r] = _plus(top, m[b, 0, r]) / _plus(bottom, m[b, 1, r]) * scale
 
 
 @_built_in
@@ -230,7 +229,7 @@ def ratio() -> Statistic:
         bottom = origin[:, 1:] + m[:, 1]
         return [1 / bottom, -value / bottom]
 
-    moments = Moments(((1, 0), (0, 1)), _ratio, gradient, lambda scale: scale[:, 0] / scale[:, 1])
+    moments = Moments(((1, 0), (0, 1)), _ratio, gradient, (1, -1))
     return Statistic(
         "ratio",
         partial(MomentBatch, moments=moments),

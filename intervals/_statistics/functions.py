@@ -35,9 +35,8 @@ def keywords_of(function: Callable[..., Any], positional: int) -> tuple[list[str
 
 
 def function_statistic(
-    function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool = False
+    function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool
 ) -> Statistic:
-    """If `forgiving`, an exception makes that one value NaN, as a study needs."""
     user = _UserFunction(function, options, forgiving)
     return Statistic(
         user.name, lambda x: FunctionBatch(x, user), columns=None, independent_rows=False
@@ -133,28 +132,18 @@ class FunctionBatch(Batch):
     def __init__(self, x: Array, user: _UserFunction) -> None:
         super().__init__(x)
         self._user = user
-        self._value, self.error = user.values(x)
+        self.value, self.error = user.values(x)
         if self.error is not None:
             text = f"the statistic raised {type(self.error).__name__}: {self.error}"
-            self.notes = (Note(np.isnan(self._value), text),)
-
-    @property
-    def value(self) -> Array:
-        return self._value
+            self.notes = (Note(np.isnan(self.value), text),)
 
     def on(self, x: Array, origin: Array | None = None) -> Batch:
         return FunctionBatch(x, self._user)
 
-    def adopt(self, other: Batch, origin: Array) -> Array:
-        return other.value
-
     def gather(self, rows: slice, indices: Array, out: Array) -> None:
         if self._user.compiled:
             user, n, values = self._user, indices.shape[1], np.empty(out.shape)
-            x, indices = (
-                np.ascontiguousarray(self.x[rows]),
-                np.ascontiguousarray(indices, np.uint32),
-            )
+            x, indices = np.ascontiguousarray(self.x[rows]), np.ascontiguousarray(indices, "u4")
             scratch = np.empty((max(1, 1024 // n), n, *x.shape[2:]))
             # On an exception, the plain way below finds the resample at fault, or raises it too.
             with suppress(Exception):

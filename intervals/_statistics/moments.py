@@ -27,9 +27,9 @@ class Moments:
     """
 
     powers: tuple[tuple[int, ...], ...]  # for each feature, the power of each column
-    formula: Any  # kernel(means, origin, n, ddof, out); None for the first mean itself
-    gradient: Callable[[Array, Array, Array], list[Any]]  # (means, origin, value): by feature
-    unit: Callable[[Array], Any]  # of the scales
+    formula: Any  # kernel(means, origin, unit, n, ddof, out)
+    gradient: Callable[[Array, Array, Array], list[Any]]  # (means, origin, value / unit)
+    dimension: tuple[int, ...]  # the statistic's unit, as a power of each column's scale
     ddof: float = 0.0
 
 
@@ -93,17 +93,16 @@ class MomentBatch(Batch):
     def __init__(self, x: Array, moments: Moments) -> None:
         super().__init__(x)
         self.moments = moments
-        columns = np.ascontiguousarray(x).reshape(self.size, self.n, -1)
+        columns = self._columns = np.ascontiguousarray(x).reshape(self.size, self.n, -1)
         self._d = np.empty((self.size, columns.shape[2], self.n))
         centre, scale, reach = np.empty((3, self.size, columns.shape[2]))
         _standardise(columns, self._d, centre, scale, reach)
         self.constant = reduce(np.maximum, reach.T) == 0
         self._scale, self._origin = scale, centre / scale
-        self.linear = moments.formula is None
-        self.offset = centre[:, 0] if self.linear else 0.0
-        self.unit = moments.unit(scale)
+        self._unit = reduce(np.multiply, (scale**moments.dimension).T)
         self._features = self._products(moments.powers)
-        self._means = np.einsum("bji->bj", self._features)[..., None]
+        self._means = np.ascontiguousarray(np.einsum("bji->bj", self._features)[..., None])
+        self.value = self._formula(self._means, slice(None), self.n)[:, 0]
 
     def on(self, x: Array, origin: Array | None = None) -> Batch:
         return type(self)(x, self.moments)
@@ -118,16 +117,15 @@ class MomentBatch(Batch):
                 products[:, j] *= self._d[:, column]
         return products
 
-    def _formula(self, means: Array, rows: slice, n: int) -> Array:
-        if self.linear:
-            return means[:, 0]
-        out = np.empty((len(means), means.shape[2]))
-        self.moments.formula(means, self._origin[rows], n, self.moments.ddof, out)
+    def _formula(self, means: Array, rows: slice, n: int, unit: Array | None = None) -> Array:
+        out, unit = np.empty(means.shape[::2]), self._unit[rows] if unit is None else unit
+        self.moments.formula(means, self._origin[rows], unit, n, self.moments.ddof, out)
         return out
 
-    @cached_property
-    def value(self) -> Array:
-        return self._formula(np.ascontiguousarray(self._means), slice(None), self.n)[:, 0]
+    def _slopes(self, means: Array, rows: slice) -> list[Any]:
+        """The gradient in the features' means, in the statistic's unit."""
+        value = self._formula(means, rows, self.n, np.ones(len(means)))
+        return self.moments.gradient(means, self._origin[rows], value)
 
     @cached_property
     def delete_one(self) -> Array:
@@ -135,28 +133,14 @@ class MomentBatch(Batch):
         _means_without_each(self._features.reshape(-1, self.n), means.reshape(-1, self.n))
         return self._formula(means, slice(None), self.n - 1)
 
-    @cached_property
-    def jackknife_sums(self) -> PowerSums:
-        if not self.linear:
-            return power_sums(self.delete_one)
-        scale, squares, cubes = power_sums(self._d[:, 0])
-        return PowerSums(scale / (self.n - 1), squares, -cubes)
-
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
-        if self.linear:
-            part.sums(self._features[rows, 0], out)
-            return
-        features, origin = self._features[rows], self._origin[rows]
-        step = (
-            max(4, _TILE_SIZE // (features.shape[1] * part.size) // 4 * 4)
-            if part.short
-            else len(out)
-        )
+        features, origin, unit = self._features[rows], self._origin[rows], self._unit[rows]
+        tile = max(4, _TILE_SIZE // (features.shape[1] * part.size) // 4 * 4)
+        step, ddof = tile if part.short else len(out), self.moments.ddof
         for first in range(0, len(out), step):
             some = slice(first, first + step)
-            self.moments.formula(
-                _resampled(features[some], part), origin[some], self.n, self.moments.ddof, out[some]
-            )
+            means = _resampled(features[some], part)
+            self.moments.formula(means, origin[some], unit[some], self.n, ddof, out[some])
         for row in self._huddled[rows].nonzero()[0]:
             sample = rows.start + row
             super().replicate(slice(sample, sample + 1), part, out[row : row + 1])
@@ -166,15 +150,13 @@ class MomentBatch(Batch):
         """Samples whose bulk is tiny beside their range. The sums of a resample from that bulk
         can cancel, so such samples are resampled the plain way."""
         huddled = np.zeros(self.size, bool)
-        _find_huddled(
-            np.ascontiguousarray(self.x).reshape(self.size, self.n, -1), self._scale, huddled
-        )
+        _find_huddled(self._columns, self._scale, huddled)
         return huddled
 
     @cached_property
     def _gradient(self) -> Array:
         """(samples, features)"""
-        slopes = self.moments.gradient(self._means, self._origin, self.value[:, None])
+        slopes = self._slopes(self._means, slice(None))
         return np.concatenate([slope + np.zeros((self.size, 1)) for slope in slopes], axis=1)
 
     @cached_property
@@ -184,7 +166,7 @@ class MomentBatch(Batch):
         error = np.sqrt(np.einsum("bi,bi->b", influence, influence) * (self.n / (self.n - 1)))
         # The variance of two values, equally often, has no influence but for rounding.
         noise = 8 * EPSILON * reduce(np.add, np.abs(self._gradient.T))
-        return np.where(self.constant | (error < noise), 0.0, error)
+        return np.where(self.constant | (error < noise), 0.0, error * self._unit)
 
     @cached_property
     def _pairs(self) -> tuple[list[tuple[int, int]], Array]:
@@ -195,14 +177,13 @@ class MomentBatch(Batch):
     def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
         pairs, products = self._pairs
         means, second = _resampled(self._features[rows], part), _resampled(products[rows], part)
-        value = self._formula(means, rows, self.n)
-        slopes = self.moments.gradient(means, self._origin[rows], value)
+        slopes = self._slopes(means, rows)
         variance, size = np.zeros((2, *out.shape))
         for p, (j, k) in enumerate(pairs):
             weight = slopes[j] * slopes[k] * (1 if j == k else 2)
             variance += weight * (second[:, p] - means[:, j] * means[:, k])
             size += np.abs(weight * second[:, p])
-        out[:] = np.sqrt(variance / (self.n - 1))
+        out[:] = np.sqrt(variance / (self.n - 1)) * self._unit[rows, None]
         # Where those sums cancel, or the gradient is 0/0, the resample itself is asked.
         row, resample = np.nonzero(~(variance > 1e-7 * size))
         step = max(1, _TILE_SIZE // self.n)
@@ -210,18 +191,39 @@ class MomentBatch(Batch):
             some = slice(first, first + step)
             origin = rows.start + row[some]
             derived = self.on(self.x[origin[:, None], part.indices[resample[some]]])
-            out[row[some], resample[some]] = self.adopt_errors(derived, origin)
+            out[row[some], resample[some]] = derived.standard_error
 
     @cached_property
     def _rounding(self) -> Array:
         # Errors in the data's last digits average out over n; those of the arithmetic do not.
         last_digit = 2 * reduce(np.maximum, np.abs(self._origin.T)) * min(1, 4 / math.sqrt(self.n))
-        slope = reduce(np.add, np.abs(self._gradient.T))
+        slope = reduce(np.add, np.abs(self._gradient.T)) * self._unit
         rounding = EPSILON * (slope * (last_digit + 16) + 2 * np.abs(self.value))
         return np.where(np.isfinite(rounding), rounding, 0.0)
 
     def rounding(self, rows: slice, replicates: Array) -> Array:
         return self._rounding[rows]
+
+
+class MeanBatch(MomentBatch):
+    """The product itself gives the replicates of a mean, measured from the sample's centre."""
+
+    linear = True
+
+    def __init__(self, x: Array, moments: Moments) -> None:
+        super().__init__(x, moments)
+        self.offset = self._origin[:, 0] * self._unit
+
+    def _formula(self, means: Array, rows: slice, n: int, unit: Array | None = None) -> Array:
+        return means[:, 0] * (self._unit[rows] if unit is None else unit)[:, None]
+
+    @cached_property
+    def jackknife_sums(self) -> PowerSums:
+        scale, squares, cubes = power_sums(self._d[:, 0])
+        return PowerSums(scale / (self.n - 1) * self._unit, squares, -cubes)
+
+    def replicate(self, rows: slice, part: Part, out: Array) -> None:
+        part.sums(self._features[rows, 0] * self._unit[rows, None], out)
 
 
 def _resampled(features: Array, part: Part) -> Array:

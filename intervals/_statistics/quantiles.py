@@ -46,15 +46,12 @@ class QuantileBatch(Batch):
         self.q = q
         self._order = np.ascontiguousarray(np.argsort(x, axis=1))
         self._ordered = np.ascontiguousarray(np.take_along_axis(x, self._order, axis=1))
+        lower, upper, weight = _position(q, self.n)
+        below = self._ordered[:, lower]
+        self.value = below + weight * (self._ordered[:, upper] - below)
 
     def on(self, x: Array, origin: Array | None = None) -> Batch:
         return QuantileBatch(x, self.q)
-
-    @cached_property
-    def value(self) -> Array:
-        lower, upper, weight = _position(self.q, self.n)
-        below = self._ordered[:, lower]
-        return below + weight * (self._ordered[:, upper] - below)
 
     @cached_property
     def delete_one(self) -> Array:

@@ -8,8 +8,7 @@ import pandas as pd
 from scipy.stats import skew
 
 import intervals
-from intervals._calls.interval import Array
-from intervals._statistics.batch import Statistic
+from intervals._door import Array, Statistic
 from sims._advice.estimates import default_method, plain_families
 from sims._messages import UserError, listed
 from sims._results.findings import holds_level

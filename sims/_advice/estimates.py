@@ -5,17 +5,16 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-import numpy as np
-
 import intervals
-from intervals._calls.arguments import probability, spelled
-from intervals._calls.interval import Array
-from intervals._calls.single import applied, one_sample, warnings_for
-from intervals._methods.evaluation import Request, evaluate
-from intervals._methods.registry import find_method, methods_of
-from intervals._resampling.readings import Draws
-from intervals._resampling.resamplers import Resampling
-from intervals._statistics.batch import Statistic
+from intervals._door import (
+    Array,
+    Statistic,
+    apply_once,
+    find_method,
+    methods_of,
+    request_for,
+    spelled,
+)
 from sims._messages import say
 from sims._progress import progress
 
@@ -98,25 +97,15 @@ def for_statistic(
     x: Array, statistic: Statistic, methods: list[str], level: float, resamples: int, seed: int
 ) -> list[Estimate]:
     """The library's numbers for ``rng=seed``, with the bootstraps sharing one pass."""
-    entries = [methods_of(statistic.families)[method] for method in methods]
-    resampling = Resampling(resamples, "scipy")
-    requests = [
-        Request(
-            each, probability("level", level), each.settle({}), resampling if each.reads else None
-        )
-        for each in entries
-    ]
-    batch = applied(statistic, one_sample(x, statistic))
+    known = methods_of(statistic.families)
+    requests = [request_for(known[name], level, {}, resamples=resamples) for name in methods]
     resampled = any(request.resampling for request in requests)
     with progress("bootstrap", resamples) if resampled else nullcontext() as advance:
-        found = evaluate(
-            batch, requests, Draws(lambda block: np.random.default_rng(seed), 1, advance)
-        )
+        found = list(apply_once(statistic, x, requests, seed, advance))
     estimates = []
-    for method, limits in zip(methods, found, strict=True):
-        for text in warnings_for(limits):
+    for method, (estimate, low, high, texts) in zip(methods, found, strict=True):
+        for text in texts:
             say(f"warning: {method}: {text}")
-        estimate, low, high = (float(each[0]) for each in (batch.estimate, limits.low, limits.high))
         used = _level(method, statistic.families, level)
         estimates.append(Estimate(method, used, len(x), estimate, low, high))
     return estimates

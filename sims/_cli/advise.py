@@ -51,8 +51,7 @@ def advise(
     **layout: Any,
 ) -> None:
     """Try the methods on data like yours, and recommend one."""
-    from intervals._calls.arguments import probability
-    from intervals._statistics.built_in import find_statistic
+    from intervals._door import find_statistic, probability
     from sims._advice import advice, estimates
     from sims._run.runner import run_study
     from sims._study.document import read_document

@@ -91,10 +91,15 @@ def interval(
     covlab interval correlation data.xlsx --column height --column weight
     covlab interval mle data.csv --model gamma --fixed loc=0
     """
-    from intervals._calls.arguments import choice, suggestion, whole_number
-    from intervals._methods.registry import methods_of
-    from intervals._resampling.resamplers import MAX_RESAMPLES
-    from intervals._statistics.built_in import STATISTICS, find_statistic
+    from intervals._door import (
+        MAX_RESAMPLES,
+        STATISTICS,
+        choice,
+        find_statistic,
+        methods_of,
+        suggestion,
+        whole_number,
+    )
     from sims._advice import estimates
 
     for word in (statistic, *source):

@@ -45,10 +45,10 @@ def check(study: Path) -> None:
     found = _load(study)
 
     from sims._run.exact import estimate_exact_seconds
-    from sims._run.tasks import one_thread
+    from sims._run.tasks import running
     from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
 
-    with one_thread(bool(found.code)):
+    with running(found.code):
         if found.exact:
             seconds = estimate_exact_seconds(found)
         else:
@@ -136,9 +136,7 @@ def paper(quick: bool, out: Path | None, jobs: int | None) -> None:
 @click.command()
 def methods() -> None:
     """List the interval methods and the statistics."""
-    import intervals  # noqa: F401
-    from intervals._methods.registry import FAMILIES, methods_of
-    from intervals._statistics.built_in import STATISTICS
+    from intervals._door import FAMILIES, STATISTICS, methods_of
 
     for family, title in FAMILIES.items():
         click.echo(f"{title}:")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from intervals._calls.arguments import suggestion
+from intervals._door import suggestion
 from sims._data.numbers import is_missing, is_number, is_text
 from sims._data.sources import same_name
 from sims._data.text import Row, usual_width

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array
+from intervals._door import Array
 from sims._data.layout import Layout, find_layout
 from sims._data.numbers import evident_mark, is_missing, is_number, number, tidy
 from sims._data.sources import Format, Source, open_source

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from intervals._methods.registry import normal_quantile
+from intervals._door import normal_quantile
 from sims._paper.figures import LEVEL, NAMES
 from sims._paper.judgement import Claim, by_size, certain
 from sims._results.store import Result

@@ -9,8 +9,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 from scipy.stats import hypergeom
 
-from intervals._calls.arguments import is_number, shown
-from intervals._calls.interval import Array
+from intervals._door import Array, is_number, shown
 from sims._messages import UserError, counted
 from sims._results.store import check_columns, key_columns
 

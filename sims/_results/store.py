@@ -12,13 +12,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sims._files import atomic, read_bytes
+from sims._measures.columns import COLUMNS
 from sims._messages import UserError
 
 FORMAT = 1
-_MEASURES = (
-    *("truth", "replications", "failed", "failed_share", "coverage", "coverage_se"),
-    *("miss_low", "miss_high", "length", "length_se", "score", "bias", "error_length_corr"),
-)
 _KEYS = ("study", "population", "statistic", "n", "level", "method")
 _MAGIC = b"PAR1"
 
@@ -49,7 +46,11 @@ def key_columns(table: pd.DataFrame) -> list[str]:
 
 
 def check_columns(table: pd.DataFrame, name: str) -> None:
-    if absent := [column for column in (*_KEYS, *_MEASURES) if column not in table.columns]:
+    if absent := [
+        column
+        for column in (*_KEYS, "truth", *(each.name for each in COLUMNS))
+        if column not in table
+    ]:
         raise UserError(f"{name} is no covlab result: it lacks the columns {', '.join(absent)}")
 
 

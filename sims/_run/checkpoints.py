@@ -12,26 +12,24 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from filelock import FileLock, Timeout
 
-from intervals._calls.interval import Array
 from sims._messages import UserError, say
 
 SAVE_SECONDS = 1.0
-_TABLE = """CREATE TABLE IF NOT EXISTS tallies (
-    key BLOB, whole INTEGER, replications INTEGER, tally BLOB, failure TEXT, checksum BLOB,
+_TABLE = """CREATE TABLE IF NOT EXISTS work (
+    key BLOB, whole INTEGER, replications INTEGER, tally BLOB, notes TEXT, checksum BLOB,
     PRIMARY KEY (key, whole, replications)) WITHOUT ROWID"""
 
 
 class Record(NamedTuple):
     replications: int
-    tally: Array
-    failure: str | None
+    tally: bytes
+    notes: str  # JSON
 
 
-def _checksum(key: bytes, replications: int, tally: bytes, failure: str | None) -> bytes:
-    return hashlib.sha256(repr((key, replications, tally, failure)).encode()).digest()[:8]
+def _checksum(key: bytes, record: Record) -> bytes:
+    return hashlib.sha256(repr((key, *record)).encode()).digest()[:8]
 
 
 @contextmanager
@@ -51,11 +49,9 @@ def claim(out: Path, name: str) -> Iterator[Path]:
     except OSError as error:
         raise UserError(f"cannot write to {out}: {error.strerror}") from None
     try:
-        for litter in [
-            *out.glob(f".{name}.parquet.*.part"),
-            *out.glob(f".{name}.limits.parquet.*.part"),
-        ]:
-            litter.unlink()  # of a run that was killed while writing
+        for kind in ("", ".limits"):
+            for litter in out.glob(f".{name}{kind}.parquet.*.part"):
+                litter.unlink()  # of a run that was killed while writing
         yield folder / f"{name}.sqlite"
     finally:
         lock.release()
@@ -69,6 +65,7 @@ class Checkpoints:
         self._stored: dict[bytes, list[tuple[bool, Record]]] = {}
         self._unsaved: dict[tuple[bytes, bool], Record] = {}
         self._replaced: dict[bytes, int] = {}  # this run's last save, which the next supersedes
+        self.dropped: list[bytes] = []  # keys whose records the next save deletes
         self._saved_at = time.monotonic()
         if path is not None and path.exists():
             try:
@@ -89,11 +86,8 @@ class Checkpoints:
     def _read(self, path: Path) -> None:
         with closing(sqlite3.connect(path)) as database:
             database.execute(_TABLE)
-            for key, whole, count, tally, failure, checksum in database.execute(
-                "SELECT * FROM tallies"
-            ):
-                if checksum == _checksum(key, count, tally, failure):
-                    record = Record(count, np.frombuffer(tally, "<f8"), failure)
+            for key, whole, *fields, checksum in database.execute("SELECT * FROM work"):
+                if checksum == _checksum(key, record := Record(*fields)):
                     self._stored.setdefault(key, []).append((bool(whole), record))
 
     def furthest(self, key: bytes, replications: int) -> Record | None:
@@ -116,22 +110,16 @@ class Checkpoints:
     def save(self) -> None:
         if self._path is None or not self._unsaved:
             return
-        rows = []
-        for (key, whole), (count, tally, failure) in self._unsaved.items():
-            raw = tally.astype("<f8").tobytes()
-            rows.append((key, whole, count, raw, failure, _checksum(key, count, raw, failure)))
-        old = [
-            (key, self._replaced[key])
-            for key, whole in self._unsaved
-            if whole and key in self._replaced
-        ]
+        rows = [(*at, *each, _checksum(at[0], each)) for at, each in self._unsaved.items()]
+        old = [(key, self._replaced.get(key)) for key, whole in self._unsaved if whole]
         try:
             with closing(sqlite3.connect(self._path)) as database, database:
                 database.execute(_TABLE)
+                database.executemany("DELETE FROM work WHERE key=?", zip(self.dropped))
                 database.executemany(
-                    "DELETE FROM tallies WHERE key=? AND whole AND replications=?", old
+                    "DELETE FROM work WHERE key=? AND whole AND replications=?", old
                 )
-                database.executemany("INSERT OR REPLACE INTO tallies VALUES (?,?,?,?,?,?)", rows)
+                database.executemany("INSERT OR REPLACE INTO work VALUES (?,?,?,?,?,?)", rows)
         except sqlite3.Error as error:
             raise UserError(
                 f"cannot save checkpoints in {self._path}: {error}. Is the disk full? What was "
@@ -139,6 +127,7 @@ class Checkpoints:
             ) from None
         self._replaced |= {row[0]: row[2] for row in rows if row[1]}
         self._unsaved.clear()
+        self.dropped.clear()
         self._saved_at = time.monotonic()
 
     @contextmanager

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from intervals._calls.interval import Array, Limits
-from intervals._methods.evaluation import proportion_limits
+from intervals._door import Array, Limits, proportion_limits
+from sims._measures.tally import TALLY, tally_blocks
 from sims._progress import progress
 from sims._results.binomial import Curve, slack
 from sims._run.randomness import digest
@@ -22,7 +22,7 @@ from sims._study.study import Study
 
 
 class Exact(NamedTuple):
-    measures: dict[str, Array]
+    totals: Array
     failures: dict[tuple[int, int], str]
     limits: pd.DataFrame
     infima: list[dict[str, Any]]
@@ -32,9 +32,7 @@ def sum_exactly(study: Study) -> Exact:
     streams_of = defaultdict(list)
     for index, stream in enumerate(study.streams):
         streams_of[stream.n].append(index)
-    measures: dict[str, Array] = defaultdict(
-        lambda: np.zeros((len(study.streams), len(study.rows)))
-    )
+    totals = np.zeros((len(study.streams), len(study.rows)), TALLY)
     failures: dict[tuple[int, int], str] = {}
     tables, infima = [], []
     errors: dict[str, BaseException | None] = {}  # for each label; None once it has worked
@@ -42,44 +40,28 @@ def sum_exactly(study: Study) -> Exact:
         for n, indices in streams_of.items():
             found = []
             for row, (level, candidate) in enumerate(study.rows):
-                limits = _limits_for_every_k(candidate, n, level, study.seed, errors)
-                found.append(limits)
+                found.append(limits := _limits_for_every_k(candidate, n, level, study.seed, errors))
+                low, high, _ = limits
                 key = {"method": candidate.label, "n": n, "level": level}
-                tables.append(
-                    pd.DataFrame({**key, "k": range(n + 1), "low": limits.low, "high": limits.high})
-                )
-                curve = Curve(limits.low, limits.high)
-                least = curve.infimum()
-                infima.append(
-                    {
-                        **key,
-                        "infimum": least.coverage,
-                        "at_p": least.p,
-                        "mean_coverage": curve.mean(),
-                    }
-                )
-                if not (limits.low <= limits.high).all():
-                    failures |= dict.fromkeys(
-                        [(index, row) for index in indices], first_failure(limits)
-                    )
+                tables.append(pd.DataFrame({**key, "k": range(n + 1), "low": low, "high": high}))
+                curve = Curve(low, high)
+                least, at = curve.infimum()
+                infima.append({**key, "infimum": least, "at_p": at, "mean_coverage": curve.mean()})
+                if not (low <= high).all():
+                    failures |= dict.fromkeys([(i, row) for i in indices], first_failure(limits))
                 advance(n + 100)
-            low, high = (
-                np.array([each.low for each in found]),
-                np.array([each.high for each in found]),
-            )
-            levels = np.array([level for level, _ in study.rows])
             for index in indices:
-                for name, values in _measures(
-                    low, high, levels, study.streams[index].truth
-                ).items():
-                    measures[name][index] = values
+                p = study.streams[index].truth
+                k, mass = _outcomes(n, p)
+                for row, (low, high, _) in enumerate(found):
+                    level, near = study.rows[row][0], (float(slack(p)), 0.0)
+                    totals[index, row] = tally_blocks(low[k], high[k], k / n, p, level, mass, near)[
+                        0
+                    ]
     for label, error in errors.items():
         if error is not None:
             raise always_raises(f"method '{label}'", error)
-    flat = {name: values.ravel() for name, values in measures.items()}
-    counts = np.zeros(len(study.streams) * len(study.rows), np.int64)
-    flat = {"replications": counts, "failed": counts} | flat
-    return Exact(flat, failures, pd.concat(tables, ignore_index=True), infima)
+    return Exact(totals, failures, pd.concat(tables, ignore_index=True), infima)
 
 
 def estimate_exact_seconds(study: Study) -> float:
@@ -99,8 +81,8 @@ def _limits_for_every_k(
     candidate: Candidate, n: int, level: float, seed: int, errors: dict[str, BaseException | None]
 ) -> Limits:
     k = np.arange(n + 1)
-    if candidate.code is None:
-        return Limits(*proportion_limits(candidate.request(level), k, np.full_like(k, n)))
+    if candidate.request:
+        return Limits(*proportion_limits(candidate.request.at(level), k, np.full_like(k, n)))
     outcome = UserMethod(candidate, n)(
         k, level, lambda: np.random.default_rng(list(digest([seed, n])))
     )
@@ -109,39 +91,10 @@ def _limits_for_every_k(
     return outcome.limits
 
 
-def _measures(low: Array, high: Array, levels: Array, p: float) -> dict[str, Any]:
-    """The result columns at one p, for limits of shape (rows, n + 1)."""
-    n = low.shape[1] - 1
+def _outcomes(n: int, p: float) -> tuple[Array, Array]:
+    """The k that matter, and their probabilities."""
     # By Bernstein's inequality, the k beyond this reach hold less than 1e-21 together.
     reach = 10 * math.sqrt(n * p * (1 - p)) + 35
     k = np.arange(max(0, math.floor(n * p - reach)), min(n, math.ceil(n * p + reach)) + 1)
     mass = binom.pmf(k, n, p)
-    k, mass = k[mass > 0], mass[mass > 0] / mass.sum()
-    low, high = low[:, k], high[:, k]
-    valid = low <= high
-    weights = np.where(valid, mass, 0)
-
-    def expected(values: Array) -> Array:
-        return np.where(valid, values * mass, 0).sum(axis=1) / weights.sum(axis=1)
-
-    length, error = high - low, np.abs(k / n - p)
-    missed_by = np.maximum(np.maximum(p - high, low - p), 0)
-    missed_by[missed_by <= slack(p)] = 0
-    mean_length = expected(length)
-    length_gap, error_gap = length - mean_length[:, None], error - expected(error)[:, None]
-    length_sd, error_sd = np.sqrt(expected(length_gap**2)), np.sqrt(expected(error_gap**2))
-    varies = (length_sd > 1e-12 * mean_length) & (error_sd > 1e-15)
-    return {
-        "failed_share": np.where(valid, 0, mass).sum(axis=1),
-        "coverage": np.minimum((weights * (missed_by == 0)).sum(axis=1), 1),
-        "coverage_se": 0.0,
-        "miss_low": (weights * (missed_by > 0) * (high < p)).sum(axis=1),
-        "miss_high": (weights * (missed_by > 0) * (low > p)).sum(axis=1),
-        "length": mean_length,
-        "length_se": 0.0,
-        "score": expected(length + 2 / (1 - levels[:, None]) * missed_by),
-        "bias": 0.0,  # k/n is unbiased
-        "error_length_corr": np.where(
-            varies, expected(length_gap * error_gap) / (length_sd * error_sd), np.nan
-        ),
-    }
+    return k[mass > 0], mass[mass > 0]

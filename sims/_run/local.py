@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -12,15 +13,24 @@ from multiprocessing import resource_tracker
 
 import joblib
 
+from sims._code import packages
 from sims._messages import UserError
 from sims._run.tasks import Finished, Task, perform, perform_in_worker
 
+# What users' code can see of this process. joblib starts new workers when it changes.
+_SURROUNDINGS: list[int] = []
 
-def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[list[Finished], None, None]:
+
+def run_locally(
+    tasks: Iterator[Task], jobs: int, has_code: bool
+) -> Generator[list[Finished], None, None]:
     """The answers, in the order of the tasks. Closing the generator stops the workers."""
     if jobs == 1:
         yield from map(perform, tasks)
         return
+    if has_code:
+        changed = max(map(packages.last_change, packages.files().values()))
+        _SURROUNDINGS[:] = [hash((*os.environ.items(), os.getcwd(), *sys.path, changed))]
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(
             jobs,
@@ -28,7 +38,7 @@ def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[list[Finished], N
             batch_size=1,
             max_nbytes=None,
             initializer=_serve,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), *_SURROUNDINGS),
         )
     answers = None
     try:
@@ -61,7 +71,7 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, *_: int) -> None:
     """Leave Ctrl-C to the parent, and never outlive it, even after `kill -9`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

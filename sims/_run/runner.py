@@ -1,9 +1,11 @@
 """Run a study: the one way from a study to its result."""
 
 import json
+from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +13,18 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from intervals._calls.arguments import is_number
-from intervals._calls.interval import Array
+from intervals._door import Array, is_number
+from sims._measures.columns import measures
 from sims._messages import UserError, say
 from sims._progress import progress
 from sims._results.store import FORMAT, Result, limits_digest, write_result
-from sims._run import cluster, tally
+from sims._run import cluster
 from sims._run.checkpoints import Checkpoints, claim
 from sims._run.exact import sum_exactly
 from sims._run.ledger import Ledger
 from sims._run.local import run_locally
-from sims._run.tasks import Packer, one_thread
+from sims._run.simulation import Piece
+from sims._run.tasks import Finished, Packer, refuse_outdated, running
 from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
 from sims._study.study import Study
 
@@ -56,18 +59,14 @@ def run_study(
             if scheduler is not None
             else None
         )
-        stack.enter_context(one_thread(bool(study.code)))
+        stack.enter_context(running(study.code))
         if study.exact:
             exact = sum_exactly(study)
             extra = {"infima": exact.infima, "limits_sha256": limits_digest(exact.limits)}
-            result = _result(study, exact.measures, exact.failures, extra, exact.limits)
+            result = _result(study, exact.totals, exact.failures, extra, exact.limits)
         else:
             ledger = _simulate(study, Checkpoints(store, fresh), store is not None, jobs, client)
-            shares_plans = np.tile(
-                [each.shares_plans for _, each in study.rows], len(study.streams)
-            )
-            measures = tally.measures(ledger.totals.reshape(-1, tally.FIELDS), shares_plans)
-            result = _result(study, measures, ledger.failures, {}, None)
+            result = _result(study, ledger.totals, ledger.failures, {}, None)
         if out is not None:
             write_result(result, out)
     for label, text in result.metadata["failures"].items():
@@ -83,43 +82,56 @@ def _simulate(
     study: Study, checkpoints: Checkpoints, keyed: bool, jobs: int | None, client: Any
 ) -> Ledger:
     ledger = Ledger(study, checkpoints, keyed)
-    for doubt in {code.doubt for code in study.code if keyed and code.doubt}:
-        say(f"{study.name}: {doubt}, so work that depends on it is not kept between runs.")
-    if ledger.reused:
-        share = np.floor(1000 * ledger.reused / ledger.total) / 10
-        say(
-            f"{study.name}: reused {share:g}% from checkpoints ({ledger.reused:,} of "
-            f"{ledger.total:,} intervals)."
-        )
-    if ledger.reused == ledger.total:
-        return ledger
-    with progress(study.name, ledger.work_left) as advance, checkpoints.saving():
-        check_users_code(study)
-        if client is None and jobs != 1:
-            compile_kernels(study)
-            if (
-                jobs is None
-                and estimate_seconds(study) * (1 - ledger.reused / ledger.total) < _WORTH_WORKERS
-            ):
-                jobs = 1
-        workers = joblib.cpu_count() if jobs is None or jobs == -1 else int(jobs)
-        packer = Packer(study)
-        tasks = packer.tasks(ledger.pieces())
-        answers = (
-            run_locally(tasks, workers) if client is None else cluster.run_on_cluster(tasks, client)
-        )
+    if keyed:
+        refuse_outdated(study.code, "Python")
+        for name in {code.name for code in study.code if not code.workspace}:
+            say(f"{study.name}: '{name}' was passed as an object, so its work is not kept.")
+    check_users_code(study)
+
+    def finish(pieces: Iterable[Piece]) -> Generator[Finished, None, None]:
+        workers = 1 if client is not None else _workers(study, jobs, 1 - ledger.done / ledger.total)
+        packer = Packer(study, client is not None or workers > 1)
+        if client is None:
+            answers = run_locally(packer.tasks(pieces), workers, bool(study.code))
+        else:
+            answers = cluster.run_on_cluster(packer.tasks(pieces), client)
         with closing(answers):
-            for answer in answers:
-                for finished in answer:
-                    packer.learn(finished)
-                advance(sum(ledger.enter(finished) for finished in answer))
+            for finished in chain.from_iterable(answers):
+                packer.learn(finished)
+                yield finished
+
+    if witnesses := list(ledger.witnesses()):
+        ledger.hear(list(finish(witnesses)))
+    if ledger.done:
+        share, count = (
+            1000 * ledger.done // ledger.total / 10,
+            f"{ledger.done:,} of {ledger.total:,}",
+        )
+        say(f"{study.name}: reused {share:g}% from checkpoints ({count} intervals).")
+    if ledger.done < ledger.total:
+        with (
+            progress(study.name, ledger.work_left) as advance,
+            checkpoints.saving(),
+            closing(finish(ledger.pieces())) as work,
+        ):
+            for finished in work:
+                advance(ledger.enter(finished))
                 checkpoints.save_if_due()
     return ledger
 
 
+def _workers(study: Study, jobs: int | None, share_left: float) -> int:
+    if jobs == 1 or not share_left:
+        return 1
+    compile_kernels(study)
+    if jobs is None and estimate_seconds(study) * share_left < _WORTH_WORKERS:
+        return 1
+    return joblib.cpu_count() if jobs is None or jobs == -1 else int(jobs)
+
+
 def _result(
     study: Study,
-    measures: dict[str, Array],
+    totals: Array,
     failures: dict[tuple[int, int], str],
     extra: dict[str, Any],
     limits: pd.DataFrame | None,
@@ -143,7 +155,9 @@ def _result(
         "level": [level for level, _ in rows] * len(streams),
         "method": [candidate.label for _, candidate in rows] * len(streams),
     }
-    measures = {"truth": by_stream([stream.truth for stream in streams]), **measures}
+    columns["truth"] = by_stream([stream.truth for stream in streams])
+    shared = np.tile([each.shares_randomness for _, each in rows], len(streams))
+    columns |= measures(totals.ravel(), shared, study.exact)
     first_failures: dict[str, str] = {}
     for (_, row), text in sorted(failures.items()):
         first_failures.setdefault(rows[row][1].label, text)
@@ -156,4 +170,4 @@ def _result(
     }
     # Through JSON now, so that a result in memory equals one read from its file.
     metadata = json.loads(json.dumps(metadata, default=lambda value: type(value).__name__))
-    return Result(pd.DataFrame(columns | measures), metadata, limits)
+    return Result(pd.DataFrame(columns), metadata, limits)

@@ -6,19 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._calls.interval import Array, Limits, Note
-from intervals._calls.single import applied
-from intervals._methods.evaluation import evaluate
-from intervals._resampling.readings import Draws
-from intervals._statistics.batch import Batch, Statistic
+from intervals._door import EPSILON, Applied, Array, Limits, Note, Statistic, apply_methods
+from sims._code.functions import users_traceback
+from sims._measures.tally import tally_blocks
 from sims._messages import UserError, counted
 from sims._run.randomness import Randomness
-from sims._run.tally import FAILED, tally_blocks
 from sims._run.user_methods import UserMethod
 from sims._study.candidates import Candidate
-from sims._study.code import users_traceback
 from sims._study.study import Stream
 
+SLACK = 0.0, 4 * EPSILON
 # Blocks are evaluated together up to this size, which spreads Python's overhead thin.
 _BATCH_VALUES = 2**18
 _BATCH_BLOCKS = 64
@@ -36,7 +33,7 @@ class Piece:
 
 
 class Tallies(NamedTuple):
-    blocks: Array  # (rows, blocks, fields)
+    blocks: Array  # (rows, blocks)
     failures: list[str | None]  # for each row, why its first failed replication failed
 
 
@@ -58,80 +55,80 @@ def simulate(
         first, stop = max(aligned, piece.blocks.start), min(aligned + stride, piece.blocks.stop)
         samples = randomness.samples(first * size, min(stop * size, piece.replications))
         for block in range(first, stop, step):
-            batch = apply_statistic(
-                statistic, samples[(block - first) * size :][: step * size], stream
-            )
-            estimate = np.ascontiguousarray(batch.estimate)
-            for row, limits in enumerate(limits_of(batch, statistic, wanted, randomness, block)):
-                low, high = np.ascontiguousarray(limits.low), np.ascontiguousarray(limits.high)
+            x = shaped(samples[(block - first) * size :][: step * size], statistic, stream)
+            found = limits_of(x, statistic, wanted, randomness, block)
+            for row, limits in enumerate(found.limits):
+                low, high, estimate = map(np.ascontiguousarray, (*limits[:2], found.estimate))
+                level, weights = wanted[row][0], np.ones(size)
                 parts[row].append(
-                    tally_blocks(low, high, estimate, stream.truth, wanted[row][0], size)
+                    tally_blocks(low, high, estimate, stream.truth, level, weights, SLACK)
                 )
-                if failures[row] is None and parts[row][-1][:, FAILED].any():
+                if failures[row] is None and not (low <= high).all():
                     failures[row] = first_failure(limits)
     return Tallies(np.array([np.concatenate(each) for each in parts]), failures)
 
 
-def apply_statistic(statistic: Statistic, x: Array, stream: Stream) -> Batch:
+def shaped(x: Array, statistic: Statistic, stream: Stream) -> Array:
     columns = x.shape[2] if x.ndim == 3 else 1
     if statistic.columns not in (None, columns):
         raise UserError(
             f"the statistic '{statistic.name}' needs {counted(statistic.columns or 0, 'column')}, "
             f"but {stream.population} gives {columns}"
         )
-    try:
-        return applied(statistic, x[..., 0] if x.ndim == 3 and statistic.columns == 1 else x)
-    except Exception as error:
-        raise UserError(f"statistic '{statistic.name}' failed: {users_traceback(error)}") from None
+    return x[..., 0] if x.ndim == 3 and statistic.columns == 1 else x
 
 
 def limits_of(
-    batch: Batch,
+    x: Array,
     statistic: Statistic,
     rows: list[tuple[float, Candidate]],
     randomness: Randomness,
-    first_block: int,
-) -> list[Limits]:
-    draws = Draws(
-        lambda block: randomness.resamples(first_block + block), randomness.block_size, packed=True
-    )
-    requests = [candidate.request(level) for level, candidate in rows if not candidate.code]
-    built_in = iter(evaluate(batch, requests, draws))
-    return [
-        _users_limits(batch, statistic, level, candidate, randomness, first_block)
-        if candidate.code
-        else next(built_in)
-        for level, candidate in rows
+    first: int,
+) -> Applied:
+    """For the samples of the blocks from `first` on."""
+    requests = [each.request.at(level) for level, each in rows if each.request]
+    try:
+        found = apply_methods(
+            statistic,
+            x,
+            requests,
+            lambda block: randomness.resamples(first + block),
+            randomness.block_size,
+        )
+    except Exception as error:
+        raise UserError(f"statistic '{statistic.name}' failed: {users_traceback(error)}") from error
+    built_in = iter(found.limits)
+    limits = [
+        next(built_in)
+        if each.request
+        else _users_limits(*user_method_for(x, statistic, each), level, randomness, first)
+        for level, each in rows
     ]
+    return found._replace(limits=limits)
 
 
 def user_method_for(
-    batch: Batch, statistic: Statistic, candidate: Candidate
+    x: Array, statistic: Statistic, candidate: Candidate
 ) -> tuple[UserMethod, Array]:
     """The method, and the data in the form that it takes."""
     if "proportion" in statistic.families:
-        return UserMethod(candidate, batch.n), batch.x.sum(axis=1).astype(np.int64)
-    return UserMethod(candidate, None), batch.x
+        return UserMethod(candidate, x.shape[1]), x.sum(axis=1).astype(np.int64)
+    return UserMethod(candidate, None), x
 
 
 def _users_limits(
-    batch: Batch,
-    statistic: Statistic,
-    level: float,
-    candidate: Candidate,
-    randomness: Randomness,
-    first_block: int,
+    method: UserMethod, data: Array, level: float, randomness: Randomness, first_block: int
 ) -> Limits:
-    method, data = user_method_for(batch, statistic, candidate)
-    low, high = np.empty((2, batch.size))
+    low, high = np.empty((2, len(data)))
     notes = []
-    for block, first in enumerate(range(0, batch.size, randomness.block_size), start=first_block):
-        some = slice(first, first + randomness.block_size)
-        low[some], high[some], own = method(
-            data[some], level, partial(randomness.for_users, block)
-        ).limits
+    for block, first in enumerate(range(0, len(data), randomness.block_size), start=first_block):
+        some, rng = (
+            slice(first, first + randomness.block_size),
+            partial(randomness.for_users, block),
+        )
+        low[some], high[some], own = method(data[some], level, rng).limits
         for samples, text in own:
-            notes.append(Note(np.pad(samples, (first, batch.size - first - len(samples))), text))
+            notes.append(Note(np.pad(samples, (first, len(data) - first - len(samples))), text))
     return Limits(low, high, tuple(notes))
 
 

@@ -15,6 +15,9 @@ import numpy as np
 import scipy
 from threadpoolctl import ThreadpoolController
 
+from sims._code import packages
+from sims._code.functions import Code, active
+from sims._code.workspace import Loaded
 from sims._messages import UserError
 from sims._run.simulation import Piece, Tallies, simulate
 from sims._study.candidates import Candidate
@@ -28,11 +31,13 @@ _MOST_TALLIES = 2**13  # in a task's answer, which bounds its memory
 @cache
 def engine() -> str:
     """Names the code that computes tallies. Tallies from different engines are never mixed."""
-    root = Path(__file__).parents[2]
-    sources = hashlib.sha256()
-    for folder in ("intervals", "sims/_run", "sims/_study"):
-        for path in sorted((root / folder).rglob("*.py")):
-            sources.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    root, sources = Path(__file__).parents[2], hashlib.sha256()
+    folders = ("intervals", "sims/_code", "sims/_measures", "sims/_run", "sims/_study")
+    paths = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
+    for path in paths:
+        sources.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    if packages.outdated("sims", list(map(str, paths))):
+        raise UserError("covlab has changed on disk since this process loaded it; restart Python")
     return (
         f"covlab code {sources.hexdigest()[:12]}, Python "
         f"{'.'.join(platform.python_version_tuple()[:2])}, "
@@ -46,8 +51,8 @@ class Task:
     target: Target
     rows: list[tuple[float, Candidate]]
     seed: int
-    has_code: bool
-    engine: str
+    code: list[Code]
+    engine: str | None  # which a worker must have too
 
 
 class Finished(NamedTuple):
@@ -56,6 +61,7 @@ class Finished(NamedTuple):
     blocks: range
     tallies: Tallies
     seconds: float
+    loaded: dict[str, Loaded]  # users' modules, by their workspace's token
 
 
 @cache
@@ -64,14 +70,14 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @contextmanager
-def one_thread(has_code: bool) -> Iterator[None]:
+def running(code: list[Code]) -> Iterator[None]:
     """Jobs are the one layer of parallelism, and a product's bits depend on BLAS's threads."""
     # Only users' code can use numba's threads, and asking for their number starts them.
-    threads = numba.get_num_threads() if has_code else None
+    threads = numba.get_num_threads() if code else None
     try:
         if threads:
             numba.set_num_threads(1)
-        pools = ThreadpoolController() if has_code else _thread_pools()  # It may load more.
+        pools = ThreadpoolController() if code else _thread_pools()  # It may load more.
         with pools.limit(limits=1), np.errstate(all="ignore"):
             yield
     finally:
@@ -81,11 +87,15 @@ def one_thread(has_code: bool) -> Iterator[None]:
 
 def perform(task: Task) -> list[Finished]:
     statistic, finished = task.target.build(), []
-    for piece in task.pieces:
-        started = time.perf_counter()
-        tallies = simulate(piece, statistic, task.rows, task.seed)
-        seconds = time.perf_counter() - started
-        finished.append(Finished(piece.stream_index, piece.rows, piece.blocks, tallies, seconds))
+    loaded = {code.workspace.token: code.workspace.loaded for code in task.code if code.workspace}
+    with active(task.target.code, *task.code):
+        for piece in task.pieces:
+            started = time.perf_counter()
+            tallies = simulate(piece, statistic, task.rows, task.seed)
+            seconds = time.perf_counter() - started
+            finished.append(
+                Finished(piece.stream_index, piece.rows, piece.blocks, tallies, seconds, loaded)
+            )
     return finished
 
 
@@ -93,16 +103,30 @@ def perform_in_worker(task: Task) -> list[Finished]:
     if task.engine != engine():
         raise UserError(f"a worker has {engine()}, but this process has {task.engine}")
     _thread_pools().limit(limits=1)  # For good: a worker's other threads may be at work too.
-    with one_thread(task.has_code):
-        return perform(task)
+    with running(task.code):
+        finished = perform(task)
+    refuse_outdated(task.code, "a worker")
+    if any(code.workspace and code.workspace.copy for code in task.code):
+        for text in (text or "" for each in finished for text in each.tallies.failures):
+            if "ModuleNotFoundError" in text or "FileNotFoundError" in text:
+                raise UserError(f"a worker lacks a file that your code needs: {text}")
+    return finished
+
+
+def refuse_outdated(code: list[Code], who: str) -> None:
+    """Users' code may call any library, and a compiled one cannot be loaded anew."""
+    for name in (name for each in code if each.workspace for name in each.workspace.outdated):
+        raise UserError(f"{name} has changed on disk since {who} loaded it; restart {who}")
 
 
 class Packer:
     """Cuts and joins pieces into tasks, by how long earlier ones took."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, travels: bool) -> None:
         self._study = study
-        self.blank = Task([], study.target, study.rows, study.seed, bool(study.code), engine())
+        self.blank = Task(
+            [], study.target, study.rows, study.seed, study.code, engine() if travels else None
+        )
         self._measured: dict[tuple[int, ...], tuple[int, float]] = {}  # rows: n, seconds a block
 
     def learn(self, finished: Finished) -> None:

@@ -1,14 +1,15 @@
 """Short trials before a run: they compile the kernels, find broken code, and tell the time."""
 
 import math
-import time
 from functools import partial
 
 import numpy as np
 
+from sims._code.functions import active
+from sims._measures.tally import TALLY, merge
 from sims._run.randomness import Randomness, block_count, block_size
-from sims._run.simulation import Piece, apply_statistic, limits_of, simulate, user_method_for
-from sims._run.tally import FIELDS, merge, tally_blocks
+from sims._run.simulation import Piece, limits_of, shaped, user_method_for
+from sims._run.tasks import Finished, Task, perform
 from sims._run.user_methods import always_raises
 from sims._study.candidates import Candidate
 from sims._study.study import Stream, Study
@@ -18,11 +19,13 @@ _PATIENCE = 1024  # samples of a stream that a function may raise for, before it
 
 def compile_kernels(study: Study) -> None:
     """Once, here, so that workers find them in the disk cache."""
-    statistic, stream = study.target.build(), min(study.streams, key=lambda stream: stream.n)
-    randomness = Randomness(study.seed, stream)
-    batch = apply_statistic(statistic, randomness.samples(0, 1)[:, :50].copy(), stream)
-    limits_of(batch, statistic, [row for row in study.rows if not row[1].code], randomness, 0)
-    merge(np.zeros(FIELDS), tally_blocks(np.zeros(1), np.ones(1), np.zeros(1), 0.0, 0.5, 1))
+    rows = tuple(index for index, (_, each) in enumerate(study.rows) if each.request) or (0,)
+    piece = Piece(0, min(study.streams, key=lambda stream: stream.n), rows, range(1), 1)
+    merge(np.zeros(1, TALLY), _try(study, piece).tallies.blocks[0])
+
+
+def _try(study: Study, piece: Piece) -> Finished:
+    return perform(Task([piece], study.target, study.rows, study.seed, study.code, None))[0]
 
 
 def check_users_code(study: Study) -> None:
@@ -31,8 +34,9 @@ def check_users_code(study: Study) -> None:
     for candidate in [None, *suspects] if study.target.code else suspects:
         first = None
         for stream in study.streams:
-            if (error := _always_raised(study, stream, candidate)) is None:
-                break
+            with active(study.target.code, *study.code):
+                if (error := _always_raised(study, stream, candidate)) is None:
+                    break
             first = first or error
         else:
             what = (
@@ -46,20 +50,20 @@ def _always_raised(
 ) -> BaseException | None:
     """The first exception of the method, or else of the statistic, if no sample went through."""
     statistic, randomness = study.target.build(), Randomness(study.seed, stream)
-    error = None
+    error: BaseException | None = None
     for start, stop in ((0, 2), (2, min(_PATIENCE, 8 * randomness.block_size))):
         if start >= (stop := min(stop, study.replications)):
             break
-        batch = apply_statistic(statistic, randomness.samples(start, stop), stream)
+        x = shaped(randomness.samples(start, stop), statistic, stream)
         if candidate is None:
-            error = error or getattr(batch, "error", None)
-            if error is None or not np.isnan(batch.value).all():
+            found = limits_of(x, statistic, [], randomness, 0)
+            if (error := error or found.error) is None or not np.isnan(found.estimate).all():
                 return None
             continue
-        method, data = user_method_for(batch, statistic, candidate)
+        method, data = user_method_for(x, statistic, candidate)
         for level in study.levels:
             outcome = method(data, level, partial(randomness.for_users, 0))
-            if outcome.raised < batch.size:
+            if outcome.raised < len(x):
                 return None
             error = error or outcome.error
     return error
@@ -76,13 +80,11 @@ def estimate_seconds(study: Study) -> float:
 
 
 def _stream_seconds(study: Study, stream: Stream) -> float:
-    statistic, rows = study.target.build(), tuple(range(len(study.rows)))
+    rows = tuple(range(len(study.rows)))
     count = min(2 if study.code else block_size(stream.n) // 16 + 1, study.replications)
     while True:
         piece = Piece(0, stream, rows, range(block_count(stream.n, count)), count)
-        started = time.perf_counter()
-        simulate(piece, statistic, study.rows, study.seed)
-        seconds = time.perf_counter() - started
+        seconds = _try(study, piece).seconds
         if count == study.replications or seconds > 0.1:
             return seconds * study.replications / count
         count = min(4 * count, study.replications)

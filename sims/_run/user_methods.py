@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._calls.arguments import shown
-from intervals._calls.interval import Array, Limits, Note
-from intervals._statistics.functions import keywords_of
+from intervals._door import Array, Limits, Note, keywords_of, shown
+from sims._code.functions import active, users_traceback
 from sims._messages import UserError
 from sims._study.candidates import Candidate
-from sims._study.code import users_traceback
 
 
 class Outcome(NamedTuple):
@@ -24,7 +22,7 @@ class UserMethod:
 
     def __init__(self, candidate: Candidate, n: int | None) -> None:
         assert candidate.code is not None
-        self._candidate, self._function = candidate, candidate.code.load()
+        self._candidate, self._function = candidate, candidate.code.function
         self._after_data = () if n is None else (n,)
         self._takes_rng = "rng" in keywords_of(self._function, 2 + len(self._after_data))[0]
 
@@ -32,6 +30,10 @@ class UserMethod:
         self, data: Array, level: float, rng: Callable[[], np.random.Generator]
     ) -> Outcome:
         options = {**({"rng": rng()} if self._takes_rng else {}), **self._candidate.options}
+        with active(self._candidate.code):
+            return self._outcome(data, level, options)
+
+    def _outcome(self, data: Array, level: float, options: dict[str, Any]) -> Outcome:
         vectorized = self._candidate.vectorized
         if vectorized:
             try:

@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import sys
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -21,27 +22,8 @@ _LATEX = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
     # After a row's \\, these would be read as its arguments.
     **{"[": "{[}", "]": "{]}", "*": "{*}"},
-    **{
-        letter: f"$\\{name}$"
-        for letter, name in zip(
-            "αβγδθλμπρστχ",
-            [
-                "alpha",
-                "beta",
-                "gamma",
-                "delta",
-                "theta",
-                "lambda",
-                "mu",
-                "pi",
-                "rho",
-                "sigma",
-                "tau",
-                "chi",
-            ],
-            strict=True,
-        )
-    },
+    **{each: f"$\\{unicodedata.name(each).split()[-1].lower()}$" for each in "αβγδθμπρστχ"},
+    "λ": r"$\lambda$",  # Unicode spells it lamda.
 }
 
 

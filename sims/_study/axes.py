@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import shown
+from intervals._door import shown
 from sims._study.document import Document
 from sims._study.schema import RangeKeys, read_keys
 

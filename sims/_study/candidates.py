@@ -1,48 +1,36 @@
 """The methods of a study, built in or the user's own, each with its label and options."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from unicodedata import normalize
 
-from intervals._calls.arguments import shown, spelled
-from intervals._likelihood.models import ScipyModel
-from intervals._methods.evaluation import Request
-from intervals._methods.registry import METHODS, Method, find_method, methods_of
-from intervals._resampling.resamplers import Resampling
-from sims._study.code import Code, find_code, names_code
+from intervals._door import FAMILIES, Request, find_method, request_for, shown
+from sims._code.functions import Code, find_code, names_code
 from sims._study.document import Document
 from sims._study.schema import BootstrapKeys, read_keys
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """It has either a `request`, or `code` with its `options`."""
+
     label: str
-    options: dict[str, Any]
-    method: Method | None = None
-    resampling: Resampling | None = None
+    request: Request | None = None
     code: Code | None = None
+    options: dict[str, Any] = field(default_factory=dict)
     vectorized: bool = False
 
-    def request(self, level: float) -> Request:
-        assert self.method is not None
-        return Request(self.method, level, self.options, self.resampling)
-
     @property
-    def shares_plans(self) -> bool:
-        """Whether the replications of a block may be correlated through shared randomness."""
-        return self.vectorized or (self.resampling is not None and self.resampling.model is None)
+    def shares_randomness(self) -> bool:
+        """Whether the replications of a block may be correlated."""
+        return self.request.shares_resamples if self.request else self.vectorized
 
     def describe(self) -> dict[str, Any]:
         """All that determines its limits, as the keys of a study."""
-        if self.code:
-            return {"method": self.code.reference, "vectorized": self.vectorized, **self.options}
-        assert self.method is not None
-        keys = {"method": self.method.name, **self.options}
-        if resampling := self.resampling:
-            keys |= {"resamples": resampling.resamples, "convention": resampling.convention}
-            if resampling.model:
-                keys |= {"model": resampling.model.name, "fixed": resampling.model.fixed}
-        return keys
+        if self.request:
+            return self.request.settings
+        assert self.code is not None
+        return {"method": self.code.reference, "vectorized": self.vectorized, **self.options}
 
 
 @dataclass(frozen=True)
@@ -68,20 +56,21 @@ def read_candidates(entries: list[Any], setting: Setting, document: Document) ->
     return list(candidates.values())
 
 
-def resampling_from(keys: BootstrapKeys, columns: int | None) -> Resampling:
-    if keys.model is None and keys.fixed:
-        raise ValueError(f"fixed = {shown(keys.fixed)} needs a model")
-    if keys.model is not None and (columns or 1) > 1:
+def built_in(name: Any, options: dict[str, Any], keys: BootstrapKeys, setting: Setting) -> Request:
+    method = find_method(name, setting.families or FAMILIES, setting.purpose)
+    if method.reads and keys.model is not None and (setting.columns or 1) > 1:
         raise ValueError(f"model {shown(keys.model)} needs a population of one column")
-    model = None if keys.model is None else ScipyModel(keys.model, fixed=keys.fixed)
-    return Resampling(keys.resamples, keys.convention, model)
+    return request_for(method, 0.95, options, **keys.model_dump() | {"fixed": keys.fixed or None})
 
 
 def _read_candidate(entry: Any, setting: Setting, document: Document, index: int) -> Candidate:
     options = dict(entry) if isinstance(entry, dict) else {"method": entry}
     if "method" not in options:
         raise ValueError(f"a method with options needs the key 'method', but is {shown(entry)}")
-    name, label = options.pop("method"), options.pop("label", None)
+    name, label = (
+        options.pop("method"),
+        document.text(options.pop("label", None), "methods", index, "label"),
+    )
     if label is not None:
         if not isinstance(label, str | int | float) or not str(label).strip():
             raise ValueError(f"label must be some text, not {shown(label)}")
@@ -90,30 +79,16 @@ def _read_candidate(entry: Any, setting: Setting, document: Document, index: int
         vectorized = options.pop("vectorized", False)
         if not isinstance(vectorized, bool):
             raise ValueError(f"vectorized must be true or false, not {shown(vectorized)}")
-        code = find_code(name, document.folder)
+        code = find_code(name, document.folder, document.workspaces)
         if setting.families:
             data = ["k", "n"] if "proportion" in setting.families else ["x"]
             code.check_call([*data, "level"], options, "method")
-        return Candidate(label or code.name, options, code=code, vectorized=vectorized)
+        return Candidate(label or code.name, None, code, options, vectorized)
 
-    method = _find(name, setting)
-    resampling = None
-    if method.family == "bootstrap":
+    keys = setting.bootstrap
+    if find_method(name, setting.families or FAMILIES, setting.purpose).reads:
         own = {key: options.pop(key) for key in BootstrapKeys.model_fields if key in options}
-        shared = setting.bootstrap.model_dump(exclude={"fixed"} if "model" in own else set())
+        shared = keys.model_dump(exclude={"fixed"} if "model" in own else set())
         keys = read_keys(BootstrapKeys, shared | own, document, "methods", index)
-        resampling = resampling_from(keys, setting.columns)
-    candidate = Candidate(label or method.name, method.settle(options), method, resampling)
-    candidate.request(0.95)
-    return candidate
-
-
-def _find(name: Any, setting: Setting) -> Method:
-    if setting.families is None:
-        return find_method(name, {method.family for method in METHODS}, "any statistic")
-    fitting = methods_of(setting.families)
-    if isinstance(name, str) and spelled(name) in {m.name for m in METHODS} - set(fitting):
-        raise ValueError(
-            f"method '{name}' does not apply to {setting.purpose}. Choose from {', '.join(fitting)}"
-        )
-    return find_method(name, setting.families, setting.purpose)
+    request = built_in(name, options, keys, setting)
+    return Candidate(label or request.method.name, request)

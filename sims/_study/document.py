@@ -21,8 +21,6 @@ from sims._study import limits
 Place = tuple[Any, ...]  # keys and indices, from the top
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
-# Under these keys, 007, 1.10 and true are text.
-_TEXT_KEYS = {"label", "name", "column", "sheet", "data"}
 _TAG = "tag:yaml.org,2002:"
 
 
@@ -32,11 +30,19 @@ class Document:
     path: Path | None = None
     lines: dict[Place, int] = field(default_factory=dict)
     faults: list[tuple[int, str]] = field(default_factory=list)
+    written: dict[Place, str] = field(default_factory=dict)  # the scalars, as they were typed
+    workspaces: dict[Path, Any] = field(default_factory=dict)  # of its code, by folder
     data: Any = None  # its data file, if the caller has read that already
 
     @property
     def folder(self) -> Path:
         return self.path.parent if self.path else Path()
+
+    def text(self, value: Any, *place: Any) -> Any:
+        """The value at a place that takes text, where 007, 1.10 and true are what was typed."""
+        if isinstance(value, list):
+            return [self.text(item, *place, index) for index, item in enumerate(value)]
+        return self.written.get(place) or value
 
     def fault(self, place: Place, text: str) -> None:
         while place and place not in self.lines:
@@ -71,6 +77,8 @@ def read_document(source: StudySource, **overrides: Any) -> Document:
         document = _read_file(Path(source))
     else:
         raise UserError(f"study must be the path of a YAML file or a dict, not {source!r}")
+    if "name" in document.values:
+        document.values["name"] = document.text(document.values["name"], "name")
     for key, value in overrides.items():
         if value is not None:
             document.values[key] = value
@@ -157,8 +165,8 @@ class _Walk:
             for index, item in enumerate(node.value):
                 self._document.lines[(*place, index)] = item.start_mark.line + 1
             return [self.value(item, (*place, index)) for index, item in enumerate(node.value)]
-        key = next((part for part in reversed(place) if isinstance(part, str)), None)
-        if kind in ("str", "timestamp", "value") or (key in _TEXT_KEYS and node.value):
+        self._document.written[place] = node.value
+        if kind in ("str", "timestamp", "value"):
             return str(node.value)
         try:
             return self._constructor.construct_object(node)
@@ -168,12 +176,12 @@ class _Walk:
     def _mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
-        for key_node, value_node in node.value:
+        for key_node, value_node in sorted(node.value, key=lambda pair: pair[0].value != "<<"):
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str):
                 raise UserError(f"line {line}: a key must be a word")
             if str(key_node.tag) == _TAG + "merge" and isinstance(value_node, MappingNode):
-                merged |= self.value(value_node, (*place, key))
+                merged |= self.value(value_node, place)
             elif key in own:
                 first = self._document.lines[(*place, key)]
                 self._document.faults.append(

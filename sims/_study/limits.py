@@ -21,7 +21,7 @@ def excesses(study: dict[Any, Any]) -> list[tuple[tuple[str, ...], str]]:
     found: list[tuple[tuple[str, ...], str]] = []
     population = study.get("population")
     axes = [study.get("n"), study.get("level")]
-    if isinstance(population, dict) and "data" not in population:
+    if isinstance(population, dict) and ("sampler" in population or "data" not in population):
         ranks = RANKS.get(str(population.get("distribution")), {})
         axes += [value for key, value in population.items() if key not in ranks]
     cells = math.prod(_points(axis) for axis in axes)

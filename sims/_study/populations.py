@@ -10,14 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import choice, is_number, shown, suggestion
-from intervals._calls.interval import Array
-from intervals._likelihood.models import parameter_names, scipy_distributions
+from intervals._door import (
+    Array,
+    choice,
+    draw_from,
+    is_number,
+    parameter_names,
+    scipy_distributions,
+    shown,
+    suggestion,
+)
+from sims._code.functions import Code, active, find_code, users_traceback
 from sims._data.reader import read_data
 from sims._data.sources import Format
 from sims._messages import UserError, say
 from sims._study.axes import read_axis
-from sims._study.code import Code, find_code, users_traceback
 from sims._study.document import Document
 from sims._study.limits import RANKS
 from sims._study.schema import DataKeys, read_keys
@@ -76,7 +83,7 @@ class ScipyPopulation(Population):
             )
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
-        return self.distribution.rvs(**self.parameters, size=size, random_state=rng)
+        return draw_from(self.name, self.parameters, size, rng)
 
     def mean(self, column: int = 0) -> float:
         return self.distribution.mean(**self.parameters) if self._has_moment(1) else math.nan
@@ -142,9 +149,9 @@ class SamplerPopulation(Population):
         self.code = code
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
-        sampler = self.code.load()
         try:
-            x = np.array(sampler(rng, size, **self.parameters), float)
+            with active(self.code):
+                x = np.array(self.code.function(rng, size, **self.parameters), float)
         except Exception as error:
             raise UserError(f"sampler {self} failed: {users_traceback(error)}") from None
         if x.shape[:2] != size or x.ndim > 3:
@@ -188,7 +195,8 @@ def read_populations(
     keys: dict[str, Any], columns: int | None, document: Document
 ) -> list[Population]:
     """One population for each point of the parameters' axes. The statistic needs `columns`."""
-    kinds = [kind for kind in _KINDS if kind in keys]
+    # A sampler's other keys are all its own.
+    kinds = ["sampler"] if "sampler" in keys else [kind for kind in _KINDS if kind in keys]
     if len(kinds) != 1:
         hints = [suggestion(key, _KINDS) for key in keys if key not in _KINDS]
         hint = next((f" {hint}" for hint in hints if hint.startswith("Did")), "")
@@ -197,7 +205,7 @@ def read_populations(
         return _read_data(keys, columns, document)
     given = {key: value for key, value in keys.items() if key != kinds[0]}
     if kinds == ["sampler"]:
-        code = find_code(keys["sampler"], document.folder)
+        code = find_code(keys["sampler"], document.folder, document.workspaces)
         code.check_call(["rng", "size"], given, "sampler")
         axes = {key: _sampler_axis(key, value, document) for key, value in given.items()}
         return [SamplerPopulation(code, point) for point in _points(axes)]
@@ -221,9 +229,6 @@ def _sampler_axis(key: str, value: Any, document: Document) -> list[Any]:
 
 
 def _read_distribution(name: Any, given: dict[str, Any], document: Document) -> list[Population]:
-    aliases = {"normal": "norm", "gaussian": "norm", "exponential": "expon", "lognormal": "lognorm"}
-    if isinstance(name, str) and name.lower() in aliases:
-        raise ValueError(f"unknown distribution '{name}'. Did you mean '{aliases[name.lower()]}'?")
     name = choice("distribution", name, [*scipy_distributions(), "multivariate_normal"])
     normal = name == "multivariate_normal"
     known = ["mean", "cov"] if normal else parameter_names(scipy_distributions()[name])
@@ -259,7 +264,11 @@ def _read_distribution(name: Any, given: dict[str, Any], document: Document) -> 
 
 def _read_data(values: dict[str, Any], columns: int | None, document: Document) -> list[Population]:
     faults = len(document.faults)
-    keys = read_keys(DataKeys, values, document, "population")
+    texts = {
+        key: document.text(values[key], "population", key)
+        for key in {"data", "column", "sheet"} & set(values)
+    }
+    keys = read_keys(DataKeys, values | texts, document, "population")
     if len(document.faults) > faults:
         return []
     named = keys.column if isinstance(keys.column, list) else [keys.column]

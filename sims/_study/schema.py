@@ -2,10 +2,13 @@
 
 import re
 from typing import Annotated, Any, TypeVar
+from unicodedata import category, normalize
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from intervals._calls.arguments import (
+from intervals._door import (
+    CONVENTIONS,
+    MAX_RESAMPLES,
     choice,
     is_number,
     probability,
@@ -13,20 +16,19 @@ from intervals._calls.arguments import (
     suggestion,
     whole_number,
 )
-from intervals._resampling.resamplers import CONVENTIONS, MAX_RESAMPLES
 from sims._study import limits
 from sims._study.document import Document, Place
 
-_NAME = re.compile(r"\w([\w .+-]{0,98}[\w+-])?")
-
 
 def _name(value: Any) -> str:
-    if not isinstance(value, str) or not _NAME.fullmatch(value) or value.endswith(".limits"):
+    name = normalize("NFC", value) if isinstance(value, str) else ""
+    plain = "".join("a" if category(letter)[0] == "M" else letter for letter in name)  # accents
+    if not re.fullmatch(r"\w([\w .+-]{0,98}[\w+-])?", plain) or name.endswith(".limits"):
         raise ValueError(
             f"name {shown(value)} cannot name the result file: use up to 100 letters, digits, "
             "spaces and _ . + -, and no path"
         )
-    return value
+    return name
 
 
 def _seed(value: Any) -> int:

@@ -4,17 +4,16 @@ import math
 import re
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
-from intervals._calls.arguments import probability, suggestion, whole_number
-from intervals._methods.registry import normal_quantile
-from intervals._statistics.batch import Statistic
+from intervals._door import Statistic, normal_quantile, probability, suggestion, whole_number
+from sims._code.functions import Code
 from sims._messages import counted
 from sims._study import limits
 from sims._study.axes import read_axis
-from sims._study.candidates import Candidate, Setting, read_candidates, resampling_from
-from sims._study.code import Code
+from sims._study.candidates import Candidate, Setting, built_in, read_candidates
 from sims._study.document import Document
 from sims._study.populations import DataPopulation, Population, read_populations
 from sims._study.schema import BootstrapKeys, StudyKeys, read_keys
@@ -84,14 +83,9 @@ def resolve(document: Document) -> Study:
         keys.methods, _setting(keys, statistic, exact, columns, document), document
     )
     replications = 0 if exact else _replications(keys, levels, statistic is not None, document)
-    if (
-        exact
-        and (rows := sum(n + 1 for n in sizes) * len(levels) * len(candidates))
-        > limits.EXACT_LIMITS
-    ):
-        document.fault(
-            ("n",), f"the study has {rows:,} intervals; the limit is {limits.EXACT_LIMITS:,}"
-        )
+    rows, most = sum(n + 1 for n in sizes) * len(levels) * len(candidates), limits.EXACT_LIMITS
+    if exact and rows > most:
+        document.fault(("n",), f"the study has {rows:,} intervals; the limit is {most:,}")
     if len(populations) * len(sizes) * len(levels) > limits.CELLS:
         document.fault((), f"the axes pass the limit of {limits.CELLS:,} cells")
 
@@ -106,7 +100,9 @@ def resolve(document: Document) -> Study:
     document.raise_faults()
 
     assert target is not None and keys.population is not None
-    name = keys.name or (re.sub(r"[^\w+-]+", "_", document.path.stem) if document.path else "study")
+    name = keys.name or re.sub(
+        r"[^\w+-]+", "_", normalize("NFC", document.path.stem) if document.path else "study"
+    )
     resolved = {
         "name": name,
         "population": _describe_population(keys.population, populations[0]),
@@ -153,12 +149,12 @@ def _setting(
 ) -> Setting:
     bootstrap = read_keys(BootstrapKeys, keys.bootstrap, document, "bootstrap")
     try:
-        resampling_from(bootstrap, columns)
+        built_in("percentile", {}, bootstrap, Setting(None, "", bootstrap, columns))
     except ValueError as error:
         document.fault(("bootstrap",), str(error))
         bootstrap = BootstrapKeys()
     if statistic is None:
-        return Setting(None, "", bootstrap, columns)
+        return Setting(None, "any statistic", bootstrap, columns)
     if exact:
         return Setting(("proportion",), "a proportion", bootstrap, columns)
     return Setting(statistic.families, f"the statistic '{statistic.name}'", bootstrap, columns)
@@ -185,10 +181,7 @@ def _replications(keys: StudyKeys, levels: list[float], needed: bool, document: 
 
 
 def _check_fit(statistic: Statistic, population: Population, exact: bool, truth: Any) -> None:
-    if (
-        None not in (statistic.columns, population.columns)
-        and statistic.columns != population.columns
-    ):
+    if len({statistic.columns, population.columns} - {None}) > 1:
         raise ValueError(
             f"the statistic '{statistic.name}' needs {counted(statistic.columns or 0, 'column')}, "
             f"but {population.name} has {population.columns}"

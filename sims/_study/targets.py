@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import is_number, shown, spelled, suggestion
-from intervals._calls.single import applied
-from intervals._likelihood.estimators import EXPONENTIAL_RATE, estimator
-from intervals._likelihood.models import find_model
-from intervals._statistics.batch import Statistic
-from intervals._statistics.built_in import find_statistic
-from intervals._statistics.functions import function_statistic
-from sims._study.code import Code, find_code, names_code, users_traceback
+from intervals._door import (
+    EXPONENTIAL_RATE,
+    Statistic,
+    apply_methods,
+    find_estimator,
+    find_statistic,
+    is_number,
+    shown,
+    spelled,
+)
+from sims._code.functions import Code, active, find_code, names_code, users_traceback
 from sims._study.document import Document
 from sims._study.populations import DataPopulation, Population, SamplerPopulation
 from sims._study.schema import EstimatorKeys, read_keys
@@ -30,13 +33,10 @@ class Target:
     parameter: str | None = None  # of a model; `options` then holds its start and fixed
 
     def build(self) -> Statistic:
-        subject = self.code.load() if self.code else self.name
+        subject = self.code.function if self.code else self.name
         if self.parameter is not None:
-            model = find_model(subject, self.options.get("start"), self.options.get("fixed"))
-            return estimator(model, self.parameter)
-        if callable(subject):
-            return function_statistic(subject, self.options, forgiving=True)
-        return find_statistic(subject, self.options)
+            return find_estimator(subject, self.parameter, **self.options)
+        return find_statistic(subject, self.options, forgiving=True)
 
     @property
     def label(self) -> str:
@@ -67,7 +67,7 @@ def read_target(value: Any, document: Document) -> Target:
     name = options.pop("name")
     if not names_code(name):
         return Target(find_statistic(name, options).name, options)
-    code = find_code(name, document.folder)
+    code = find_code(name, document.folder, document.workspaces)
     code.check_call(["x"], options, "statistic")
     return Target(code.name, options, code)
 
@@ -77,20 +77,15 @@ def _read_estimator(keys: EstimatorKeys, document: Document) -> Target:
         if keys.parameter not in (None, "rate") or keys.fixed or keys.start is not None:
             raise ValueError(f"{EXPONENTIAL_RATE} has the one parameter 'rate', and no options")
         return Target("rate")
-    code = find_code(keys.mle, document.folder) if names_code(keys.mle) else None
+    code = (
+        find_code(keys.mle, document.folder, document.workspaces) if names_code(keys.mle) else None
+    )
     if code:
         code.check_call(["theta", "x"], {}, "log-likelihood")
-    model = find_model(code.load() if code else keys.mle, keys.start, keys.fixed)
-    parameter = (
-        model.names[0] if keys.parameter is None and len(model.names) == 1 else keys.parameter
-    )
-    if parameter not in model.names:
-        raise ValueError(
-            f"parameter must be a free parameter of {model.name}, not {shown(parameter)}. "
-            + suggestion(parameter or "", model.names)
-        )
     options = keys.model_dump(include={"start", "fixed"}, exclude_none=True)
-    return Target(model.name, options, code, parameter)
+    statistic = find_estimator(code.function if code else keys.mle, keys.parameter, **options)
+    name, _, parameter = statistic.name.partition(".")
+    return Target(name, options, code, parameter)
 
 
 def truth_finder(given: Any, target: Target, document: Document) -> Callable[[Population], float]:
@@ -102,12 +97,13 @@ def truth_finder(given: Any, target: Target, document: Document) -> Callable[[Po
         return lambda population: _known_truth(target, statistic, population)
     if not names_code(given):
         raise ValueError(f"truth must be a number or file.py:function, not {shown(given)}")
-    code = find_code(given, document.folder)
+    code = find_code(given, document.folder, document.workspaces)
 
     def call(population: Population) -> float:
         parameters = {} if isinstance(population, DataPopulation) else population.parameters
         try:
-            value = code.load()(**parameters)
+            with active(code):
+                value = code.function(**parameters)
         except Exception as error:
             text = f"truth '{code.name}' failed for {population}: {users_traceback(error)}"
             raise ValueError(text) from None
@@ -123,11 +119,11 @@ def truth_finder(given: Any, target: Target, document: Document) -> Callable[[Po
 
 def _known_truth(target: Target, statistic: Statistic, population: Population) -> float:
     truth: float | None
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), active(target.code):
         if statistic.truth and not isinstance(population, SamplerPopulation):
             truth = statistic.truth(population)  # type: ignore[arg-type]
         elif isinstance(population, DataPopulation):
-            truth = applied(statistic, population.values[None].copy()).estimate[0]
+            truth = apply_methods(statistic, population.values[None].copy()).estimate[0]
         else:
             truth = _model_parameter(target, population)
     if truth is None:

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from intervals._calls.single import applied
-from intervals._methods.evaluation import Request, evaluate
+from intervals._methods.evaluation import evaluate
 from intervals._methods.registry import methods_of
+from intervals._methods.request import Request
 from intervals._resampling.plan import Part, Plan
-from intervals._resampling.quantiles import ACCELERATED, PLAIN, find_limits
+from intervals._resampling.quantiles import ACCELERATED, FACTS, FOUND, PLAIN, WANTED, find_limits
 from intervals._resampling.readings import Draws, _normal_tables
 from intervals._resampling.resamplers import Resampling
 from intervals._statistics.built_in import find_statistic
@@ -67,19 +67,24 @@ def test_limits_equal_those_of_a_full_sort(seed, kind, scale, size, tail, boot, 
     about = np.column_stack([values[:, 0], [0, 1e-3 * scale, 0], [0, 0.1, -0.16]])
     if holes:
         values[:, 2:][rng.random((3, size - 2)) < 0.2] = np.nan
-    wanted = np.array(
-        [(p, stats.norm.ppf(p), how) for how in (PLAIN, ACCELERATED) for p in (tail, 1 - tail)]
+    wanted = [(p, stats.norm.ppf(p), how) for how in (PLAIN, ACCELERATED) for p in (tail, 1 - tail)]
+    found = np.empty((3, 4), FOUND)
+    find_limits(
+        values,
+        about.view(FACTS).ravel(),
+        np.array(wanted, WANTED),
+        boot,
+        _normal_tables(size),
+        found,
     )
-    found = np.empty((3, 4, 3))
-    find_limits(values, about, wanted, boot, _normal_tables(size), found)
     for row, facts, limits in zip(values, about, found, strict=True):
         row = row[~np.isnan(row)]
         expected = [
             plain_bca(row, *facts, z, boot) if how else plain_quantile(row, p, boot)
             for p, z, how in wanted
         ]
-        assert_allclose(limits[:, 0], expected, rtol=1e-8, atol=1e-10 * scale)
-        assert (limits[:, 2] == len(row)).all()
+        assert_allclose(limits["limit"], expected, rtol=1e-8, atol=1e-10 * scale)
+        assert (limits["used"] == len(row)).all()
 
 
 @given(
@@ -146,7 +151,7 @@ def test_replicates_and_delete_one_values_equal_a_loop(key, seed, kind, scale, n
     )
     x = KINDS[kind](rng, (2, n, 2)[: 1 + statistic.columns]) * scale
     indices = rng.integers(0, n, (70, n))
-    batch, replicates = applied(statistic, x), np.empty((2, 70))
+    batch, replicates = statistic.applied(x), np.empty((2, 70))
     batch.replicate(slice(0, 2), Part(indices, 0), replicates)
     for ours, resamples in (
         (replicates, indices),
@@ -197,7 +202,7 @@ def test_the_whole_fast_path_equals_a_gather_and_a_sort(
         methods_of(["bootstrap"])["percentile"], level, {}, Resampling(resamples, "scipy")
     )
     ((low, high, _),) = evaluate(
-        applied(find_statistic(name, {}), x), [request], Draws(lambda block: indices, 6)
+        find_statistic(name, {}).applied(x), [request], Draws(lambda block: indices, 6)
     )
     means = x[:, indices].mean(axis=-1)
     expected = np.quantile(

@@ -16,7 +16,7 @@ def rerun(here, capsys, monkeypatch):
 
     def counting(*arguments):
         tallies = simulate(*arguments)
-        computed.append(int(tallies.blocks[..., 0].sum()))
+        computed.append(int(tallies.blocks["count"].sum()))
         return tallies
 
     monkeypatch.setattr(tasks, "simulate", counting)
@@ -155,7 +155,7 @@ def test_damaged_checkpoints_are_never_misread(rerun, here, capsys):
     rerun(study())
     path = here / "out/.checkpoints/study.sqlite"
     with closing(sqlite3.connect(path)) as database, database:
-        database.execute("UPDATE tallies SET tally = zeroblob(208)")
+        database.execute("UPDATE work SET tally = zeroblob(length(tally))")
     assert rerun(study()) == 300
     path.write_bytes(b"no database" * 100)
     assert rerun(study()) == 300 and "damaged" in capsys.readouterr().err

@@ -91,7 +91,7 @@ def has_checkpoint():
             sqlite3.connect("file:results/.checkpoints/study.sqlite?mode=ro", uri=True)
         ) as database,
     ):
-        return database.execute("SELECT count(*) FROM tallies").fetchone()[0]
+        return database.execute("SELECT count(*) FROM work").fetchone()[0]
 
 
 def pids():

@@ -8,7 +8,8 @@ from pytest import approx
 from scipy import stats
 
 import sims
-from sims._run import tally, tasks
+from sims._measures import columns, tally
+from sims._run import tasks
 
 
 def assert_near(row, column, expected, extra=0.0):
@@ -89,18 +90,18 @@ def test_the_error_of_a_coverage_grows_when_a_shared_plan_correlates_it():
     st.integers(0, 2**32),
     st.integers(40, 400),
     st.integers(1, 128),
-    st.sampled_from([1, 1e-12, 1e100]),
+    st.sampled_from([1, 1e-12, 1e-200, 1e200]),
 )
 def test_tallies_equal_plain_numpy(seed, count, block, scale):
     rng = np.random.default_rng(seed)
     estimate = rng.normal(size=count) * scale
     low, high = estimate - rng.uniform(-0.3, 2, count) * scale, estimate + rng.random(count) * scale
     low[rng.random(count) < 0.1] = np.nan
-    total = np.zeros(tally.FIELDS)
-    tally.merge(total, tally.tally_blocks(low, high, estimate, 0.0, 0.9, block))
-    found = {
-        name: values[0] for name, values in tally.measures(total[None], np.array([False])).items()
-    }
+    total = np.zeros(1, tally.TALLY)
+    tally.merge(
+        total, tally.tally_blocks(low, high, estimate, 0.0, 0.9, np.ones(block), (0.0, 0.0))
+    )
+    found = {name: values[0] for name, values in columns.measures(total, False).items()}
     valid = low <= high
     length, covered = (high - low)[valid], (low <= 0) & (high >= 0)
     assert found == approx(
@@ -113,7 +114,7 @@ def test_tallies_equal_plain_numpy(seed, count, block, scale):
             "miss_low": (valid & (high < 0)).mean(),
             "miss_high": (valid & (low > 0)).mean(),
             "length": length.mean(),
-            "length_se": stats.sem(length),
+            "length_se": stats.sem(length / scale) * scale,
             "score": np.mean(length + 20 * (np.maximum(low, 0) + np.maximum(-high, 0))[valid]),
             "bias": estimate.mean(),
             "error_length_corr": np.corrcoef(np.abs(estimate[valid]) / scale, length / scale)[0, 1],

@@ -1,0 +1,41 @@
+"""What textbooks, R, scipy and statsmodels call our methods, statistics and distributions.
+
+They are only suggested: taken silently, `weibull` or `normal` could mean something else.
+"""
+
+OTHER_NAMES = {
+    "norm": "normal gaussian gauss",
+    "expon": "exponential exp",
+    "lognorm": "lognormal log_normal lnorm",
+    "weibull_min": "weibull",
+    "gumbel_r": "gumbel",
+    "genextreme": "gev",
+    "genpareto": "gpd",
+    "invweibull": "frechet",
+    "fisk": "loglogistic log_logistic",
+    "laplace": "double_exponential",
+    "chi2": "chisq chisquare chi_square chi_squared",
+    "binom": "binomial",
+    "nbinom": "negative_binomial negbin",
+    "multivariate_normal": "mvnorm mvn bivariate_normal",
+    "t": "student students student_t students_t student's_t t_test ttest t.test tconfint",
+    "z": "normal wald asymptotic zconfint",
+    "studentized": "bootstrap_t boot_t percentile_t stud studentised",
+    "percentile": "perc quantile efron",
+    "basic": "reverse_percentile pivotal empirical hall",
+    "normal": "norm standard",
+    "bc": "bias_corrected",
+    "hessian": "wald fisher observed_information",
+    "profile": "lrt lik likelihood likelihood_ratio",
+    "clopper_pearson": "exact beta cp binom.test binomial",
+    "wald": "normal asymptotic z",
+    "wilson": "score",
+    "wilson_cc": "prop.test wilsoncc score_cc",
+    "agresti_coull": "ac adjusted_wald",
+    "blaker": "binom_test sterne",
+    "hpd": "bayes hdi",
+    "mean": "average",
+    "variance": "var",
+    "std": "sd stdev standard_deviation",
+    "correlation": "cor corr pearson",
+}

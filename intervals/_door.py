@@ -1,0 +1,69 @@
+"""All that `sims` uses of this package besides its public functions.
+
+Find a statistic, find a method, apply methods to many samples, get limits. The checks of
+arguments come along, so that a mistake in a study is worded like one in a call.
+"""
+
+# ruff: noqa: F401
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals._calls.arguments import (
+    choice,
+    is_number,
+    no_other_options,
+    probability,
+    shown,
+    spelled,
+    suggestion,
+    whole_number,
+)
+from intervals._calls.interval import EPSILON, Array, Limits, Note
+from intervals._calls.single import one_sample, warnings_for
+from intervals._kernels.jit import kernel, reordering_kernel
+from intervals._likelihood.distributions import draw_from, parameter_names, scipy_distributions
+from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_estimator
+from intervals._methods.evaluation import evaluate, proportion_limits
+from intervals._methods.registry import FAMILIES, methods_of, normal_quantile
+from intervals._methods.request import Request, find_method, request_for
+from intervals._resampling.readings import Draws
+from intervals._resampling.resamplers import CONVENTIONS, MAX_RESAMPLES
+from intervals._statistics.batch import Statistic
+from intervals._statistics.built_in import STATISTICS, find_statistic
+from intervals._statistics.functions import function_name, keywords_of
+
+
+class Applied(NamedTuple):
+    estimate: Array
+    limits: list[Limits]  # for each request
+    error: Exception | None  # the first that a user's statistic raised
+
+
+def apply_methods(
+    statistic: Statistic,
+    samples: Array,
+    requests: Sequence[Request] = (),
+    rng: Callable[[int], np.random.Generator] | None = None,
+    block_size: int = 1,
+) -> Applied:
+    """A bootstrap takes `rng(i)` for the i-th block of `block_size` samples."""
+    batch = statistic.applied(samples)
+    limits = evaluate(batch, requests, rng and Draws(rng, block_size, packed=True))
+    return Applied(batch.estimate, limits, batch.error)
+
+
+def apply_once(
+    statistic: Statistic,
+    x: Array,
+    requests: Sequence[Request],
+    seed: int,
+    advance: Callable[[int], None] | None,
+) -> Iterator[tuple[float, float, float, list[str]]]:
+    """Estimate, limits and warnings as from the public functions; bootstraps share one pass."""
+    batch = statistic.applied(one_sample(x, statistic))
+    for limits in evaluate(
+        batch, requests, Draws(lambda _: np.random.default_rng(seed), 1, advance)
+    ):
+        yield batch.estimate.item(), limits.low.item(), limits.high.item(), [*warnings_for(limits)]

@@ -1,0 +1,42 @@
+"""Intervals from a likelihood or the jackknife. `docs/methods.md` gives the sources."""
+
+import math
+
+import numpy as np
+
+from intervals._calls.interval import Limits, Note
+from intervals._methods.registry import SUPPORT, method, normal_quantile
+from intervals._statistics.batch import Batch
+
+
+@method("likelihood")
+def hessian(batch: Batch, level: float) -> Limits:
+    """The estimate ± z standard errors from the curvature of the log-likelihood."""
+    return batch.likelihood.wald(normal_quantile(level))
+
+
+@method("likelihood", in_range=True)
+def profile(batch: Batch, level: float) -> Limits:
+    """The profile likelihood, calibrated by χ²."""
+    return batch.likelihood.profile(normal_quantile(level) ** 2 / 2)
+
+
+@method("likelihood", in_range=True, **SUPPORT)
+def lr(batch: Batch, level: float, K: float) -> Limits:
+    """The profile likelihood, cut at 1/K of its maximum. Ignores the level."""
+    return batch.likelihood.profile(math.log(K))
+
+
+@method("any")
+def jackknife(batch: Batch, level: float) -> Limits:
+    """The estimate ± z standard errors from leaving out one row at a time."""
+    irregular = np.zeros(batch.size, bool)
+    for note in batch.irregular:
+        irregular |= note.samples
+    error = np.where(irregular, np.nan, 0.0 if irregular.all() else batch.jackknife_error)
+    notes = (
+        *batch.irregular,
+        Note(np.isnan(error), "the statistic is undefined with one of the rows left out"),
+        Note(error == 0, "all delete-one estimates are equal, so the interval has no width"),
+    )
+    return batch.around(normal_quantile(level) * error, notes)

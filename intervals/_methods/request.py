@@ -1,0 +1,53 @@
+"""A request: a method with its options, its level and, for a bootstrap, how to resample."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from intervals._calls.arguments import choice, probability, spelled, suggestion
+from intervals._methods.registry import METHODS, Method, methods_of
+from intervals._resampling.resamplers import Resampling, resampling_for
+
+
+@dataclass(frozen=True)
+class Request:
+    method: Method
+    level: float
+    options: Mapping[str, Any] = field(default_factory=dict)
+    resampling: Resampling | None = None
+
+    def at(self, level: float) -> "Request":
+        return replace(self, level=level)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All but the level that determines its limits, under the names that a user gives."""
+        own = {"method": self.method.name, **self.options}
+        return own | (self.resampling.settings if self.resampling else {})
+
+    @property
+    def shares_resamples(self) -> bool:
+        """Whether the samples of a block are resampled alike, which correlates their limits."""
+        return self.resampling is not None and self.resampling.model is None
+
+
+def find_method(name: Any, families: Collection[str], purpose: str) -> Method:
+    known = methods_of(families)
+    others = {method.name for method in METHODS} - set(known)
+    if isinstance(name, str) and spelled(name) in others:
+        hint = suggestion(name, known, listing=True)
+        raise ValueError(f"method '{name}' does not apply to {purpose}. {hint}")
+    return known[choice("method", name, known, f" for {purpose}")]
+
+
+def request_for(
+    method: Method, level: Any, options: Mapping[str, Any], **bootstrap: Any
+) -> Request:
+    """Checks all of them. Only a bootstrap heeds `bootstrap`, the keywords of `resampling_for`."""
+    resampling = resampling_for(**bootstrap) if method.reads else None
+    if resampling and resampling.model and method.reads == "accelerated":
+        raise ValueError(
+            f"method '{method.name}' does not exist for a parametric bootstrap; "
+            "use 'percentile' or 'bc'"
+        )
+    return Request(method, probability("level", level), method.settle(options), resampling)

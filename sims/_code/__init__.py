@@ -1,0 +1,1 @@
+"""Users' code, and the evidence of which code a process has loaded."""

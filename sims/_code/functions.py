@@ -1,0 +1,133 @@
+"""A user's function, named in a study or given as an object."""
+
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from intervals._door import function_name, keywords_of, no_other_options, shown, suggestion
+from sims._code import packages
+from sims._code.workspace import Workspace
+from sims._files import read_bytes
+from sims._messages import UserError
+
+_HERE = tuple(str(Path(__file__).parents[2] / package) for package in packages.OURS)
+
+
+def names_code(value: Any) -> bool:
+    return callable(value) or (isinstance(value, str) and (":" in value or value.endswith(".py")))
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback of an exception, from where it entered the user's code."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((*_HERE, "<frozen"))
+    ]
+    head = "Traceback (most recent call last):\n" if frames else ""
+    return (
+        head
+        + "".join(traceback.format_list(frames) + traceback.format_exception_only(error)).rstrip()
+    )
+
+
+class Code:
+    """A function object. Nothing shows which source it came from, so its work is never kept."""
+
+    workspace: Workspace | None = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.name = self.reference = function_name(function)  # `reference` goes into result files.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        # A worker may be unable to import the function's module, so that travels with it.
+        modules = [
+            sys.modules[name]
+            for name, places in packages.files().items()
+            if not (packages.installed(name, places[0]) or packages.compiled(places))
+            and name in set(sys.modules) - cloudpickle.list_registry_pickle_by_value()
+        ]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return cloudpickle.dumps(self.function)
+        except Exception as error:
+            raise UserError(f"'{self.name}' cannot be sent to other processes: {error}") from None
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def check_call(self, positional: list[str], options: Mapping[str, Any], role: str) -> None:
+        """Fail now, and clearly, if the function cannot be called with these arguments."""
+        named, takes_any = keywords_of(self.function, len(positional))
+        if not takes_any:
+            no_other_options(options, named, f"{role} '{self.name}'")
+        supplied: dict[str, Any] = {name: None for name in ("rng", "axis") if name in named}
+        try:
+            inspect.signature(self.function).bind(*positional, **{**supplied, **options})
+        except TypeError as error:
+            call = ", ".join([*positional, *(f"{key}=..." for key in options)])
+            raise ValueError(
+                f"{role} '{self.name}' is called as {self.name}({call}): {error}"
+            ) from None
+        except ValueError:
+            pass  # A function written in C has no signature to check.
+
+
+def _unpickle(pickled: bytes) -> Code:
+    return Code(cloudpickle.loads(pickled))
+
+
+class _NamedCode(Code):
+    """`file.py:function` or `package.module:function`."""
+
+    workspace: Workspace
+
+    def __init__(self, reference: str, where: str, name: str, workspace: Workspace) -> None:
+        self.reference, self._where, self.name, self.workspace = reference, where, name, workspace
+        try:
+            module = workspace.load(where)
+        except (Exception, SystemExit) as error:
+            raise UserError(f"cannot import {where}: {users_traceback(error)}") from None
+        if not callable(function := getattr(module, name, None)):
+            known = [key for key, value in vars(module).items() if callable(value)]
+            raise UserError(f"{where} has no function '{name}'. {suggestion(name, known)}")
+        self.function = function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _NamedCode, (self.reference, self._where, self.name, self.workspace)
+
+
+def find_code(value: Any, folder: Path, workspaces: dict[Path, Workspace]) -> Code:
+    """The code of one folder shares its modules, through `workspaces`."""
+    if callable(value):
+        return Code(value)
+    where, _, name = (part.strip() for part in str(value).rpartition(":"))
+    if not where or not name.isidentifier():
+        raise ValueError(f"{shown(value)} must read file.py:function or module:function")
+    if where.endswith(".py"):
+        path = (folder / where.replace("\\", "/")).resolve()
+        read_bytes(path, 1)
+        folder, where = path.parent, path.name
+    if (folder := folder.resolve()) not in workspaces:
+        workspaces[folder] = Workspace(folder)
+    return _NamedCode(value, where, name, workspaces[folder])
+
+
+def active(*codes: Code | None) -> AbstractContextManager[None]:
+    """To be entered while the first of these runs, since it may import as it goes."""
+    return next(
+        (code.workspace.active() for code in codes if code and code.workspace), nullcontext()
+    )

@@ -1,0 +1,1 @@
+"""From limits to the columns of a result."""
