@@ -13,6 +13,16 @@ SUITE = Path(__file__).parents[1] / "configs" / "suite"
 BASELINES = SUITE / "baselines"
 
 
+def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    whole = pd.concat(tables)
+    whole.attrs["infima"] = [
+        each | {"study": table["study"][0]}
+        for table in tables
+        for each in table.attrs.get("infima", [])
+    ]
+    return whole
+
+
 def main(renew: bool) -> bool:
     with tempfile.TemporaryDirectory(dir=SUITE if renew else None) as scratch:
         out = Path(scratch) if renew else None
@@ -27,8 +37,8 @@ def main(renew: bool) -> bool:
             for stale in set(BASELINES.glob("*.parquet")) - renewed:
                 stale.unlink()
     # One comparison for the whole suite, so that false alarms are held to 1% for all of it.
-    base = pd.concat(sims.load(path) for path in sorted(BASELINES.glob("*.parquet")))
-    verdict = sims.compare(base, pd.concat(tables))
+    base = [sims.load(path) for path in sorted(BASELINES.glob("*.parquet"))]
+    verdict = sims.compare(joined(base), joined(tables))
     print_verdict(verdict)
     return verdict.ok
 

@@ -15,15 +15,17 @@ MAY_IMPORT = {
     "_files": ["_messages"],
     "_progress": ["_messages"],
     "_data": ["_messages", "_files"],
-    "_study": ["_messages", "_files", "_data"],
-    "_results": ["_messages", "_files"],
-    "_run": ["_messages", "_progress", "_study", "_results"],
+    "_code": ["_messages", "_files"],
+    "_measures": [],
+    "_study": ["_messages", "_files", "_data", "_code"],
+    "_results": ["_messages", "_files", "_measures"],
+    "_run": ["_messages", "_progress", "_code", "_measures", "_study", "_results"],
     "_show": ["_messages", "_files", "_results"],
     "_advice": ["_messages", "_progress", "_results"],
     "_paper": ["_messages", "_files", "_study", "_run", "_results", "_show"],
     "_functions": ["_study", "_run", "_results"],
     "testing": ["_functions"],
-    "__init__": ["_functions", "_results", "testing"],
+    "__init__": ["_code", "_functions", "_results", "testing"],
 }
 
 
@@ -39,6 +41,18 @@ def imports(path):
 def test_intervals_stands_alone():
     used = {name[0] for path in (ROOT / "intervals").rglob("*.py") for name in imports(path)}
     assert used - sys.stdlib_module_names == {"intervals", "numpy", "scipy", "numba", "llvmlite"}
+
+
+def test_sims_enters_intervals_by_one_door():
+    used = {
+        name[1]
+        for path in (ROOT / "sims").rglob("*.py")
+        for name in imports(path)
+        if name[0] == "intervals" and len(name) > 1
+    }
+    assert used - set(intervals.__all__) == {"_door"}
+    loose = sorted(path.name for path in (ROOT / "intervals").glob("*.py"))
+    assert loose == ["__init__.py", "_door.py", "_functions.py"]
 
 
 def test_imports_within_sims_go_one_way():

@@ -8,6 +8,7 @@ import pytest
 from cases import ROOT
 
 import sims
+from sims._measures.columns import COLUMNS
 from sims._paper import reproduction
 from sims._study import study
 
@@ -73,3 +74,9 @@ def test_every_method_is_listed_and_documented(covlab):
 
     listing, page = covlab("methods").stdout, (ROOT / "docs/methods.md").read_text(encoding="utf-8")
     assert all(f"  {method.name} " in listing and f"`{method.name}`" in page for method in METHODS)
+
+
+def test_the_table_of_columns_is_the_one_in_the_code():
+    page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    table = "".join(f"| `{column.name}` | {column.meaning} |\n" for column in COLUMNS)
+    assert f"| `truth` | The value to be covered |\n{table}\n" in page

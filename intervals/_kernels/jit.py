@@ -10,12 +10,25 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 _SHARED = ("jit.py", "simd.py", "../_resampling/selection.py")
 _DIGEST = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
 
 
+def _interpreted(function: Callable[..., Any]) -> Any:
+    """Under NUMBA_DISABLE_JIT: with numpy's floats, so that 1/0 is infinite as when compiled."""
+
+    def widened(values: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(np.float64(each) if type(each) is float else each for each in values)
+
+    function.__code__ = function.__code__.replace(co_consts=widened(function.__code__.co_consts))
+    return np.errstate(all="ignore")(lambda *arguments: function(*widened(arguments)))
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     function.__qualname__ += f"_{_DIGEST.hexdigest()[:8]}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
@@ -27,6 +40,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel. It allocates nothing, so it need not count references to arrays."""
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(error_model="numpy", forceinline=True, **options)(function)
 

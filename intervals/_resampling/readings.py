@@ -118,7 +118,9 @@ class Readings:
     def reflected(self, level: float) -> Limits:
         """Two quantiles of 2 estimate - replicate."""
         (low, high, notes), batch = self._quantiles("quantiles", level), self.batch
-        return Limits(*batch.restore(2 * batch.value - np.array([high, low])), notes)
+        return Limits(
+            batch.restore(2 * batch.value - high), batch.restore(2 * batch.value - low), notes
+        )
 
     def pivots(self, level: float) -> Limits:
         """Two quantiles of (replicate - estimate) / the replicate's standard error."""

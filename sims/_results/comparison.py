@@ -62,6 +62,7 @@ class Tolerances:
 
 
 def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances) -> Verdict:
+    infima = [table.attrs.get("infima") for table in (base, new)]
     base, new = pd.DataFrame(base), pd.DataFrame(new)  # without `attrs`, which every step copies
     base_at, new_at = _positions(base, "base"), _positions(new, "new")
     common = [key for key in base_at if key in new_at]
@@ -72,10 +73,11 @@ def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances
         new.iloc[[new_at[key] for key in common]],
     )
     change = _Change(before, after, tolerances)
+    dips = _dips(before, infima[0], infima[1], tolerances.coverage)
     missing = base.iloc[[at for key, at in base_at.items() if key not in new_at]]
     added = new.iloc[[at for key, at in new_at.items() if key not in base_at]]
     parts = [
-        _rows(before, after).assign(**change.judge()),
+        _rows(before, after).assign(**change.judge(dips)),
         _rows(missing, None).assign(status="missing", reason="the new result lacks this row"),
         _rows(None, added).assign(status="added", reason="the base lacks this row"),
     ]
@@ -95,6 +97,8 @@ def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances
         warnings.append(
             f"the truth differs in {counted(moved, 'row')}, so the studies are not the same"
         )
+    if None in infima and (before["replications"] == 0).any():
+        warnings.append("a table has lost its infima, so dips between the values of p go unseen")
     return Verdict(not table["status"].isin(_ORDER[:2]).any(), table, drop, tuple(warnings))
 
 
@@ -120,6 +124,20 @@ def _difference(base: pd.DataFrame, new: pd.DataFrame) -> str:
     return ""
 
 
+def _dips(rows: pd.DataFrame, base: Any, new: Any, tolerance: float) -> Array:
+    """How far the infimum over all p fell, if below the level; at the row nearest to the dip."""
+    fall = np.zeros(len(rows))
+    names = ["study", "method", "n", "level"]
+    known = {tuple(map(each.get, names)): each["infimum"] for each in base or ()}
+    for each in new or ():
+        drop = known.get(tuple(map(each.get, names)), 0) - each["infimum"]
+        if drop > tolerance + 1e-12 and each["infimum"] < each["level"] - 1e-9:
+            own = np.all([rows[name] == each[name] for name in names if name in each], axis=0)
+            if own.any():
+                fall[np.where(own, abs(rows["truth"] - each["at_p"]), np.inf).argmin()] = drop
+    return fall
+
+
 def _rows(before: pd.DataFrame | None, after: pd.DataFrame | None) -> pd.DataFrame:
     either = after if before is None else before
     assert either is not None
@@ -139,7 +157,7 @@ class _Change:
     """
 
     def __init__(self, before: pd.DataFrame, after: pd.DataFrame, tolerances: Tolerances) -> None:
-        names = (*_COMPARED, "coverage_se", "length_se", "replications", "failed", "level")
+        names = (*_COMPARED, "coverage_se", "length_se", "replications", "failed", "level", "score")
         self._base, self._new = (
             {name: t[name].to_numpy(float) for name in names} for t in (before, after)
         )
@@ -182,10 +200,16 @@ class _Change:
         # A bootstrap's length_se rests on blocks of 128, which may be few.
         critical = -stdtrit(np.clip(self._fewest / 64, 5, 1e9), self._alpha)
         growth = new["length"] - base["length"]
-        significant = (growth > critical * noise) | (growth == math.inf)
+        # A few huge lengths inflate their own error, so they are set against the base's longest,
+        # which is at most `longest`. Under a Pareto tail of index 1, the k-th longest of a new run
+        # is t times that with probability (1 + t)^-k; under a lighter one, less often.
+        longest = base["length"] + base["length_se"] * base["replications"]
+        few = np.clip(np.nan_to_num((growth / new["length_se"]) ** 2, nan=1) // 1, 1, 3)
+        chance = (1 + np.maximum(growth, 0) * self._fewest / (few * longest)) ** -few
+        significant = (growth > critical * noise) | (growth == math.inf) | (chance < self._alpha)
         return significant & (growth > (self._tolerances.length + 1e-12) * base["length"])
 
-    def judge(self) -> dict[str, Any]:
+    def judge(self, dips: Array) -> dict[str, Any]:
         base, new, level = self._base, self._new, self._base["level"]
         with np.errstate(all="ignore"):
             fall = base["coverage"] - new["coverage"]
@@ -195,6 +219,9 @@ class _Change:
             # Noise must not excuse a longer interval.
             gain = np.abs(base["coverage"] - level) - np.abs(new["coverage"] - level)
             closer = gain > 2 * self._coverage_noise(new["coverage"]) + 1e-12
+            # Nor does coverage excuse a useless one: far longer than the base's misses called for.
+            fair = base["score"] / np.maximum(base["coverage"], 1e-4) ** 2
+            closer &= new["length"] < fair * np.where(new["coverage"] < 1 - 1e-9, 10, 1)
             growth = new["length"] / base["length"] - 1
             rise = new["failed_share"] - base["failed_share"]
             # (where, size, size in units of its default tolerance, text)
@@ -205,11 +232,12 @@ class _Change:
                     500,
                     "coverage fell by {:.4f}, and is below the level",
                 ),
+                (dips > 0, dips, 500, "the infimum over all p fell by {:.4f}, below the level"),
                 (
                     self._length_grew(base, new) & ~closer,
                     growth,
                     100,
-                    "length grew by {:.1%} without bringing coverage closer to the level",
+                    "length grew by {:.1%}, which no gain in coverage justifies",
                 ),
                 (
                     self._failures_rose(base, new),

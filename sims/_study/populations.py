@@ -85,6 +85,19 @@ class ScipyPopulation(Population):
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
         return draw_from(self.name, self.parameters, size, rng)
 
+    def check_draws(self) -> None:
+        """Truths come from the distribution function, so the draws must follow it."""
+        x = np.sort(self.draw(np.random.default_rng(0), (1, 400))[0])
+        at = x[[40, 200, 360]]
+        # Draws that underflow or overflow tie where the distribution does not.
+        at = at[(abs(at) > 1e-300) & (abs(at) < 1e300)]
+        nudge = 1e-9 * abs(at)
+        least, most = self.distribution.cdf([at - nudge, at + nudge], **self.parameters)
+        share = np.searchsorted(x, at, "right") / len(x)
+        # By the inequality of Dvoretzky, Kiefer and Wolfowitz, chance does this once in 10^13.
+        if (np.maximum(least - share, share - most) > 0.2).any():
+            raise ValueError(f"scipy's draws of {self} do not follow its distribution function")
+
     def mean(self, column: int = 0) -> float:
         return self.distribution.mean(**self.parameters) if self._has_moment(1) else math.nan
 
@@ -97,6 +110,8 @@ class ScipyPopulation(Population):
         given = self.parameters
         if self.name == "invweibull":
             return given["c"] > order
+        if self.name == "tukeylambda":
+            return given["lam"] > -1 / order
         return self.name != "gengamma" or given["a"] + order / given["c"] > 0
 
     def quantile(self, q: float) -> float:
@@ -259,6 +274,9 @@ def _read_distribution(name: Any, given: dict[str, Any], document: Document) -> 
     ]
     for population in populations:
         population.check()
+    for population in populations[:: len(populations) // 8 + 1]:
+        if isinstance(population, ScipyPopulation):
+            population.check_draws()
     return list(populations)
 
 

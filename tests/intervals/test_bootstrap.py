@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from intervals import IntervalWarning, _plan, bootstrap
+from intervals import IntervalWarning, bootstrap
+from intervals._resampling import plan
 from intervals._statistics.batch import Batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::intervals.IntervalWarning")
@@ -223,7 +224,7 @@ def test_counts_get_no_limit_just_below_zero():
 @pytest.mark.parametrize("method", ["bca", "studentized"])
 def test_a_plan_made_in_parts_gives_the_same_interval(r, monkeypatch, statistic, method):
     whole = bootstrap(r["x"], statistic, method, resamples=500, rng=1, convention="boot")
-    monkeypatch.setattr(_plan, "_PART_SIZE", 1000)
+    monkeypatch.setattr(plan, "_PART_SIZE", 1000)
     assert tuple(
         bootstrap(r["x"], statistic, method, resamples=500, rng=1, convention="boot")
     ) == approx(tuple(whole), rel=1e-10)
@@ -267,7 +268,7 @@ def test_the_parametric_bootstrap_meets_closed_forms(r):
         ({"statistic": lambda x: x}, "one real number"),
         ({"statistic": lambda x: 1.0, "q": 1}, "unknown option 'q'"),
         ({"ddof": 1}, "unknown option 'ddof'"),
-        ({"method": "t"}, "unknown method 't'"),
+        ({"method": "t"}, "method 't' does not apply"),
         ({"resamples": 0}, "resamples.*0"),
         ({"resamples": [[0, 1, 3]] * 5}, "from 0 to 2"),
         ({"resamples": [[0.0, 1, 2]] * 5}, "integer row indices"),

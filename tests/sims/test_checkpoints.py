@@ -2,11 +2,18 @@ import re
 import sqlite3
 from contextlib import closing
 
+import numba
+import numpy
 import pytest
+import scipy
 from cases import study
 
 import sims
 from sims._run import ledger, tasks
+from sims._study.document import read_document
+from sims._study.study import resolve
+
+WITNESS = 128  # the block of users' code that is computed again
 
 
 @pytest.fixture
@@ -84,6 +91,22 @@ def test_another_release_of_the_code_computes_again(rerun, monkeypatch):
     assert rerun(study()) == 300
 
 
+@pytest.mark.parametrize("library", [numpy, scipy, numba], ids=lambda each: each.__name__)
+def test_another_version_of_a_library_computes_again(rerun, monkeypatch, library):
+    rerun(study())
+    monkeypatch.setattr(library, "__version__", library.__version__ + ".1")
+    monkeypatch.setattr(ledger, "engine", tasks.engine.__wrapped__)
+    assert rerun(study()) == 300
+
+
+def test_a_worker_with_other_versions_is_refused(monkeypatch):
+    task = tasks.Packer(resolve(read_document(study())), True).blank
+    monkeypatch.setattr(numpy, "__version__", "1.0")
+    monkeypatch.setattr(tasks, "engine", tasks.engine.__wrapped__)
+    with pytest.raises(ValueError, match="a worker has .*numpy 1.0,"):
+        tasks.perform_in_worker(task)
+
+
 def test_a_changed_data_file_is_noticed(rerun, here):
     keys = study(population={"data": "d.txt"})
     for text, work in (("1\n2\n6\n", 300), ("1.0\r\n2\r\n6", 0), ("1\n3\n5\n", 300)):
@@ -103,10 +126,10 @@ def test_changed_code_is_noticed_through_its_imports(rerun, here, reference):
     for name, text in files.items():
         (here / name).write_text(text)
     keys = study(methods=["t", reference])
-    assert (rerun(keys), rerun(keys)) == (600, 0)
+    assert (rerun(keys), rerun(keys)) == (600, WITNESS)
     for doublings, (name, text) in enumerate(files.items(), start=1):
         (here / name).write_text(text.replace("* 1", "* 2"))
-        assert rerun(keys) == 300
+        assert rerun(keys) == WITNESS + 300
         assert sims.load("out/study.parquet")["length"][1] == pytest.approx(1 + 2**doublings)
 
 
@@ -119,11 +142,11 @@ def test_changed_code_is_noticed_through_its_imports(rerun, here, reference):
         "from pathlib import Path\nW = float(Path('w.txt').read_text())",
     ],
 )
-def test_code_that_may_read_something_is_always_computed_again(rerun, here, source):
+def test_a_changed_file_that_the_code_reads_is_noticed(rerun, here, source):
     (here / "mine.py").write_text(f"{source}\ndef f(x, level): return -1, W\n")
     for width in (1, 2):
         (here / "w.txt").write_text(str(width))
-        assert rerun(study(methods=["t", "mine.py:f"])) == (600 if width == 1 else 300)
+        assert rerun(study(methods=["t", "mine.py:f"])) == (600 if width == 1 else WITNESS + 300)
         assert sims.load("out/study.parquet")["length"][1] == pytest.approx(1 + width)
 
 
@@ -147,7 +170,7 @@ def test_an_option_that_is_an_object_and_the_order_of_a_start_are_not_overlooked
 def test_a_resumed_run_remembers_why_a_method_failed(rerun, here):
     (here / "mine.py").write_text("def f(x, level):\n    assert x[0] < 1, x[0]\n    return 0, 1\n")
     rerun(study(methods=["mine.py:f"]))
-    assert rerun(study(methods=["mine.py:f"], replications=512)) == 256
+    assert rerun(study(methods=["mine.py:f"], replications=512)) == WITNESS + 256
     assert re.match(r"AssertionError: \d", sims.load("out/study.parquet").attrs["failures"]["f"])
 
 

@@ -4,11 +4,12 @@ import os
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 from cases import exact, study
 
 import sims
-from sims._results.findings import summary
+from sims._results.findings import holds_level, summary
 from sims._results.store import read_result
 from sims._show.plots import plots_of
 from sims._show.style import house_style, looks
@@ -130,3 +131,10 @@ def test_the_report_works_offline_and_sorts_in_a_browser(covlab, here, result):
                 assert shown == pytest.approx(
                     sorted(sims.load(result)[name], reverse=descending), abs=1e-4
                 )
+
+
+def test_a_method_at_its_level_is_given_a_margin_that_grows_with_the_cells():
+    # 2.5 standard errors short: p = 0.006, which one of 100 cells shows as a rule.
+    row = {"method": "t", "level": 0.95, "replications": 10**4, "coverage": 0.95 - 2.5 * 0.00218}
+    assert not holds_level(pd.DataFrame([row])).any()
+    assert holds_level(pd.DataFrame([row] * 100)).all()

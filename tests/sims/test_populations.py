@@ -1,0 +1,97 @@
+"""Draws and truths agree, for every distribution of scipy's."""
+
+import numpy as np
+import pytest
+from cases import study
+from scipy import stats
+from scipy.stats._distr_params import distcont, distdiscrete
+
+import intervals
+import sims
+from intervals._door import parameter_names, scipy_distributions
+from sims._study import populations
+
+SLOW = {"studentized_range", "levy_stable", "kstwo", "ksone", "gausshyper", "rel_breitwigner"}
+SHAPES = {name: shapes for name, shapes in distcont + distdiscrete if isinstance(name, str)}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", sorted(set(SHAPES) - {"vonmises"}))
+def test_draws_follow_the_distribution_that_gives_the_truth(name):
+    names = parameter_names(scipy_distributions()[name])
+    values = dict(zip(names, [*SHAPES[name], 3, 2], strict=False))
+    population, size = populations.ScipyPopulation(name, values), 12 if name in SLOW else 4000
+    x = population.draw(np.random.default_rng(0), (1, size))[0]
+    for q in (0.25, 0.75):
+        truth = population.quantile(q)
+        margin = 4.5 * np.sqrt(q * (1 - q) / size)
+        assert (x < truth).mean() - margin < q < (x <= truth).mean() + margin
+
+
+@pytest.mark.parametrize(
+    "population",
+    [
+        {"distribution": "vonmises_line", "kappa": 2, "loc": 3},
+        {"distribution": "wrapcauchy", "c": 0.5, "loc": 2},
+    ],
+)
+def test_draws_that_scipy_wraps_have_the_true_mean(population):
+    assert sims.run(study(population=population, n=50))["coverage"][0] > 0.9
+
+
+def test_draws_that_stray_from_their_distribution_stop_the_run(monkeypatch):
+    monkeypatch.setattr(populations, "draw_from", lambda _, __, size, rng: rng.normal(1, size=size))
+    with pytest.raises(ValueError, match="draws of norm do not follow"):
+        sims.run(study())
+
+
+@pytest.mark.parametrize(
+    "population, statistic",
+    [
+        ({"distribution": "tukeylambda", "lam": -1.5}, "mean"),
+        ({"distribution": "tukeylambda", "lam": -0.7}, "variance"),
+        ({"distribution": "invweibull", "c": 0.7}, "mean"),
+    ],
+)
+def test_a_moment_that_does_not_exist_is_an_error(population, statistic):
+    with pytest.raises(ValueError, match="does not exist"):
+        sims.run(study(population=population, statistic=statistic, methods="bca"))
+
+
+def test_whole_number_parameters_may_come_as_floats():
+    binomials = {"distribution": "binom", "p": 0.5, "n": {"from": 5, "to": 15, "points": 3}}
+    assert sims.run(study(population=binomials))["truth"].tolist() == [2.5, 5, 7.5]
+    x = [3, 5, 4, 6, 7, 5]
+    found = intervals.bootstrap(x, "mean", model="binom", fixed={"n": 10}, rng=1)
+    assert tuple(found) == pytest.approx(stats.binom.ppf([0.025, 0.975], 60, 0.5) / 6, abs=0.17)
+
+
+def test_a_samplers_option_with_one_of_our_names_is_its_own(here):
+    (here / "m.py").write_text("def draw(rng, size, column): return column + rng.normal(size=size)")
+    (here / "s.yaml").write_text(
+        "name: cafe\u0301\npopulation: {sampler: 'm.py:draw', column: 1}\nstatistic: mean\n"
+        "truth: 1\nn: 5\nmethods: [t]\nreplications: 300"
+    )
+    table = sims.run("s.yaml")
+    assert table["coverage"][0] > 0.9 and table["study"][0] == "caf\u00e9"
+
+
+@pytest.mark.parametrize(
+    "keys, meant",
+    [
+        ({"population": {"distribution": "weibull"}}, "weibull_min"),
+        ({"methods": "student"}, "t"),
+        ({"methods": "bootstrap_t"}, "studentized"),
+        (
+            {
+                "population": {"distribution": "bernoulli", "p": 0.5},
+                "statistic": "proportion",
+                "methods": "exact",
+            },
+            "clopper_pearson",
+        ),
+    ],
+)
+def test_the_fields_other_names_lead_to_ours(keys, meant):
+    with pytest.raises(ValueError, match=f"Did you mean '{meant}'"):
+        sims.run(study(**keys))
