@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper test lint regress baselines bench bench-scaling bench-sensitivity bench-advice
+.PHONY: paper test lint regress baselines bench bench-reading bench-scaling bench-sensitivity bench-advice
 
 paper: .venv/.installed
 	$(BIN)/covlab paper
@@ -23,6 +23,9 @@ baselines: .venv/.installed
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
+
+bench-reading: .venv/.dev
+	$(BIN)/python benchmarks/reading.py
 
 bench-scaling: .venv/.dev
 	$(BIN)/python benchmarks/scaling.py

@@ -30,25 +30,34 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise UserError(f"cannot read {path}: {error.strerror}") from None
 
 
-def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
-    """The text, with plain line ends, and whether its encoding had to be guessed."""
-    encoding = encoding or next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
-    head = raw[:4096]
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zeros of UTF-16, give away."""
+    encoding = next((codec for mark, codec in _MARKS if head.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    return encoding
+
+
+def decode(raw: bytes, name: str) -> tuple[str, bool]:
+    """The text, with plain line ends, and whether its encoding had to be guessed."""
+    encoding = marked_encoding(raw[:4096])
     guessed = False
     try:
         text = raw.decode(encoding or "utf-8")
-    except LookupError:
-        raise UserError(f"unknown encoding '{encoding}'; try utf-8 or cp1252") from None
     except UnicodeError:
         if encoding:
             raise UserError(f"{name} is not valid {encoding} text; it may be cut short") from None
         text, guessed = raw.decode("cp1252", errors="replace"), True
+    return plain_lines(text, name), guessed
+
+
+def plain_lines(text: str, name: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise UserError(f"{name} is not a text file")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
+    if "\r" in text:
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 @contextmanager

@@ -14,7 +14,7 @@ MAY_IMPORT = {
     "_messages": [],
     "_files": ["_messages"],
     "_progress": ["_messages"],
-    "_data": ["_messages", "_files"],
+    "_data": ["_messages", "_files", "_progress"],
     "_code": ["_messages", "_files"],
     "_measures": [],
     "_study": ["_messages", "_files", "_data", "_code"],

@@ -1,19 +1,62 @@
 """The one decorator behind every compiled kernel.
 
+numba is imported when the first kernel runs: it takes half a second, which a t interval is spared.
+
 numba renews a cached kernel only when the kernel's own file changes. So a kernel may call into
 another file only if that is among `_SHARED`, whose digest goes into the name of every cache entry.
 """
 
 import hashlib
+import importlib.util
+import sys
 from collections.abc import Callable
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
 _SHARED = ("jit.py", "simd.py", "../_resampling/selection.py")
 _DIGEST = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
+
+
+def _imported_on_use(name: str) -> Any:
+    spec: Any = importlib.util.find_spec(name)
+    spec.loader = importlib.util.LazyLoader(spec.loader)
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
+
+
+simd = _imported_on_use("intervals._kernels.simd")
+
+
+class Kernel:
+    def __init__(self, function: Callable[..., Any], cached: bool, **options: Any) -> None:
+        self._function, self._cached, self._options = function, cached, options
+        self.plain: Callable[..., Any] | None = None
+
+    @cached_property
+    def compiled(self) -> Any:
+        import numba
+
+        if numba.config.DISABLE_JIT:
+            return self.plain or _interpreted(self._function)
+        jit = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **self._options)
+        self._function.__qualname__ += f"_{_DIGEST.hexdigest()[:8]}"
+        try:
+            return jit(cache=self._cached)(self._function)
+        except RuntimeError:
+            # Neither the install nor the user's cache folder can be written: compile each time.
+            return jit()(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba sees this where another kernel calls it."""
+        return self.compiled._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
 
 
 def _interpreted(function: Callable[..., Any]) -> Any:
@@ -27,23 +70,12 @@ def _interpreted(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    if numba.config.DISABLE_JIT:
-        return _interpreted(function)
-    function.__qualname__ += f"_{_DIGEST.hexdigest()[:8]}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder can be written: compile each time.
-        return numba.njit(**options)(function)
+    return Kernel(function, True, nogil=True, **options)
 
 
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel. It allocates nothing, so it need not count references to arrays."""
-    if numba.config.DISABLE_JIT:
-        return _interpreted(function)
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", forceinline=True, **options)(function)
+    return Kernel(function, False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def reordering_kernel(function: Callable[..., Any]) -> Any:
@@ -53,4 +85,9 @@ def reordering_kernel(function: Callable[..., Any]) -> Any:
 
 def uncompiled(plain: Callable[..., Any]) -> Callable[[Any], Any]:
     """What stands in for a kernel of vectors under NUMBA_DISABLE_JIT, where it cannot run."""
-    return lambda compiled: plain if numba.config.DISABLE_JIT else compiled
+
+    def attach(vectorised: Kernel) -> Kernel:
+        vectorised.plain = plain
+        return vectorised
+
+    return attach

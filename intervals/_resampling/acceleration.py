@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy  # which imports scipy.linalg when that is first used
 
 from intervals._calls.interval import Array
 from intervals._resampling.plan import Plan
@@ -52,11 +52,13 @@ class Regression:
 
 
 def _cholesky(gram: Array) -> Array | None:
-    factor, failed = lapack.dpotrf(gram)
+    factor, failed = scipy.linalg.lapack.dpotrf(gram)
     return None if failed or (np.diag(factor) ** 2 < 1e-9 * np.diag(gram)).any() else factor
 
 
 def _solve(factor: Array | None, products: Array) -> Array:
     return (
-        np.full_like(products, np.nan) if factor is None else lapack.dpotrs(factor, products.T)[0].T
+        np.full_like(products, np.nan)
+        if factor is None
+        else scipy.linalg.lapack.dpotrs(factor, products.T)[0].T
     )

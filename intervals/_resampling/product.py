@@ -7,8 +7,7 @@ first. With a short sample that is more work than the product itself.
 import numpy as np
 
 from intervals._calls.interval import Array
-from intervals._kernels import simd
-from intervals._kernels.jit import kernel, uncompiled
+from intervals._kernels.jit import kernel, simd, uncompiled
 
 LANES = 8
 

@@ -10,8 +10,7 @@ import math
 import numpy as np
 
 from intervals._calls.interval import Array
-from intervals._kernels import simd
-from intervals._kernels.jit import step, uncompiled
+from intervals._kernels.jit import simd, step, uncompiled
 
 KEY_LANES = 64
 _VALUE_LANES = 8

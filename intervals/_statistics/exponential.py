@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from intervals._calls.interval import Array, Limits, Note
 from intervals._statistics.batch import Likelihood
@@ -20,6 +19,8 @@ class RateBatch(MomentBatch):
         return self._multiples(1 - half, 1 + half)
 
     def profile(self, drop: float) -> Limits:
+        from scipy.optimize import brentq  # slow to import
+
         # With u = log(λ / estimate), the log-likelihood falls by n (e^u - 1 - u).
         fall = drop / self.n
 

@@ -6,9 +6,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-import numba
 import numpy as np
-from numba.extending import intrinsic, is_jitted
 
 from intervals._calls.arguments import no_other_options, shown
 from intervals._calls.interval import Array, Note
@@ -47,36 +45,6 @@ class NotOneNumber(ValueError):
     """A fault of the function itself, which no study should count as a mere failure."""
 
 
-@intrinsic
-def _borrowed(_: Any, array: Any) -> Any:
-    """A view that owns nothing. Calls on it count no references, which is slow."""
-
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        view = context.make_array(array)(context, builder, args[0])
-        view.meminfo = view.meminfo.type(None)
-        return view._getvalue()
-
-    return array(array), code
-
-
-# Not cached on disk: it is compiled anew around each function, which is then inlined.
-@numba.njit
-def _compiled_loop(
-    function: Any, extra: Any, x: Array, indices: Array, scratch: Array, out: Array
-) -> None:
-    # Several resamples are gathered before any is read, so that the calls can overlap.
-    resamples, n = _borrowed(scratch), indices.shape[1]
-    for b in range(len(x)):
-        sample = _borrowed(x)[b]
-        for first in range(0, len(indices), len(scratch)):
-            some = _borrowed(indices)[first : first + len(scratch)]
-            for r in range(len(some)):
-                for i in range(n):
-                    resamples[r, i] = sample[some[r, i]]
-            for r in range(len(some)):
-                out[b, first + r] = function(resamples[r], *extra)
-
-
 class _UserFunction:
     def __init__(
         self, function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool
@@ -86,6 +54,8 @@ class _UserFunction:
         named, takes_any = keywords_of(function, 1)
         if "axis" in options or not takes_any:
             no_other_options(options, set(named) - {"axis"}, f"statistic '{self.name}'")
+        from numba.extending import is_jitted
+
         self.compiled = is_jitted(function)
         self.takes_axis = "axis" in named and not self.compiled
 
@@ -142,12 +112,14 @@ class FunctionBatch(Batch):
 
     def gather(self, rows: slice, indices: Array, out: Array) -> None:
         if self._user.compiled:
+            from intervals._statistics.compiled import compiled_loop
+
             user, n, values = self._user, indices.shape[1], np.empty(out.shape)
             x, indices = np.ascontiguousarray(self.x[rows]), np.ascontiguousarray(indices, "u4")
             scratch = np.empty((max(1, 1024 // n), n, *x.shape[2:]))
             # On an exception, the plain way below finds the resample at fault, or raises it too.
             with suppress(Exception):
-                _compiled_loop(user.function, user.extra, x, indices, scratch, values)
+                compiled_loop(user.function, user.extra, x, indices, scratch, values)
                 out[:] = values
                 return
         super().gather(rows, indices, out)

@@ -62,6 +62,18 @@ def _standardise(x: Array, d: Array, centre: Array, scale: Array, reach: Array) 
                 d[b, c, i] = (x[b, i, c] - nearest) * inverse
 
 
+def _standardise_one(x: Array, d: Array, centre: Array, scale: Array, reach: Array) -> None:
+    """The same bits for a single sample, which need not wait for the compiler."""
+    for c, column in enumerate(x[0].T):
+        mean = np.cumsum(column, out=d[0, c])[-1] / len(column)
+        distance = np.abs(np.subtract(column, mean, out=d[0, c]), out=d[0, c])
+        centre[0, c] = nearest = column[distance.argmin()]
+        reach[0, c] = max(column.max() - nearest, nearest - column.min())
+        exponent = math.frexp(reach[0, c] or nearest)[1]
+        scale[0, c] = math.ldexp(1.0, min(max(exponent, -1000), 1000))
+        np.multiply(np.subtract(column, nearest, out=d[0, c]), 1 / scale[0, c], out=d[0, c])
+
+
 @kernel
 def _find_huddled(x: Array, scale: Array, out: Array) -> None:
     n = x.shape[1]
@@ -96,7 +108,9 @@ class MomentBatch(Batch):
         columns = self._columns = np.ascontiguousarray(x).reshape(self.size, self.n, -1)
         self._d = np.empty((self.size, columns.shape[2], self.n))
         centre, scale, reach = np.empty((3, self.size, columns.shape[2]))
-        _standardise(columns, self._d, centre, scale, reach)
+        (_standardise if self.size > 1 else _standardise_one)(
+            columns, self._d, centre, scale, reach
+        )
         self.constant = reduce(np.maximum, reach.T) == 0
         self._scale, self._origin = scale, centre / scale
         self._unit = reduce(np.multiply, (scale**moments.dimension).T)

@@ -19,7 +19,7 @@ def read_file(
     path: Path, count: int | None, names: tuple[str, ...], layout: dict[str, Any]
 ) -> "Data":
     from sims._data.reader import read_data
-    from sims._data.sources import Format
+    from sims._data.source import Format
 
     if count == 2 and len(names) == 1:
         names = tuple(names[0].split(","))

@@ -39,7 +39,7 @@ q = click.option("--q", type=float, help="Which quantile, from 0 to 1.")
 
 
 def data_file(command: Callable[..., Any]) -> Callable[..., Any]:
-    """--column, and a flag for each field of `sims._data.sources.Format`."""
+    """--column, and a flag for each field of `sims._data.source.Format`."""
     for option in reversed(
         [
             click.option(
@@ -49,11 +49,24 @@ def data_file(command: Callable[..., Any]) -> Callable[..., Any]:
                 help="Name, or number from 1. Twice for two columns.",
             ),
             click.option(
-                "--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."
+                "--decimal", type=click.Choice([".", ",", "both"]), help="The file's decimal mark."
             ),
             click.option("--delimiter", help="Between cells: a character, tab, space or none."),
             click.option(
                 "--header/--no-header", default=None, help="Whether the file has a header row."
+            ),
+            click.option(
+                "--row-names/--no-row-names",
+                default=None,
+                help="Whether a first column without a heading names the rows.",
+            ),
+            click.option(
+                "--quotes/--no-quotes", default=None, help="Whether quotation marks enclose cells."
+            ),
+            click.option(
+                "--totals/--no-totals",
+                default=None,
+                help="Whether rows that look like totals are, and are left out.",
             ),
             click.option("--sheet", help="The sheet of an xlsx workbook."),
             click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),

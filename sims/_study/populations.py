@@ -22,7 +22,7 @@ from intervals._door import (
 )
 from sims._code.functions import Code, active, find_code, users_traceback
 from sims._data.reader import read_data
-from sims._data.sources import Format
+from sims._data.source import Format, as_keys
 from sims._messages import UserError, say
 from sims._study.axes import read_axis
 from sims._study.document import Document
@@ -296,8 +296,7 @@ def _read_data(values: dict[str, Any], columns: int | None, document: Document) 
     try:
         data = document.data or read_data(path, wanted, columns, settings)
     except UserError as error:
-        hint = " (in a study, such a flag is a key of the population)" if "--" in str(error) else ""
-        raise UserError(f"{error}{hint}") from None
+        raise UserError(as_keys(str(error))) from None
     if document.data is None:
         say(data.summary)
     if len(data.values) < 2:

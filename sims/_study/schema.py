@@ -98,6 +98,9 @@ class DataKeys(Keys):
     encoding: str | None = None
     sheet: str | None = None
     header: bool | None = None
+    row_names: bool | None = None
+    quotes: bool | None = None
+    totals: bool | None = None
 
 
 class EstimatorKeys(Keys):

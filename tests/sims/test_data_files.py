@@ -1,14 +1,21 @@
+import csv
 import datetime
+import json
+import re
+import sys
+from functools import partial
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from cases import REFERENCE, study
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import sims
 from sims._data.reader import read_data
-from sims._data.sources import Format
+from sims._data.source import Format
 
 VALUES = [1234.5, -0.25, 17.0]
 CLEAN = "name,Größe\na,1234.5\nb,-0.25\nc,17\n"
@@ -140,7 +147,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, flag, s
         ("n,x\na,1\nb,2\nTotal,3\n", (), "row 4: this looks like a total"),
         ("n,x\na,1\nb,2\nMean,1.5\nSource: shop,\n", (), "row 4: this looks like a total"),
         ('x,n\n1,ok\n2,"big\n3,x\nNA,y\n5,z\n', (), "row 3: a quotation mark"),
-        ('x,n\n1,ok\n2,"\n3,"\n4,"\n5,"\n', (), "row 3: a quotation mark"),
+        ('x,n\n1,ok\n2,"\n3,"\n4,"\n5,"\n', ("x",), "row 3: a quotation mark"),
         ("day;kg\n01.05;1,234\n02.05;2,500\n", ("kg",), "ambiguous.*--decimal"),
         ("x,x\n1,2\n3,4\n", ("x",), "as columns 1 and 2"),
         ("price\n1\n2\n", ("prize",), "Did you mean 'price'"),
@@ -179,3 +186,211 @@ def test_workbooks_and_parquet_files_are_read(read, here):
         here / "data"
     )
     assert read(None).values.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    "content, column, values, said",
+    [
+        ("id,x,y\n1,10,7,\n2,20,8,\n3,30,9,", "x", [10, 20, 30], ""),
+        ("x\n1 15\n2 25\n3 35", None, [15, 25, 35], "row names"),
+        ("x\n12 150\n2 250\n350", None, [12150, 2250, 350], ""),
+        ("price\n$1,200.50\n-$3,450.00", None, [1200.5, -3450], "in $"),
+        ('"","x","y"\n"1","n.d.",10\n"2",4,20\n"3",5,30\n"4",6,40', "3", [10, 20, 30, 40], ""),
+        ('"","x","y"\n"a","n.d.",10\n"b",4,20\n"c",5,30', "3", [10, 20, 30], ""),
+        ("age,rating\n31,Good\n44,Average\n27,Poor", "age", [31, 44, 27], ""),
+        ("rating,age\nGood,31\nPoor,27\nAverage,44", "age", [31, 27, 44], ""),
+        ("g,x\na,1\nb,2\nc,3\nd,6", "x", [1, 2, 3, 6], ""),
+        ("g,x\nP7,1\nP8,2\nP9,3\nP10,2", "x", [1, 2, 3, 2], ""),
+        ("g,x\nnorth,1\nsouth,2\neast,3\nnorth,6", "x", [1, 2, 3, 6], ""),
+        ("x\n1\n2\n3\n6", "x", [1, 2, 3, 6], ""),
+        ("who,x,y\nAnn,1,9\nBo,2,4\nCy,3,7\nDi,2,30", "x", [1, 2, 3, 2], ""),
+        ('age,note\n31,"Rooms:\n4, 7"\n44,ok\n27,ok', "age", [31, 44, 27], ""),
+        ('"two\nlines",n\n31,a\n44,b', "1", [31, 44], ""),
+        ('"x" "y"\n"a" 1.5 10\n"b" 2.5 20\n"c" 3.5 30', "x", [1.5, 2.5, 3.5], "row names"),
+        ('"x"\n"7" 1,5\n"3" 2,25', None, [1.5, 2.25], "row names"),
+        (
+            'Start,Q1\nStart Date,"How old, now?"\n"{""ImportId"":""start"",""zone"":""Z""}",'
+            '"{""ImportId"":""QID1""}"\n2024-01-01,31\n2024-01-02,44',
+            "Q1",
+            [31, 44],
+            "2 rows below the header: 'Start Date",
+        ),
+        ("t,x\ns,mm\n1,5\n2,7", "x", [5, 7], "1 row below the header"),
+        ("# of visits,age,town\n3,41,A\n5,37,B\n2,29,C", "age", [41, 37, 29], ""),
+        ("# of visits,age\n3,41\n5,37", "# of visits", [3, 5], ""),
+        ("# x y\n1.5 2\n2.5 3\n# the end", "x", [1.5, 2.5], "1 note at the foot"),
+        ("# made today\n# x,y\n1.5,2\n2.5,3", "x", [1.5, 2.5], "above the header: '# made"),
+        ("geo\trate\nA\t1.5\nB\t:\nC\t2.5\nD\t: c\nE\t.a", "rate", [1.5, 2.5], "skipped 3"),
+        ("①,②\n1.5,2\n2.5,3", "①", [1.5, 2.5], ""),
+        ("②,①\n1.5,2\n2.5,3", "1", [1.5, 2.5], ""),
+        ("g,x\na,12%\nb,15%", "x", [12, 15], "in %"),
+        ("g;x\na;12,5 €\nb;1.015,5 €", None, [12.5, 1015.5], "in €"),
+        ("x\n3 kg\n4.5 kg", None, [3, 4.5], "in kg"),
+        ("flat,x\n1a,5\n2b,6", None, [5, 6], ""),
+        (",0\n0,1.5\n1,2.5\n2,4", None, [1.5, 2.5, 4], ""),
+        ("x,g\n1,a\n2\n3,b,,\nSource: our shop", "x", [1, 2, 3], "1 note at the foot"),
+        ('n, x\n"a, b", "1.5"\nc, "2.5"', "x", [1.5, 2.5], ""),
+    ],
+)
+def test_an_ordinary_export_is_read(read, content, column, values, said):
+    data = read(content, *filter(None, [column]))
+    assert data.values.tolist() == values and said in data.summary
+
+
+THREE = "g,x\na,1\nb,2\nc,3\n"
+
+
+@pytest.mark.parametrize(
+    "content, answers",
+    [
+        ("x\n1 150\n2 250", {"--delimiter space": 200, "--decimal .": 1700}),
+        ("price\n$1,200\n$3,400", {"--decimal .": 2300, "--decimal ,": 2.3}),
+        ("price\n$1.200\n$3.400", {"--decimal ,": 2300}),
+        ("country,2021\nA,42000\nB,39000", {"--header": 40500, "--no-header": 83021 / 3}),
+        ("0,1,2\n5,6,7\n6,8,9", {"--header --column 0": 5.5}),
+        ("id,share\n1,12%\n2,15%\n3,12%", {"--column share": 13}),
+        ("id,x\n1,<5\n2,<7\n3,>9", {"--column id": 2}),
+        ("g\tx\na\t0.912\nb\t1.204\nc\t1,187", {"--decimal both": 1.101, "--decimal .": 396.372}),
+        ("g,x\na,1,5\nb,2,25", {"--row-names --column x": 15}),
+        ('x,n\n1,ok\n2,"big\n3,small"\n7,ok', {"--no-quotes": 3.25, "--quotes": 10 / 3}),
+        *(
+            (f"{THREE}{label},6\n{notes}", {"--totals": 2, "--no-totals": 3})
+            for label in ("Total sales", "Overall", "Subtotal", "Gesamtergebnis", "")
+            for notes in (
+                "",
+                "\nSource: our shop\n" + "A note, of some length\n".replace(",", "") * 9,
+            )
+        ),
+        ("g,x\na,1\nb,2\nc,4\nMittel,2.33\nStreuung,1.53", {"--totals": 7 / 3}),
+        ("g,x\na,33.3\nb,33.3\nc,33.3\nAlle,100.0", {"--totals": 33.3}),
+        ("g,x\na,1\nb,NA\nc,3\nTotal,9", {"--totals": 2}),
+        (f"{THREE}West,6\nd,4\ne,5\nf,6\nEast,15\nAll,21", {"--totals": 3.5}),
+        (f"{THREE}Subtotal,6\nd,4\ne,5", {"--totals": 3}),
+    ],
+)
+def test_each_question_has_a_flag_that_settles_it(covlab, content, answers):
+    question = covlab("interval", "mean", "-", stdin=content, exit=2).stderr
+    for flags, mean in answers.items():
+        assert flags.split()[0] in question or "--column" in question
+        answer = covlab("interval", "mean", "-", "--json", *flags.split(), stdin=content).stdout
+        assert json.loads(answer)[0]["estimate"] == pytest.approx(mean, abs=1e-3)
+
+
+def test_a_study_is_told_the_key_that_settles_a_question(here):
+    (here / "d.csv").write_text(THREE + "Overall,6")
+    with pytest.raises(ValueError, match="`totals: true`, `totals: false`"):
+        sims.run(study(population={"data": "d.csv"}))
+    assert sims.run(study(population={"data": "d.csv", "totals": True}))["truth"][0] == 2
+
+
+@pytest.mark.parametrize(
+    "content, column, message",
+    [
+        ("a,b,c\n1,4,7\n2,5,8\n3,6,9", "4", "no column '4'"),
+        ("1,4,7\n2,5,8\n3,6,9", "4", "no column '4'"),
+        ("g,x\na,3 kg\nb,400 g", "x", "row 3.*lacks the unit 'kg'"),
+        ("g,x\na,3\nb,4%", "x", "row 3.*'4%'"),
+        ("g,x\na,1,\nb,2,\nc,3,5\n", "x", "row 4: 3 cells"),
+    ],
+)
+def test_what_cannot_be_right_is_refused(read, content, column, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, column)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_long_file_is_checked_to_its_end(read, encoding):
+    x = np.arange(200_000) / 4
+    lines = ["Title", "g,x,y", *(f"é{i},{v},7" for i, v in enumerate(x))]
+
+    def changed(row, line, *more):
+        return "\r\n".join([*lines[: row - 1], line, *lines[row:], *more]).encode(encoding)
+
+    data = read(changed(150_003, "short,37500.0", "", "Source: us"), "x")
+    assert (data.values == x).all() and "skipped 0" in data.summary and "Source" in data.summary
+    for line, message in [("a,ten,7", ".*'ten'"), ("a,1,5,7", ": 4 cells"), ('a,1,"7', "")]:
+        with pytest.raises(ValueError, match=f"row 150003{message}|mark is not closed"):
+            read(changed(150_003, line), "x")
+    with pytest.raises(ValueError, match="row 200003: this looks like a total"):
+        read(changed(1, "Title", f"Everything,{x.sum()},"), "x")
+
+
+def test_a_formula_without_a_stored_value_is_an_error(read, here):
+    book = openpyxl.Workbook()
+    for row in (["id", "x"], [1, 5], [2, "=B2+1"], [3, 7]):
+        book.active.append(row)
+    book.save(here / "data")
+    assert read(None, "id").values.tolist() == [1, 2, 3]
+    with pytest.raises(ValueError, match="row 3, column 'x'.*Open the workbook.*save it"):
+        read(None, "x")
+
+
+def _excel(frame, path, decimal):
+    thousands = {".": ",", ",": "."}[decimal]
+    marks = str.maketrans(",.", thousands + decimal)
+    shown = frame.assign(x=[f"{v:,.2f}".translate(marks) if v == v else "" for v in frame["x"]])
+    options = {"sep": ";", "encoding": "cp1252"} if decimal == "," else {"encoding": "utf-8-sig"}
+    shown.to_csv(path, index=False, lineterminator="\r\n", **options)
+
+
+def _r(frame, path, decimal, sep, corner):
+    named = frame.set_axis([str(3 * i + 2) for i in range(len(frame))])
+    text = named.to_csv(sep=sep, quoting=csv.QUOTE_NONNUMERIC, na_rep="NA").replace('"NA"', "NA")
+    path.write_text(text.replace(".", decimal).removeprefix("" if corner else f'""{sep}'), "utf-8")
+
+
+def _stata(frame, path, decimal):
+    text = frame.to_csv(sep="\t", index=False, na_rep=".")
+    path.write_text(
+        re.sub(r"(?<=\d)\.", decimal, text).replace("\t0" + decimal, "\t" + decimal), "utf-8"
+    )
+
+
+WRITERS = [
+    _excel,
+    _stata,
+    partial(_r, sep=" ", corner=False),
+    partial(_r, sep="\t", corner=False),
+    partial(_r, sep=";", corner=True),
+    lambda frame, path, decimal: frame.to_csv(path, decimal=decimal),
+    lambda frame, path, decimal: frame.to_csv(path, sep="\t", decimal=decimal, encoding="utf-16"),
+    lambda frame, path, _: frame.to_excel(path, engine="openpyxl"),
+    lambda frame, path, _: frame.to_feather(path),
+    lambda frame, path, _: np.savetxt(path, frame[["n", "x"]], header="n x"),
+    lambda frame, path, _: np.savetxt(path, frame[["x", "n"]], "%10.2f", ",", header="x,n"),
+]
+
+
+@pytest.mark.parametrize("write", WRITERS)
+@settings(max_examples=25)
+@given(
+    st.lists(st.integers(-(10**8), 10**8) | st.integers(0, 200) | st.none(), max_size=8),
+    st.sampled_from([".", ","]),
+    st.sampled_from(["a", "São Paulo", 'the "big" one', "x, y; z"]),
+)
+def test_a_table_comes_back_as_each_program_writes_it(here, write, cents, decimal, label):
+    x = np.array([1225, *cents, 350], float) / 100
+    write(pd.DataFrame({"g": label, "x": x, "n": 7 * np.arange(len(x))}), here / "d.xlsx", decimal)
+    assert read_data(here / "d.xlsx", ["x"], 1, Format()).values.tolist() == x[x == x].tolist()
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav", "sas7bdat", "xpt", "rds", "txt"])
+def test_the_files_of_statistical_programs_are_read(kind):
+    """`reference/files/write.R` has the values, with their missing codes and labels."""
+    path = REFERENCE / "files" / f"survey.{kind}"
+    assert read_data(path, ["score"], 1, Format()).values.tolist() == [1.5, 0, -2.25, 8]
+    data = read_data(path, ["rating"], 1, Format(), by="arm")
+    assert {name: x.tolist() for name, x in data.groups.items()} == {"b": [1, 3], "a": [2, 3]}
+
+
+def test_a_format_without_its_extra_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(ValueError, match=r'an SPSS file.*pip install "\.\[formats\]"'):
+        read_data(REFERENCE / "files" / "survey.sav", [], 1, Format())
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav", "sas7bdat", "rds"])
+def test_a_file_that_is_cut_short_is_refused(read, kind):
+    whole = (REFERENCE / "files" / f"survey.{kind}").read_bytes()
+    with pytest.raises(ValueError, match="damaged|compressed"):
+        read(whole[: len(whole) // 2], "score")

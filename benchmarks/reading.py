@@ -1,0 +1,44 @@
+"""Ten million rows through `covlab interval`, against `pandas.read_csv`, as whole processes."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from timing import Scoreboard, best_of, peak_megabytes
+
+ROWS = 10**7
+
+
+def tables() -> dict[str, pa.Table]:
+    rng = np.random.default_rng(0)
+    x, groups = rng.normal(50, 10, ROWS), np.array(["north", "south"])[rng.integers(2, size=ROWS)]
+    gaps = pa.array(x.round(2), mask=rng.random(ROWS) < 0.01)
+    return {
+        "every digit": pa.table({"w": x[::-1], "x": x, "y": 2 * x}),
+        "two decimals, 1% empty, and text": pa.table(
+            {"id": np.arange(ROWS), "x": gaps, "g": groups}
+        ),
+    }
+
+
+if __name__ == "__main__":
+    board = Scoreboard()
+    board.heading("10⁷ rows of three columns", "covlab", "pandas", "ratio", "at most")
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "long.csv")
+        ours = (
+            "from sims._cli.main import covlab; "
+            f"covlab(['interval', 'mean', {path!r}, '--column', 'x'], standalone_mode=False)"
+        )
+        theirs = f"import pandas; pandas.read_csv({path!r})"
+        for kind, table in tables().items():
+            pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
+            memory = [peak_megabytes(code) for code in (ours, theirs)]
+            times = best_of(*(partial(peak_megabytes, code) for code in (ours, theirs)), rounds=3)
+            for (one, other), unit in ((times, "{:.1f} s"), (memory, "{:.0f} MB")):
+                cells = unit.format(one), unit.format(other), f"{one / other:.2f}×", "2×"
+                board.row(kind, *cells, met=one <= 2 * other)
+    board.finish()

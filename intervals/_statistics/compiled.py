@@ -1,0 +1,38 @@
+"""The loop around a user's statistic that is compiled with numba."""
+
+from typing import Any
+
+import numba
+from numba.extending import intrinsic
+
+from intervals._calls.interval import Array
+
+
+@intrinsic
+def _borrowed(_: Any, array: Any) -> Any:
+    """A view that owns nothing. Calls on it count no references, which is slow."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), code
+
+
+# Not cached on disk: it is compiled anew around each function, which is then inlined.
+@numba.njit
+def compiled_loop(
+    function: Any, extra: Any, x: Array, indices: Array, scratch: Array, out: Array
+) -> None:
+    # Several resamples are gathered before any is read, so that the calls can overlap.
+    resamples, n = _borrowed(scratch), indices.shape[1]
+    for b in range(len(x)):
+        sample = _borrowed(x)[b]
+        for first in range(0, len(indices), len(scratch)):
+            some = _borrowed(indices)[first : first + len(scratch)]
+            for r in range(len(some)):
+                for i in range(n):
+                    resamples[r, i] = sample[some[r, i]]
+            for r in range(len(some)):
+                out[b, first + r] = function(resamples[r], *extra)

@@ -1,0 +1,129 @@
+"""One cell as people write it: either decimal mark, thousands separators, a unit, NA."""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
+from unicodedata import normalize
+
+MISSING = {
+    *("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>"),
+    *("#n/a", "#na", "#nv", "#null!", "\\n", ".", "..", "-", "--", "–", "—", "?"),
+    # Stata's and SAS's, and Eurostat's with its flags.
+    *(f"{sign}{letter}" for sign in (".", ": ") for letter in "abcdefghijklmnopqrstuvwxyz"),
+    *(":", "._"),
+}
+TRUTH = {"true": 1.0, "false": 0.0}
+GAPS = " \u00a0\u202f\u2009'’"
+UNCOMPUTED = "=(a formula without a stored value)"
+
+
+def _pattern(decimal: str, group: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}{GAPS}]\d{{3}})+"
+    indian = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"  # 12,34,567
+    whole = rf"{grouped}|{indian}|\d+"
+    return rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+
+
+# For each decimal mark; Python's and pyarrow's regular expressions both read them.
+PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", "."), "both": _pattern(".,", " ")}
+_COMPILED = {mark: re.compile(pattern, re.ASCII) for mark, pattern in PATTERNS.items()}
+_PLAIN = {".": str.maketrans("", "", "," + GAPS), ",": str.maketrans(",", ".", "." + GAPS)}
+CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|kr\.?"
+_WITH_UNIT = re.compile(
+    rf"(?P<sign>[-+]?)(?:(?P<before>{CURRENCY})\s*)?(?P<digits>[-+]?[.,]?[0-9][0-9.,{GAPS}]*?)"
+    rf"\s*(?P<after>[%‰]|°[CF]?|{CURRENCY}|[^\W\d_]{{1,8}}(?:/[^\W\d_]{{1,4}})?)?"
+)
+_LIKE_A_VALUE = re.compile(
+    r"[<>≤≥~≈$€£(]?\s*[-+]?[.,]?\d[\d.,\s]*\S{0,3}|[-+]?inf(inity)?|#\w+.*[!?]", re.I
+)
+
+
+class Unit(NamedTuple):
+    before: str
+    after: str
+
+
+def tidy(cell: Any) -> Any:
+    """A cell as a float, if its file says that it is one, or else as trimmed text."""
+    if isinstance(cell, str):
+        return cell.strip().strip("\u200b\ufeff").replace("\u2212", "-")
+    if cell is None or cell != cell:
+        return ""
+    return float(cell) if isinstance(cell, int | float) else str(cell)
+
+
+def as_text(cell: Any) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lower() in MISSING
+
+
+def number(cell: Any, decimal: str) -> float | None:
+    """The value of a tidy cell under that decimal mark, if it has a finite one."""
+    if isinstance(cell, str):
+        if not _COMPILED[decimal].fullmatch(cell):
+            return TRUTH.get(cell.lower())
+        cell = float(cell.translate(_PLAIN[decimal]))
+    return cell if math.isfinite(cell) else None
+
+
+@lru_cache(2**14)
+def is_number(cell: Any) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_text(cell: Any) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
+def is_like_a_value(cell: Any) -> bool:
+    """Such as <0.5 or #DIV/0!: a fault among the data, and no name."""
+    return cell == UNCOMPUTED or bool(_LIKE_A_VALUE.fullmatch(str(cell)))
+
+
+def split_unit(cell: Any) -> tuple[Any, Unit | None]:
+    """`$5`, `12%` and `3 kg` are a number and a unit."""
+    found = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    digits = found["sign"] + found["digits"] if found else ""
+    if found and (found["before"] or found["after"]) and is_number(digits):
+        return digits, Unit(found["before"] or "", found["after"] or "")
+    return cell, None
+
+
+@lru_cache(2**14)
+def is_quantity(cell: Any) -> bool:
+    return is_number(cell) or split_unit(cell)[1] is not None
+
+
+def one_unit(cells: Iterable[Any]) -> bool:
+    units = {split_unit(cell)[1] for cell in cells if not is_missing(cell)}
+    return len(units) == 1 and None not in units
+
+
+def evident_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark of the first cell that can be read in one way only."""
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            fits = [mark for mark in ".," if number(cell, mark) is not None]
+            if len(fits) == 1:
+                return fits[0]
+    return None
+
+
+def counts_rows(cells: list[Any]) -> bool:
+    """Whether these are 1, 2, 3 and so on, or the same from 0."""
+    texts = list(map(as_text, cells))
+    return any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
+
+
+def same_name(first: str, second: str) -> bool:
+    """Names match whatever their case, their spacing and the encoding of their accents."""
+    one, other = (
+        normalize("NFKC", " ".join(name.split())).casefold().removeprefix("#").strip() or name
+        for name in (first, second)
+    )
+    return one == other

@@ -1,0 +1,23 @@
+# One table, as R and haven write it. `rating` has value labels, and both have missing codes.
+library(haven)
+arm <- c("b", "a", "b", "a", "a")
+labels <- c(poor = 1, good = 3)
+plain <- data.frame(arm, score = c(1.5, 0, NA, -2.25, 8), rating = c(1, 2, 3, NA, 3))
+write.table(plain, "survey.txt")
+
+tagged <- plain
+tagged$score[3] <- tagged_na("a")
+tagged$rating <- labelled(c(1, 2, 3, tagged_na("b"), 3), labels)
+write_dta(tagged, "survey.dta")
+tagged$score[3] <- tagged_na("A")
+tagged$rating <- c(1, 2, 3, tagged_na("B"), 3)
+write_sas(tagged, "survey.sas7bdat")
+write_xpt(tagged, "survey.xpt", version = 5)
+
+coded <- plain
+coded$score <- labelled_spss(c(1.5, 0, 999, -2.25, 8), na_range = c(900, 1000))
+coded$rating <- labelled_spss(c(1, 2, 3, -9, 3), labels, na_values = -9)
+write_sav(coded, "survey.sav")
+coded$arm <- factor(arm)
+coded$day <- as.Date("2024-01-01") + 0:4
+saveRDS(coded, "survey.rds")
