@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 import sims
-from sims._show.verdicts import print_verdict
+from sims._show.changes import print_verdict
 
 SUITE = Path(__file__).parents[1] / "configs" / "suite"
 BASELINES = SUITE / "baselines"

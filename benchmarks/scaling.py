@@ -13,7 +13,7 @@ import sims
 from sims._run.cluster import run_on_cluster
 from sims._run.tasks import TASK_SECONDS, Packer
 from sims._study.document import read_document
-from sims._study.study import resolve
+from sims._study.resolution import resolve
 
 REPORT = [str(ROOT / "configs" / f"{name}.yaml") for name in ("mean_3x2", "exponential_rate")]
 REPLICATIONS = 15_000

@@ -1,9 +1,31 @@
-"""Confidence intervals for proportions, means, fitted models and any statistic.
+"""Confidence intervals for proportions, counts, means, two groups, fitted models and any statistic.
 
 `__all__` is the public interface; every module is private.
 """
 
 from intervals._calls.interval import Interval, IntervalWarning
-from intervals._functions import bootstrap, jackknife, mean, mle, proportion
+from intervals._functions import (
+    bootstrap,
+    jackknife,
+    mean,
+    mle,
+    one_sample,
+    poisson,
+    proportion,
+    two_proportions,
+    two_samples,
+)
 
-__all__ = ["Interval", "IntervalWarning", "bootstrap", "jackknife", "mean", "mle", "proportion"]
+__all__ = [
+    "Interval",
+    "IntervalWarning",
+    "bootstrap",
+    "jackknife",
+    "mean",
+    "mle",
+    "one_sample",
+    "poisson",
+    "proportion",
+    "two_proportions",
+    "two_samples",
+]

@@ -14,6 +14,7 @@ from intervals._calls.arguments import (
     choice,
     is_number,
     no_other_options,
+    observations,
     probability,
     shown,
     spelled,
@@ -21,17 +22,34 @@ from intervals._calls.arguments import (
     whole_number,
 )
 from intervals._calls.interval import EPSILON, Array, Limits, Note
-from intervals._calls.single import one_sample, warnings_for
-from intervals._kernels.jit import kernel, reordering_kernel
+from intervals._calls.single import sample_of, warnings_for
+from intervals._calls.users import cautions, claims
+from intervals._kernels.jit import kernel, reordering_kernel, step
 from intervals._likelihood.distributions import draw_from, parameter_names, scipy_distributions
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_estimator
-from intervals._methods.evaluation import evaluate, proportion_limits
-from intervals._methods.registry import FAMILIES, methods_of, normal_quantile
-from intervals._methods.request import Request, find_method, request_for
+from intervals._likelihood.fit import FIT_FAILURES
+from intervals._methods.evaluation import count_limits, evaluate, one_sided
+from intervals._methods.registry import (
+    COUNTED,
+    DEFAULTS,
+    FAMILIES,
+    methods_of,
+    normal_quantile,
+    t_quantile,
+    two_sided,
+)
+from intervals._methods.request import (
+    ALTERNATIVES,
+    Request,
+    checked_level,
+    find_method,
+    request_for,
+)
 from intervals._resampling.readings import Draws
 from intervals._resampling.resamplers import CONVENTIONS, MAX_RESAMPLES
 from intervals._statistics.batch import Statistic
 from intervals._statistics.built_in import STATISTICS, find_statistic
+from intervals._statistics.contrasts import CONTRASTS, contrast_of, table_estimate
 from intervals._statistics.functions import function_name, keywords_of
 
 
@@ -62,7 +80,7 @@ def apply_once(
     advance: Callable[[int], None] | None,
 ) -> Iterator[tuple[float, float, float, list[str]]]:
     """Estimate, limits and warnings as from the public functions; bootstraps share one pass."""
-    batch = statistic.applied(one_sample(x, statistic))
+    batch = statistic.applied(sample_of(x, statistic))
     for limits in evaluate(
         batch, requests, Draws(lambda _: np.random.default_rng(seed), 1, advance)
     ):

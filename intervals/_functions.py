@@ -1,4 +1,8 @@
-"""The library's five public functions."""
+"""The library's public functions.
+
+Each takes `alternative`: "less" gives an upper bound and "greater" a lower one, with the other
+limit at the end of the parameter's range.
+"""
 
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -9,18 +13,26 @@ from numpy.typing import ArrayLike
 
 from intervals._calls import arguments as check
 from intervals._calls import single
-from intervals._calls.interval import Interval
-from intervals._calls.single import interval_of, one_sample, warn, warnings_for
+from intervals._calls.interval import Array, Interval
+from intervals._calls.single import interval_of, sample_of, warn, warnings_for
+from intervals._calls.users import TWO_SIDED, claims
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, estimator, every_parameter
 from intervals._likelihood.models import find_model
-from intervals._methods.evaluation import evaluate, proportion_limits
-from intervals._methods.request import find_method, request_for
-from intervals._resampling.readings import Draws
+from intervals._methods.evaluation import count_limits, evaluate
+from intervals._methods.registry import DEFAULTS, methods_of
+from intervals._methods.request import Request, find_method, request_for
 from intervals._statistics.built_in import find_statistic
+from intervals._statistics.contrasts import CONTRASTS, table_estimate
 
 
 def proportion(
-    k: ArrayLike, n: ArrayLike, method: str = "hpd", level: float = 0.95, **options: Any
+    k: ArrayLike,
+    n: ArrayLike,
+    method: str = "hpd",
+    level: float = 0.95,
+    *,
+    alternative: str = TWO_SIDED,
+    **options: Any,
 ) -> Interval:
     """An interval for a proportion from `k` successes in `n` trials, which broadcast.
 
@@ -33,14 +45,72 @@ def proportion(
     >>> proportion([0, 5], 20, "wilson").high.round(4)
     array([0.1611, 0.4687])
     """
-    request = request_for(find_method(method, ["proportion"], "a proportion"), level, options)
-    successes, trials = check.counts(k, n)
-    low, high = proportion_limits(request, successes.reshape(-1), trials.reshape(-1))
-    return _shaped(successes.shape, np.divide(successes, trials, dtype=float), low, high)
+    request = request_for(
+        find_method(method, ["proportion"], "a proportion"), level, options, alternative
+    )
+    successes, trials = check.broadcast(**check.counts(k, n))
+    return _counted(request, np.divide(successes, trials, dtype=float), successes, trials)
+
+
+def two_proportions(
+    k1: ArrayLike,
+    n1: ArrayLike,
+    k2: ArrayLike,
+    n2: ArrayLike,
+    method: str | None = None,
+    contrast: str = "difference",
+    level: float = 0.95,
+    *,
+    alternative: str = TWO_SIDED,
+) -> Interval:
+    """An interval for the first proportion minus, or over, the second. The counts broadcast.
+
+    `contrast` is "difference", "ratio" or "odds_ratio", with the default methods `newcombe`,
+    `koopman` and `mid_p`. An estimate of 0/0 is NaN; a limit never is.
+
+    >>> low, high = two_proportions(56, 70, 48, 80)
+    >>> round(low, 4), round(high, 4)
+    (0.0524, 0.3339)
+    """
+    contrast = check.choice("contrast", contrast, CONTRASTS)
+    purpose = f"the {contrast.replace('_', ' ')} of two proportions"
+    entry = find_method(DEFAULTS[contrast] if method is None else method, [contrast], purpose)
+    request = request_for(entry, level, {}, alternative)
+    table = check.broadcast(**check.counts(k1, n1, "1"), **check.counts(k2, n2, "2"))
+    return _counted(request, table_estimate(contrast, *table), *table)
+
+
+def poisson(
+    k: ArrayLike,
+    exposure: ArrayLike = 1,
+    method: str = "garwood",
+    level: float = 0.95,
+    *,
+    alternative: str = TWO_SIDED,
+) -> Interval:
+    """An interval for a Poisson rate from `k` events in the `exposure`, which broadcast.
+
+    >>> low, high = poisson(14, exposure=400)
+    >>> round(low, 4), round(high, 4)
+    (0.0191, 0.0587)
+    """
+    request = request_for(
+        find_method(method, ["poisson"], "a Poisson rate"), level, {}, alternative
+    )
+    events, time = check.broadcast(
+        k=check.whole_numbers("k", k, 0), exposure=check.exposures(exposure)
+    )
+    return _counted(request, np.divide(events, time, dtype=float), events, time)
 
 
 def mean(
-    x: ArrayLike, method: str = "t", level: float = 0.95, axis: int | None = None, **options: Any
+    x: ArrayLike,
+    method: str = "t",
+    level: float = 0.95,
+    axis: int | None = None,
+    *,
+    alternative: str = TWO_SIDED,
+    **options: Any,
 ) -> Interval:
     """An interval for the mean of one sample, or of many samples that lie along `axis`.
 
@@ -50,7 +120,7 @@ def mean(
     >>> round(low, 3), round(high, 3)
     (3.943, 6.057)
     """
-    request = request_for(find_method(method, ["mean"], "a mean"), level, options)
+    request = request_for(find_method(method, ["mean"], "a mean"), level, options, alternative)
     array = check.observations(x)
     if array.ndim == 0:
         raise ValueError(f"x must hold at least 2 values, not {check.shown(x)}")
@@ -73,7 +143,12 @@ def mean(
 
 
 def jackknife(
-    x: ArrayLike, statistic: str | Callable[..., Any], level: float = 0.95, **options: Any
+    x: ArrayLike,
+    statistic: str | Callable[..., Any],
+    level: float = 0.95,
+    *,
+    alternative: str = TWO_SIDED,
+    **options: Any,
 ) -> Interval:
     """The estimate ± z jackknife standard errors. `options` go to the statistic.
 
@@ -81,9 +156,68 @@ def jackknife(
     >>> round(low, 3), round(high, 3)
     (0.061, 2.339)
     """
-    request = request_for(find_method("jackknife", ["any"], "any statistic"), level, {})
-    found = find_statistic(statistic, options)
-    return interval_of(found.applied(one_sample(x, found)), request)
+    found, sample, alternative = single.prepared([x], statistic, options, alternative)
+    entry = find_method("jackknife", ["any"], "any statistic")
+    return interval_of(found.applied(sample), request_for(entry, level, {}, alternative))
+
+
+def one_sample(
+    x: ArrayLike,
+    statistic: str | Callable[..., Any],
+    method: str,
+    level: float = 0.95,
+    *,
+    alternative: str = TWO_SIDED,
+    **options: Any,
+) -> Interval:
+    """An interval for a statistic of one sample, by any method for it that is no bootstrap.
+
+    `options` go to the method if it has them, and else to the statistic.
+
+    >>> x = [3.1, 0.4, 1.2, 7.7, 0.9, 2.5, 1.8, 0.6, 4.2, 1.1]
+    >>> tuple(one_sample(x, "median", "order_statistic"))
+    (0.6, 4.2)
+    """
+    if isinstance(method, str) and check.spelled(method) in methods_of(["bootstrap"]):
+        raise ValueError(f"method '{method}' is a bootstrap; use intervals.bootstrap")
+    own = single.options_of(method, statistic, options)
+    found, sample, alternative = single.prepared([x], statistic, options, alternative)
+    families = [family for family in found.families if family != "bootstrap"]
+    entry = find_method(method, families, f"the statistic '{found.name}'")
+    return interval_of(found.applied(sample), request_for(entry, level, own, alternative))
+
+
+def two_samples(
+    x: ArrayLike,
+    y: ArrayLike,
+    statistic: str | Callable[..., Any] = "mean",
+    method: str | None = None,
+    contrast: str = "difference",
+    level: float = 0.95,
+    *,
+    resamples: int | tuple[ArrayLike, ArrayLike] = 9999,
+    rng: int | np.random.Generator | np.random.SeedSequence | None = None,
+    alternative: str = TWO_SIDED,
+    **options: Any,
+) -> Interval:
+    """An interval for the statistic of `x` minus, or over, that of an independent sample `y`.
+
+    The default method is `welch` for a difference of means, `yuen` for one of trimmed means, `f`
+    for a ratio of variances, and otherwise `bca`. A bootstrap resamples each group by itself;
+    `resamples` is a count, or a pair of arrays of row indices. `options` go to the statistic.
+
+    >>> low, high = two_samples([5.1, 4.9, 6.2, 5.8, 6.0], [4.2, 4.8, 3.9, 5.0])
+    >>> round(low, 3), round(high, 3)
+    (0.267, 1.983)
+    """
+    own = single.options_of(method, statistic, options)
+    found, sample, alternative = single.prepared([x, y], statistic, options, alternative, contrast)
+    purpose = f"the {check.spelled(contrast).replace('_', ' ')} of '{found.name}'"
+    default = DEFAULTS.get(found.families[0], "bca")
+    entry = find_method(default if method is None else method, found.families, purpose)
+    batch = found.applied(sample)
+    count, draws = single.draws_for(resamples, rng, batch.sizes)
+    return interval_of(batch, request_for(entry, level, own, alternative, resamples=count), draws)
 
 
 def mle(
@@ -93,6 +227,8 @@ def mle(
     level: float = 0.95,
     start: Sequence[float] | Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
+    *,
+    alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
     """Intervals for the free parameters of a model fitted by maximum likelihood.
@@ -106,20 +242,20 @@ def mle(
     (('loc', 'scale'), array([4.332, 0.29 ]), array([5.668, 1.234]))
     """
     request = request_for(
-        find_method(method, ["likelihood", "any"], "a fitted model"), level, options
+        find_method(method, ["likelihood", "any"], "a fitted model"), level, options, alternative
     )
     if isinstance(model, str) and check.spelled(model) == EXPONENTIAL_RATE:
         for argument, value in (("start", start), ("fixed", fixed or None)):
             if value is not None:
                 raise ValueError(f"{argument} = {check.shown(value)} has no use with '{model}'")
         rate = find_statistic("rate", {})
-        sample = one_sample(x, rate)
+        sample = sample_of(x, rate)
         if sample.min() < 0:
             raise ValueError(f"x must not be negative for '{model}', but holds {sample.min():g}")
         names, batches = ("rate",), [rate.applied(sample)]
     else:
         found = find_model(model, start, fixed)
-        sample = one_sample(x, estimator(found, found.names[0]))
+        sample = sample_of(x, estimator(found, found.names[0]))
         names, batches = found.names, list(every_parameter(found, sample))  # type: ignore[assignment]
     limits = [evaluate(batch, [request])[0] for batch in batches]
     concerned: dict[str, list[str]] = {}
@@ -145,6 +281,8 @@ def bootstrap(
     convention: str = "scipy",
     model: str | None = None,
     fixed: Mapping[str, float] | None = None,
+    *,
+    alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
     """A bootstrap interval for a statistic of one sample, whose rows are resampled together.
@@ -160,24 +298,29 @@ def bootstrap(
     """
     default = "bca" if model is None else "percentile"
     entry = find_method(default if method is None else method, ["bootstrap"], "a bootstrap")
-    own = {name: options.pop(name) for name in entry.options if name in options}
-    found = find_statistic(statistic, options)
-    sample = one_sample(x, found)
+    own = single.options_of(entry.name, statistic, options)
+    fit = {"model": model, "fixed": fixed}
+    if model is not None and not claims(statistic, "start"):
+        fit["start"] = options.pop("start", None)
+    found, sample, alternative = single.prepared(
+        [x], statistic, options, alternative, drawn=model is not None
+    )
     if model is not None and sample.ndim > 2:
         raise ValueError(
             f"model {check.shown(model)} needs x of shape (n,), not {sample.shape[1:]}"
         )
-    source: Any
-    if np.ndim(resamples) == 0:
-        source = single.generator(rng)
-    elif model is not None:
+    if model is not None and np.ndim(resamples) > 0:
         raise ValueError(f"resamples must be a count with a model, not {check.shown(resamples)}")
-    else:
-        resamples = len(source := single.row_indices(resamples, sample.shape[1]))
+    count, draws = single.draws_for(resamples, rng, sample.shape[1:2])
     request = request_for(
-        entry, level, own, resamples=resamples, convention=convention, model=model, fixed=fixed
+        entry, level, own, alternative, resamples=count, convention=convention, **fit
     )
-    return interval_of(found.applied(sample), request, Draws(lambda block: source))
+    return interval_of(found.applied(sample), request, draws)
+
+
+def _counted(request: Request, estimate: Array, *counts: Array) -> Interval:
+    limits = count_limits(request, *(each.reshape(-1) for each in counts))
+    return _shaped(counts[0].shape, estimate, limits.low, limits.high)
 
 
 def _shaped(shape: tuple[int, ...], *fields: Any) -> Interval:

@@ -12,15 +12,17 @@ _FALSE_ALARMS = 0.001
 
 def assert_coverage(
     method: str | Callable[..., Any] | Mapping[str, Any],
-    population: str | Mapping[str, Any],
-    statistic: str | Callable[..., Any] | Mapping[str, Any],
-    n: int | Sequence[int],
+    population: Any,
+    statistic: Any,
+    n: float | Sequence[Any],
     coverage: float | None = None,
     *,
     level: float = 0.95,
-    truth: float | Callable[..., float] | None = None,
+    truth: float | str | Callable[..., float] | None = None,
     replications: int = 20_000,
     seed: int = 0,
+    alternative: str | Sequence[str] | None = None,
+    contrast: str | Sequence[str] | None = None,
 ) -> None:
     """Raise AssertionError if `method` covers significantly less than `coverage`.
 
@@ -38,6 +40,7 @@ def assert_coverage(
     from scipy.special import ndtri
 
     from intervals._door import probability
+    from sims._results.store import key_columns
 
     required = (
         probability("level", level) if coverage is None else probability("coverage", coverage)
@@ -51,6 +54,8 @@ def assert_coverage(
             "truth": truth,
             "n": n,
             "level": level,
+            "alternative": alternative,
+            "contrast": contrast,
             "methods": [method],
             "replications": replications,
             "seed": seed,
@@ -63,9 +68,20 @@ def assert_coverage(
     noise = at_mark.fillna(0).combine(table["coverage_se"], max)
     short = table[table["coverage"] < required + ndtri(_FALSE_ALARMS / len(table)) * noise - 1e-12]
     if len(short):
+        plain = ("study", "population", "statistic", "n", "level", "method")
+        shown = [
+            key
+            for key in key_columns(table)
+            if key != "n"
+            and (table[key].nunique() > 1 or (key not in plain and table[key][0] != "two-sided"))
+        ]
         cases = [
             f"{row['coverage']:.4f} ± {row['coverage_se']:.4f} at n = {row['n']}"
-            + "".join(f", {key[4:]} = {row[key]}" for key in row.index if key.startswith("pop_"))
+            + "".join(
+                f", {key.removeprefix('pop_')} = {row[key]}"
+                for key in shown
+                if row[key] == row[key]
+            )
             + f" (misses: {row['miss_low']:.4f} below, {row['miss_high']:.4f} above;"
             + f" failed: {row['failed_share']:.4f})"
             for _, row in short.nsmallest(10, "coverage").iterrows()

@@ -20,3 +20,8 @@ def exact(p, n, methods, **keys):
         "methods": methods,
         **keys,
     }
+
+
+def two_groups(p1, p2, n, methods, **keys):
+    groups = [{"distribution": "bernoulli", "p": p} for p in (p1, p2)]
+    return exact(0, n, methods, **keys) | {"population": {"groups": groups}}

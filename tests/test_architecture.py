@@ -20,11 +20,12 @@ MAY_IMPORT = {
     "_study": ["_messages", "_files", "_data", "_code"],
     "_results": ["_messages", "_files", "_measures"],
     "_run": ["_messages", "_progress", "_code", "_measures", "_study", "_results"],
-    "_show": ["_messages", "_files", "_results"],
+    "_show": ["_messages", "_files", "_measures", "_results"],
     "_advice": ["_messages", "_progress", "_results"],
     "_paper": ["_messages", "_files", "_study", "_run", "_results", "_show"],
-    "_functions": ["_study", "_run", "_results"],
-    "testing": ["_functions"],
+    "_summary": ["_messages", "_data", "_measures", "_study", "_results"],
+    "_functions": ["_data", "_study", "_run", "_results", "_summary", "_show"],
+    "testing": ["_functions", "_results"],
     "__init__": ["_code", "_functions", "_results", "testing"],
 }
 
@@ -65,8 +66,12 @@ def test_imports_within_sims_go_one_way():
 @pytest.mark.parametrize(
     "module, names",
     [
-        (intervals, "Interval IntervalWarning bootstrap jackknife mean mle proportion"),
-        (sims, "Verdict compare load run testing"),
+        (
+            intervals,
+            "Interval IntervalWarning bootstrap jackknife mean mle one_sample poisson "
+            "proportion two_proportions two_samples",
+        ),
+        (sims, "Verdict compare load plot report run summarise table testing"),
         (sims.testing, "assert_coverage"),
     ],
 )

@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
-from cases import exact, study
+from cases import PAIRS, exact, study, two_groups
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
 
 import intervals
 import sims
-from intervals._methods.registry import METHODS
+from intervals._methods.registry import COUNTED, METHODS
 from intervals._resampling.plan import Plan
 from sims._run.randomness import Randomness
 from sims._study.document import read_document
-from sims._study.study import resolve
+from sims._study.resolution import resolve
 
 pytestmark = [
     pytest.mark.parametrize("method", METHODS, ids=lambda m: f"{m.family}-{m.name}"),
@@ -23,20 +23,41 @@ X = np.random.default_rng(0).exponential(size=12)
 K = np.arange(48)
 
 
-def call(method, x=X, level=0.95, statistic="mean", resamples=999):
+Y = np.random.default_rng(1).exponential(size=12)
+TABLES = np.array([K, np.full(48, 47), K[::-1] % 12, np.full(48, 11)])
+# For each family of samples: its statistic, its contrast, and the power of the data's scale in it.
+SUBJECTS = {
+    "trimmed_mean": ("trimmed_mean", None, 1),
+    "quantile": ("median", None, 1),
+    "variance": ("std", None, 1),
+    "correlation": ("correlation", None, 0),
+    "two_means": ("mean", "difference", 1),
+    "two_trimmed_means": ("trimmed_mean", "difference", 1),
+    "two_variances": ("variance", "ratio", 0),
+}
+
+
+def call(method, x=X, level=0.95, statistic="mean", resamples=999, y=Y, rng=0, **side):
     """The limits, as an array of shape (2, ...)."""
+    common = {"method": method.name, "level": level, **side}
+    statistic, contrast, _ = SUBJECTS.get(method.family, (statistic, None, 1))
     if method.family == "proportion":
-        interval = intervals.proportion(K, 47, method.name, level)
-    elif method.family == "mean":
-        interval = intervals.mean(x, method.name, level)
+        interval = intervals.proportion(K, 47, **common)
+    elif method.family == "poisson":
+        interval = intervals.poisson(K, 47, **common)
+    elif method.family in COUNTED:
+        interval = intervals.two_proportions(*TABLES, contrast=method.family, **common)
+    elif contrast:
+        interval = intervals.two_samples(x, y, statistic, contrast=contrast, **common)
     elif method.family == "likelihood":
-        interval = intervals.mle(
-            x, "exponential_rate" if statistic == "rate" else "norm", method.name, level
-        )
-    elif method.family == "any":
-        interval = getattr(intervals, method.name)(x, statistic, level)
+        interval = intervals.mle(x, "exponential_rate" if statistic == "rate" else "norm", **common)
+    elif method.family == "bootstrap":
+        interval = intervals.bootstrap(x, statistic, resamples=resamples, rng=rng, **common)
     else:
-        interval = intervals.bootstrap(x, statistic, method.name, level, resamples, rng=0)
+        paired = statistic == "correlation" and np.ndim(x) == 1
+        interval = intervals.one_sample(
+            np.column_stack([x, y[: len(x)]]) if paired else x, statistic, **common
+        )
     return np.array(tuple(interval))
 
 
@@ -48,15 +69,26 @@ def test_intervals_are_ordered_and_nested_in_the_level(method):
         assert (outer != inner).any() == method.has_level
 
 
+def test_a_bound_is_the_limit_at_twice_the_error_but_for_the_listed_methods(method):
+    if not method.has_level:
+        with pytest.raises(ValueError, match="no one-sided bound"):
+            call(method, alternative="less")
+        return
+    lower, upper = (call(method, level=0.95, alternative=side) for side in ("greater", "less"))
+    same = np.allclose([lower[0], upper[1]], call(method, level=0.9), rtol=1e-12, atol=0)
+    assert same != (method.name in ("hpd", "blaker", "pratt", "wilson_modified", "double"))
+    assert np.isin(upper[0], [-np.inf, -1, 0]).all() and np.isin(lower[1], [1, np.inf]).all()
+
+
 def test_limits_stay_in_range_just_where_the_method_promises_it(method):
-    if method.family == "proportion":
-        limits = call(method, level=0.9999)
-        assert ((limits >= 0) & (limits <= 1)).all() == method.in_range
+    if method.family in COUNTED:
+        limits, (least, most) = call(method, level=0.9999), COUNTED[method.family][1]
+        assert ((limits >= least) & (limits <= most)).all() == method.in_range
     else:
         statistic = "rate" if method.family == "likelihood" else "mean"
-        stays = [
-            call(method, x, 0.9999, statistic)[0] >= 0 for x in ([0.01, 0.02, 9], [0.01, 9, 9.1])
-        ]
+        least = -1 if method.family == "correlation" else 0
+        samples = ([0.01, 0.02, 9], [0.01, 9, 9.1]) if method.name != "bonett" else [np.tile(X, 2)]
+        stays = [call(method, x, 0.9999, statistic)[0] >= least for x in samples]
         assert np.all(stays) == method.in_range
 
 
@@ -64,41 +96,60 @@ def test_intervals_follow_the_data(method):
     limits = call(method)
     if method.family == "proportion":
         assert np.allclose(limits, 1 - limits[::-1, ::-1], rtol=0, atol=1e-14) == method.symmetric
-        return
-    shift = np.array([1e9, 0]) if method.family == "likelihood" else 1e9
-    assert_allclose(call(method, X + 1e9) - shift, limits, atol=2e-5)
-    for scale in (1e-12, 1e100):
-        assert_allclose(call(method, X * scale) / scale, limits, rtol=1e-7)
-    if method.family != "likelihood":
-        assert_allclose(-call(method, -X)[::-1], limits, rtol=1e-9)
-
-
-def test_a_study_gives_what_single_calls_give(method):
-    if method.family == "proportion":
-        truth, weights, (low, high) = 0.2, stats.binom.pmf(K, 47, 0.2), call(method)
-        row = sims.run(exact(truth, 47, [method.name])).iloc[0]
+    elif method.family in COUNTED:
+        assert (np.diff(limits[1, 1:11]) > 0).all()  # with more events in the first group
     else:
-        statistic = "mean" if method.family == "mean" else "rate"
+        moves = method.family in ("mean", "trimmed_mean", "quantile", "any", "bootstrap")
+        shift = np.array([1e9, 0]) if method.family == "likelihood" else 1e9 * moves
+        assert_allclose(call(method, X + 1e9, y=Y + 1e9) - shift, limits, atol=2e-5)
+        power = SUBJECTS.get(method.family, [1])[-1]
+        for scale in (1e-12, 1e100):
+            assert_allclose(call(method, X * scale, y=Y * scale) / scale**power, limits, rtol=1e-7)
+        if moves:
+            assert_allclose(-call(method, -X)[::-1], limits, rtol=1e-9)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_a_study_gives_what_single_calls_give(method, alternative):
+    side = {"alternative": alternative if method.has_level else "two-sided"}
+    if method.family in ("proportion", "poisson"):
+        keys, (low, high) = exact(0.2, 47, [method.name], **side), call(method, **side)
+        weights = stats.binom.pmf(K, 47, 0.2)
+        if method.family == "poisson":
+            keys |= {
+                "population": {"distribution": "poisson", "mu": 0.2},
+                "statistic": "poisson_rate",
+            }
+            weights = stats.poisson.pmf(K, 47 * 0.2)
+    elif method.family in COUNTED:
+        keys = two_groups(0.3, 0.6, [[9, 6]], [method.name], contrast=method.family, **side)
+        k1, k2 = np.indices((10, 7)).reshape(2, -1)
+        low, high = intervals.two_proportions(k1, 9, k2, 6, method.name, method.family, **side)
+        weights = stats.binom.pmf(k1, 9, 0.3) * stats.binom.pmf(k2, 6, 0.6)
+    else:
+        statistic, contrast, _ = SUBJECTS.get(
+            method.family, ("mean" if method.family == "mean" else "rate", None, 1)
+        )
+        population = PAIRS if statistic == "correlation" else {"distribution": "expon"}
         keys = study(
-            population={"distribution": "expon"},
+            population={"groups": [population] * 2} if contrast else population,
             statistic=statistic,
+            contrast=contrast,
             methods=[method.name],
+            bootstrap={"resamples": 200},
             replications=140,
+            **side,
         )
-        row, randomness = (
-            sims.run(keys).iloc[0],
-            Randomness(0, resolve(read_document(keys)).streams[0]),
-        )
-        plans = [
-            Plan(10, 1000, randomness.resamples(block), packed=True).whole.indices
-            for block in (0, 1)
-        ]
-        limits = [
-            call(method, x, 0.95, statistic, plans[i // 128])
-            for i, x in enumerate(randomness.samples(0, 140))
-        ]
-        truth, weights, (low, high) = 1, np.full(140, 1 / 140), np.reshape(limits, (140, 2)).T
-    assert row["length"] == approx(weights @ (high - low), rel=1e-12)
+        randomness, limits = Randomness(0, resolve(read_document(keys)).streams[0]), []
+        for i, x in enumerate(randomness.samples(0, 140)):
+            rng = randomness.resamples(i // 128)
+            plan = Plan([10], 200, [rng], packed=True).whole.indices
+            limits.append(call(method, x[:10], 0.95, statistic, plan, x[10:], rng, **side))
+        weights, (low, high) = np.full(140, 1 / 140), np.reshape(limits, (140, 2)).T
+    row = sims.run(keys).iloc[0]
+    truth = row["truth"]
+    lengths = high - (truth if side["alternative"] == "less" else low)
+    assert row["length"] == approx(weights @ lengths, rel=1e-12)
     assert (row["miss_low"], row["miss_high"]) == approx(
         (weights @ (high < truth), weights @ (low > truth))
     )

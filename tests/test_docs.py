@@ -10,7 +10,7 @@ from cases import ROOT
 import sims
 from sims._measures.columns import COLUMNS
 from sims._paper import reproduction
-from sims._study import study
+from sims._study import resolution as study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [

@@ -29,7 +29,7 @@ def spelled(name: str) -> str:
 def suggestion(name: Any, known: Iterable[str], listing: bool = False) -> str:
     """The sentence that follows "unknown ...": the name that is meant, or all of them."""
     by_spelling, word = {spelled(option): option for option in known}, spelled(str(name))
-    near = [ours for ours, theirs in OTHER_NAMES.items() if word in theirs.split()]
+    near = [spelled(ours) for ours, theirs in OTHER_NAMES.items() if word in theirs.split()]
     near += [] if listing else difflib.get_close_matches(word, by_spelling, n=1)
     if meant := next((by_spelling[each] for each in near if each in by_spelling), None):
         return f"Did you mean '{meant}'?"
@@ -40,8 +40,10 @@ def suggestion(name: Any, known: Iterable[str], listing: bool = False) -> str:
 
 
 def choice(argument: str, value: Any, known: Collection[str], purpose: str = "") -> str:
-    if isinstance(value, str) and spelled(value) in known:
-        return spelled(value)
+    if isinstance(value, str):
+        for name in (spelled(value), spelled(value).replace("_", "-")):
+            if name in known:
+                return name
     raise ValueError(f"unknown {argument} {shown(value)}{purpose}. {suggestion(value, known)}")
 
 
@@ -91,39 +93,50 @@ def numbers_in(argument: str, value: Any) -> Array:
     raise ValueError(f"{argument} must hold real numbers only, not {shown(value)}")
 
 
-def observations(x: Any) -> Array:
+def observations(x: Any, name: str = "x") -> Array:
     """The data as a private, contiguous array of finite floats."""
-    array = np.array(numbers_in("x", x), dtype=float, order="C")
+    array = np.array(numbers_in(name, x), dtype=float, order="C")
     bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
     if len(bad):
         raise ValueError(
-            f"x holds {len(bad)} missing (NaN) or infinite values, the first at position "
+            f"{name} holds {len(bad)} missing (NaN) or infinite values, the first at position "
             f"{', '.join(map(str, bad[0]))}; remove or replace them"
         )
     return array
 
 
-def counts(k: Any, n: Any) -> tuple[Array, Array]:
-    """Successes and trials, broadcast against each other."""
-    successes, trials = numbers_in("k", k), numbers_in("n", n)
-    for argument, array, least in (("k", successes, 0), ("n", trials, 1)):
-        whole = array.dtype.kind != "f" or (array == np.floor(array)).all()
-        # Too large a k is found below, beside its n.
-        if array.size and not (
-            whole and array.min() >= least and (not least or array.max() <= MAX_TRIALS)
-        ):
-            bad = (array != np.floor(array)) | (array < least) | (array > MAX_TRIALS)
-            whole_number(argument, array[bad].flat[0].item() + 0, least, MAX_TRIALS)
+def whole_numbers(argument: str, value: Any, least: int) -> Array:
+    array = numbers_in(argument, value)
+    whole = array.dtype.kind != "f" or (array == np.floor(array)).all()
+    if array.size and not (whole and least <= array.min() and array.max() <= MAX_TRIALS):
+        bad = (array != np.floor(array)) | (array < least) | (array > MAX_TRIALS)
+        whole_number(argument, array[bad].flat[0].item() + 0, least, MAX_TRIALS)
+    return array
+
+
+def broadcast(**arrays: Array) -> tuple[Array, ...]:
     try:
-        successes, trials = np.broadcast_arrays(successes, trials)
+        return tuple(np.broadcast_arrays(*arrays.values()))
     except ValueError:
+        shapes = " and ".join(f"{name} of shape {each.shape}" for name, each in arrays.items())
+        raise ValueError(f"{shapes} do not broadcast") from None
+
+
+def counts(k: Any, n: Any, group: str = "") -> dict[str, Array]:
+    """Successes and trials, under the names of their arguments."""
+    both = {f"k{group}": whole_numbers(f"k{group}", k, 0)}
+    both[f"n{group}"] = whole_numbers(f"n{group}", n, 1)
+    successes, trials = broadcast(**both)
+    if (over := successes > trials).any():
         raise ValueError(
-            f"k of shape {successes.shape} and n of shape {trials.shape} do not broadcast"
-        ) from None
-    over = successes > trials
-    if over.any():
-        raise ValueError(
-            f"k must not exceed n, but k = {successes[over].flat[0]:.0f} "
-            f"and n = {trials[over].flat[0]:.0f}"
+            f"k{group} must not exceed n{group}, but k{group} = {successes[over].flat[0]:.0f} "
+            f"and n{group} = {trials[over].flat[0]:.0f}"
         )
-    return successes, trials
+    return both
+
+
+def exposures(value: Any) -> Array:
+    array = numbers_in("exposure", value)
+    if (bad := ~((array > 0) & (array < np.inf))).any():
+        raise ValueError(f"exposure must be a positive number, not {shown(array[bad].flat[0])}")
+    return array

@@ -16,6 +16,7 @@ class Note(NamedTuple):
 
     samples: Array  # boolean
     text: str
+    side: int = 0  # -1 or 1 where it concerns only the lower or the upper limit
 
 
 class Limits(NamedTuple):
@@ -24,6 +25,7 @@ class Limits(NamedTuple):
     low: Array
     high: Array
     notes: tuple[Note, ...] = ()
+    se: Array | None = None  # the standard error that they rest on
 
 
 @dataclass(frozen=True)

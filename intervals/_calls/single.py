@@ -1,38 +1,104 @@
 """From the arguments of a single call to its `Interval`."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import observations, shown
+from intervals._calls.arguments import observations, shown, spelled
 from intervals._calls.interval import Array, Interval, IntervalWarning, Limits
+from intervals._calls.users import cautions, claims, in_users_form, our_alternative, the_sample
 from intervals._methods.evaluation import evaluate
+from intervals._methods.registry import METHODS
 from intervals._methods.request import Request
 from intervals._resampling.readings import Draws
 from intervals._statistics.batch import Batch, Statistic
+from intervals._statistics.built_in import find_statistic
+from intervals._statistics.contrasts import contrast_of
 
 
-def one_sample(x: Any, statistic: Statistic) -> Array:
+def sample_of(x: Any, statistic: Statistic, name: str = "x") -> Array:
     """`x` as a batch of one sample that suits the statistic."""
-    array = observations(x)
+    array = observations(x, name)
     if statistic.columns == 1 and array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     columns = {1: 1, 2: array.shape[-1] if array.ndim else 0}.get(array.ndim)
     if not columns or statistic.columns not in (None, columns):
         shape = {None: "(n,) or (n, columns)", 1: "(n,)"}.get(statistic.columns, "(n, 2)")
-        raise ValueError(f"x must have shape {shape} for '{statistic.name}', not {array.shape}")
+        raise ValueError(
+            f"{name} must have shape {shape} for '{statistic.name}', not {array.shape}"
+        )
     if len(array) < statistic.least_n:
-        raise ValueError(f"x must hold at least {statistic.least_n} values, not {len(array)}")
+        raise ValueError(f"{name} must hold at least {statistic.least_n} values, not {len(array)}")
     return array[None]
+
+
+def prepared(
+    groups: list[Any],
+    statistic: Any,
+    options: dict[str, Any],
+    alternative: str,
+    contrast: Any = None,
+    drawn: bool = False,
+) -> tuple[Statistic, Array, str]:
+    """The statistic, its batch of one sample, and the alternative that is left to us."""
+    alternative = our_alternative(alternative, statistic, options)
+    groups, found = list(map(the_sample, groups)), find_statistic(statistic, options)
+    samples = [sample_of(each, found, name) for each, name in zip(groups, "xy", strict=False)]
+    if samples[0].shape[2:] != samples[-1].shape[2:]:
+        raise ValueError(
+            f"x and y must have the same columns, but have the shapes {samples[0].shape[1:]} "
+            f"and {samples[1].shape[1:]}"
+        )
+    warn(
+        dict.fromkeys(t for each in samples for t in cautions(statistic, options, each.shape[1])), 4
+    )
+    first, last = groups[0], groups[-1]
+    names = [list(getattr(each, "columns", ())) for each in (first, last)]
+    if names[0] != names[1] and set(names[0]) == set(names[1]):
+        samples[1] = sample_of(last[names[0]], found, "y")
+    alike = type(first) is type(last) and str(getattr(first, "dtypes", "")) == str(
+        getattr(last, "dtypes", "")
+    )
+    found = find_statistic(
+        in_users_form(statistic, first, samples[0][0], options, alike and not drawn), options
+    )
+    if len(groups) == 2:
+        found = contrast_of(found, contrast, samples[0].shape[1])
+    return found, samples[0] if len(groups) == 1 else np.hstack(samples), alternative
+
+
+def options_of(method: Any, statistic: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Take out of `options` those that belong to the method."""
+    names = {name for m in METHODS if m.name == spelled(str(method)) for name in m.options}
+    return {name: options.pop(name) for name in names & set(options) if not claims(statistic, name)}
+
+
+def draws_for(resamples: Any, rng: Any, sizes: Sequence[int]) -> tuple[Any, Draws]:
+    """The number of resamples, and where they come from."""
+    source = generator(rng)
+    if not isinstance(resamples, list | tuple) and np.ndim(resamples) == 0:
+        return resamples, Draws(lambda block: source)
+    each = [resamples] if len(sizes) == 1 else resamples
+    if len(each) != len(sizes):
+        raise ValueError("resamples must be a count, or a pair of index arrays: for x and for y")
+    given = list(map(row_indices, each, sizes))
+    if len(given[0]) != len(given[-1]):
+        raise ValueError(
+            f"resamples must be as many for x as for y, not {len(given[0])} and {len(given[1])}"
+        )
+    return len(given[0]), Draws(lambda block: source, given=given)
 
 
 def warnings_for(limits: Limits) -> Iterator[str]:
     """One for each cause; for an undefined interval, only the first that explains it."""
     undefined = np.isnan(limits.low) | np.isnan(limits.high)
     explained = np.zeros_like(undefined)
-    for samples, text in limits.notes:
+    merged: dict[str, Array] = {}
+    for samples, text, _ in limits.notes:
+        merged[text] = merged.get(text, False) | samples
+    for text, samples in merged.items():
         affected = samples & ~explained
         explained |= samples & undefined
         if affected.any():

@@ -2,21 +2,21 @@
 
 numba is imported when the first kernel runs: it takes half a second, which a t interval is spared.
 
-numba renews a cached kernel only when the kernel's own file changes. So a kernel may call into
-another file only if that is among `_SHARED`, whose digest goes into the name of every cache entry.
+numba renews a cached kernel only when the kernel's own file changes. So the name of its cache
+entry holds a digest of the other files that it is built from.
 """
 
 import hashlib
 import importlib.util
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-_SHARED = ("jit.py", "simd.py", "../_resampling/selection.py")
+_SHARED = ("jit.py", "simd.py")
 _DIGEST = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
 
 
@@ -43,12 +43,22 @@ class Kernel:
         if numba.config.DISABLE_JIT:
             return self.plain or _interpreted(self._function)
         jit = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **self._options)
-        self._function.__qualname__ += f"_{_DIGEST.hexdigest()[:8]}"
+        digest = _DIGEST.copy()
+        for file in sorted({other._function.__code__.co_filename for other in self._uses}):
+            digest.update(Path(file).read_bytes())
+        self._function.__qualname__ += f"_{digest.hexdigest()[:8]}"
         try:
             return jit(cache=self._cached)(self._function)
         except RuntimeError:
             # Neither the install nor the user's cache folder can be written: compile each time.
             return jit()(self._function)
+
+    @property
+    def _uses(self) -> Iterator["Kernel"]:
+        """The kernels that this one calls, however indirectly."""
+        for name in self._function.__code__.co_names:
+            if type(other := self._function.__globals__.get(name)) is Kernel:
+                yield from (other, *other._uses)
 
     @property
     def _numba_type_(self) -> Any:

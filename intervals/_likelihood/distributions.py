@@ -30,3 +30,12 @@ def draw_from(name: str, parameters: Mapping[str, Any], size: Any, rng: Any) -> 
         loc, scale = given.pop("loc", 0), given.pop("scale", 1)
         return distribution.rvs(**given, size=size, random_state=rng) * scale + loc
     return np.asarray(distribution.rvs(**given, size=size, random_state=rng), float)
+
+
+def parameter_range(distribution: Any, name: str) -> tuple[float, float]:
+    """scipy tells this only through a private method, so it is not relied on to exist."""
+    for shape in getattr(distribution, "_shape_info", list)():
+        if shape.name == name:
+            low, high = getattr(shape, "endpoints", shape.domain)
+            return float(low), float(high)
+    return (0.0 if name == "scale" else -np.inf), np.inf

@@ -23,6 +23,7 @@ def estimator(model: Model, parameter: str) -> Statistic:
         lambda x: EstimatorBatch(x, model, index, model.fit(x)),
         families=("likelihood", "any", "bootstrap"),
         columns=1 if hasattr(model, "distribution") else None,
+        ends=model.ends[index],
         independent_rows=False,
     )
 
@@ -52,7 +53,7 @@ class EstimatorBatch(Batch):
         self._model, self._index, self._fit = model, index, fit
         self.constant = fit.status == Status.POINT  # Otherwise the model has a spread of its own.
         self.notes, self.irregular = fit.failures, fit.irregularities
-        self.value = fit.theta[:, index]
+        self.value, self.ends = fit.theta[:, index], model.ends[index]
 
     @property
     def likelihood(self) -> Likelihood:
@@ -72,7 +73,7 @@ class EstimatorBatch(Batch):
         return np.where(self._fit.status == Status.REGULAR, error, np.nan)
 
     def wald(self, z: float) -> Limits:
-        return self.around(z * self._error(), self.irregular)
+        return self.around(z, self._error(), self.irregular)
 
     def profile(self, drop: float) -> Limits:
         objective = self._model.objective(self.x)

@@ -43,4 +43,10 @@ class Fit(NamedTuple):
     @property
     def failures(self) -> tuple[Note, ...]:
         failed = np.isnan(self.theta[:, 0])
-        return tuple(Note(failed & samples, text) for samples, text in self.irregularities)
+        return tuple(Note(failed & samples, text) for samples, text, _ in self.irregularities)
+
+
+# From the text of a note: whether the likelihood or the optimiser is at fault.
+FIT_FAILURES = {
+    text: "gave_up" if status == Status.ADRIFT else "no_maximum" for status, text in CAUSES.items()
+}

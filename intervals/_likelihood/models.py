@@ -10,7 +10,12 @@ import numpy as np
 
 from intervals._calls.arguments import choice, is_number, numbers_in, shown, suggestion
 from intervals._calls.interval import Array
-from intervals._likelihood.distributions import draw_from, parameter_names, scipy_distributions
+from intervals._likelihood.distributions import (
+    draw_from,
+    parameter_names,
+    parameter_range,
+    scipy_distributions,
+)
 from intervals._likelihood.fit import Fit, Status
 from intervals._likelihood.newton import Objective, maximise
 
@@ -30,6 +35,7 @@ class Model(ABC):
         self.name, self.parameters = name, parameters
         self.fixed = {key: float(value) for key, value in fixed.items()}
         self.names = tuple(key for key in parameters if key not in fixed)
+        self.ends = [(-np.inf, np.inf)] * len(self.names)  # of each free parameter's range
         if not self.names:
             raise ValueError(f"fixed = {shown(fixed)} leaves '{name}' no free parameter")
 
@@ -107,6 +113,7 @@ class ScipyModel(Model):
             fixed = {"loc": 0, **fixed}  # A whole-numbered shift has no derivative.
         super().__init__(name, parameter_names(self.distribution), fixed)
         self._given = None if start is None else self._start(start)
+        self.ends = [parameter_range(self.distribution, each) for each in self.names]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ScipyModel) and (self.name, self.fixed) == (

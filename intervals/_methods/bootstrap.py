@@ -1,8 +1,12 @@
 """The bootstrap intervals. `docs/methods.md` gives the sources."""
 
+from typing import Any
+
+from intervals._calls.arguments import whole_number
 from intervals._calls.interval import Limits
-from intervals._methods.registry import method, normal_quantile
+from intervals._methods.registry import Option, method, normal_quantile
 from intervals._resampling.readings import Readings
+from intervals._resampling.resamplers import MAX_RESAMPLES
 
 
 @method("bootstrap", reads="quantiles", in_range=True)
@@ -41,3 +45,25 @@ def studentized(readings: Readings, level: float) -> Limits:
     t, batch = readings.pivots(level), readings.batch
     error = batch.standard_error
     return Limits(batch.plus(-t.high * error), batch.plus(-t.low * error), t.notes)
+
+
+@method("bootstrap", reads="expanded", in_range=True)
+def expanded(readings: Readings, level: float) -> Limits:
+    """The percentile interval, widened as t widens z."""
+    return readings.limits("expanded", level)
+
+
+def _check_inner(value: Any) -> int | None:
+    return value if value is None else whole_number("inner_resamples", value, 2, MAX_RESAMPLES)
+
+
+@method(
+    "bootstrap",
+    reads="inner",
+    in_range=True,
+    options={"inner_resamples": Option(None, _check_inner)},
+    bounds=lambda readings, level: readings.calibrated(level, jointly=False),
+)
+def double(readings: Readings, level: float) -> Limits:
+    """The percentile interval, calibrated by resampling each resample."""
+    return readings.calibrated(level, jointly=True)

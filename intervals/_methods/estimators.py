@@ -39,4 +39,4 @@ def jackknife(batch: Batch, level: float) -> Limits:
         Note(np.isnan(error), "the statistic is undefined with one of the rows left out"),
         Note(error == 0, "all delete-one estimates are equal, so the interval has no width"),
     )
-    return batch.around(normal_quantile(level) * error, notes)
+    return batch.around(normal_quantile(level), error, notes)

@@ -8,10 +8,16 @@ import numpy as np
 # Importing these registers their methods, in the order in which they are listed.
 # isort: off
 from intervals._methods.proportion import closed_form, numerical  # noqa: F401
-from intervals._methods import mean, estimators, bootstrap  # noqa: F401
+from intervals._methods.two_proportions import formulas, tests_inverted  # noqa: F401
+from intervals._methods import poisson, mean, one_sample, two_samples  # noqa: F401
+from intervals._methods import estimators, bootstrap  # noqa: F401
 
 # isort: on
+from collections.abc import Callable
+from typing import Any
+
 from intervals._calls.interval import Array, Limits, Note
+from intervals._methods.registry import COUNTED, two_sided
 from intervals._methods.request import Request
 from intervals._resampling.readings import Draws, Readings
 from intervals._resampling.resamplers import Resampling
@@ -20,16 +26,38 @@ from intervals._statistics.batch import Batch
 _CHUNK = 2**14  # counts at a time, so that a formula's temporaries stay in the cache
 
 
-def proportion_limits(request: Request, k: Array, n: Array) -> tuple[Array, Array]:
+def _rule(request: Request) -> tuple[Callable[..., Any], float]:
+    """The function and the level that give the request's limit."""
+    method = request.method
+    if request.alternative == "two-sided":
+        return method.function, request.level
+    if method.bounds:
+        return method.bounds, request.level
+    return method.function, two_sided(request.level)
+
+
+def one_sided(limits: Limits, alternative: str, ends: tuple[float, float]) -> Limits:
+    """The other limit is the end of the range; or the bound, if that has strayed beyond it."""
+    if alternative == "two-sided":
+        return limits
+    side = 1 if alternative == "less" else -1
+    notes = tuple(note for note in limits.notes if note.side != -side)
+    if alternative == "less":
+        return limits._replace(low=np.fmin(ends[0], limits.high), notes=notes)
+    return limits._replace(high=np.fmax(ends[1], limits.low), notes=notes)
+
+
+def count_limits(request: Request, *counts: Array) -> Limits:
     """Limits for flat arrays of counts."""
-    low, high = np.empty(k.size), np.empty(k.size)
+    (function, level), size = _rule(request), counts[0].size
+    low, high = np.empty(size), np.empty(size)
     with np.errstate(all="ignore"):
-        for first in range(0, k.size, _CHUNK):
+        for first in range(0, size, _CHUNK):
             some = slice(first, first + _CHUNK)
-            low[some], high[some] = request.method.function(
-                k[some].astype(float), n[some].astype(float), request.level, **request.options
+            low[some], high[some] = function(
+                *(each[some].astype(float) for each in counts), level, **request.options
             )
-    return low, high
+    return one_sided(Limits(low, high), request.alternative, COUNTED[request.method.family][1])
 
 
 def evaluate(batch: Batch, requests: Sequence[Request], draws: Draws | None = None) -> list[Limits]:
@@ -37,28 +65,44 @@ def evaluate(batch: Batch, requests: Sequence[Request], draws: Draws | None = No
     wanted = defaultdict(set)
     for request in requests:
         if request.resampling and request.method.reads:
-            wanted[request.resampling].add((request.method.reads, request.level))
+            wanted[request.resampling].add((request.method.reads, _rule(request)[1]))
     with np.errstate(all="ignore"):
         readings = {
             resampling: Readings(batch, resampling, reads, draws)
             for resampling, reads in wanted.items()
             if draws
         }
-        return [_limits(batch, request, readings) for request in requests]
+        known: dict[Any, Limits] = {}  # An interval and its two bounds are one computation.
+        found = []
+        for request in requests:
+            if request.method.family in COUNTED:
+                found.append(_from_counts(batch, request))
+                continue
+            key = _rule(request), repr(request.options), request.resampling
+            if key not in known:
+                known[key] = _limits(batch, request, readings)
+            found.append(one_sided(known[key], request.alternative, batch.ends))
+        return found
+
+
+def _from_counts(batch: Batch, request: Request) -> Limits:
+    table = np.column_stack(np.broadcast_arrays(*batch.counts))
+    successes = table[:, 0] if table.shape[1] == 2 else table[:, 0] * (batch.n + 1) + table[:, 2]
+    _, first, which = np.unique(successes, return_index=True, return_inverse=True)
+    limits = count_limits(request, *table[first].T)
+    return Limits(limits.low[which], limits.high[which])
 
 
 def _limits(batch: Batch, request: Request, readings: Mapping[Resampling, Readings]) -> Limits:
-    function, family = request.method.function, request.method.family
-    if family == "proportion":
-        k, which = np.unique(batch.x.sum(axis=1), return_inverse=True)
-        low, high = proportion_limits(request, k, np.full_like(k, batch.n))
-        return Limits(low[which], high[which])
+    (function, level), method = _rule(request), request.method
     given = readings[request.resampling] if request.resampling else batch
-    limits = function(given, request.level, **request.options)
+    limits = function(given, level, **request.options)
     # A model has a spread of its own, whatever the data have.
-    if family == "likelihood" or (request.resampling and request.resampling.model):
+    if method.family == "likelihood" or (request.resampling and request.resampling.model):
         return _special_cases(batch, limits, batch.constant & np.isnan(limits.low))
-    return _special_cases(batch, limits, batch.constant)
+    if request.resampling and method.in_range:
+        limits = batch.within_sample(limits, request.level)
+    return _special_cases(batch, limits, batch.constant & (not method.needs_spread))
 
 
 def _special_cases(batch: Batch, limits: Limits, constant: Array) -> Limits:
@@ -71,7 +115,8 @@ def _special_cases(batch: Batch, limits: Limits, constant: Array) -> Limits:
         *batch.notes,
         Note(undefined, "the statistic is undefined (NaN) for these data"),
         Note(constant & ~undefined, "the data have no spread, so the interval has no width"),
-        *(Note(note.samples & ~special, note.text) for note in limits.notes),
+        *(note._replace(samples=note.samples & ~special) for note in limits.notes),
     )
     low, high = (np.where(special, batch.estimate, limit) for limit in limits[:2])
-    return Limits(low, high, notes)
+    se = None if limits.se is None else np.where(special, 0 * batch.estimate, limits.se)
+    return Limits(low, high, notes, se)

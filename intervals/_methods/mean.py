@@ -2,23 +2,21 @@
 
 import math
 
-from scipy.special import stdtrit
-
 from intervals._calls.interval import Limits
-from intervals._methods.registry import SUPPORT, method, normal_quantile
+from intervals._methods.registry import SUPPORT, method, normal_quantile, t_quantile
 from intervals._statistics.batch import Batch
 
 
 @method("mean")
 def t(batch: Batch, level: float) -> Limits:
     """The mean ± Student's t standard errors."""
-    return batch.around(-stdtrit(batch.n - 1, (1 - level) / 2) * batch.standard_error)
+    return batch.around(t_quantile(level, batch.n - 1), batch.standard_error)
 
 
 @method("mean")
 def z(batch: Batch, level: float) -> Limits:
     """The mean ± z standard errors."""
-    return batch.around(normal_quantile(level) * batch.standard_error)
+    return batch.around(normal_quantile(level), batch.standard_error)
 
 
 @method("mean", **SUPPORT)
@@ -26,13 +24,13 @@ def lr_t(batch: Batch, level: float, K: float) -> Limits:
     """The 1/K support interval under Student's t. Ignores the level."""
     # K**(2/n) - 1 cancels for large n.
     factor = math.sqrt(math.expm1(2 * math.log(K) / batch.n) * (batch.n - 1))
-    return batch.around(factor * batch.standard_error)
+    return batch.around(factor, batch.standard_error)
 
 
 @method("mean", **SUPPORT)
 def lr_z(batch: Batch, level: float, K: float) -> Limits:
     """The 1/K support interval under the normal distribution. Ignores the level."""
-    return batch.around(math.sqrt(2 * math.log(K)) * batch.standard_error)
+    return batch.around(math.sqrt(2 * math.log(K)), batch.standard_error)
 
 
 @method("mean")

@@ -8,6 +8,8 @@ from intervals._calls.arguments import choice, probability, spelled, suggestion
 from intervals._methods.registry import METHODS, Method, methods_of
 from intervals._resampling.resamplers import Resampling, resampling_for
 
+ALTERNATIVES = ("two-sided", "less", "greater")
+
 
 @dataclass(frozen=True)
 class Request:
@@ -15,9 +17,16 @@ class Request:
     level: float
     options: Mapping[str, Any] = field(default_factory=dict)
     resampling: Resampling | None = None
+    alternative: str = "two-sided"
 
-    def at(self, level: float) -> "Request":
-        return replace(self, level=level)
+    def at(self, level: float, alternative: Any = "two-sided") -> "Request":
+        alternative = choice("alternative", alternative, ALTERNATIVES)
+        if alternative != "two-sided" and not self.method.has_level:
+            raise ValueError(
+                f"method '{self.method.name}' has no level, and so no one-sided bound; use "
+                f"'{'t' if self.method.family == 'mean' else 'profile'}'"
+            )
+        return replace(self, level=checked_level(level, alternative), alternative=alternative)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -31,6 +40,13 @@ class Request:
         return self.resampling is not None and self.resampling.model is None
 
 
+def checked_level(level: Any, alternative: str) -> float:
+    level = probability("level", level)
+    if alternative != "two-sided" and level <= 0.5:
+        raise ValueError(f"a one-sided bound needs a level above 0.5, not {level:g}")
+    return level
+
+
 def find_method(name: Any, families: Collection[str], purpose: str) -> Method:
     known = methods_of(families)
     others = {method.name for method in METHODS} - set(known)
@@ -41,13 +57,21 @@ def find_method(name: Any, families: Collection[str], purpose: str) -> Method:
 
 
 def request_for(
-    method: Method, level: Any, options: Mapping[str, Any], **bootstrap: Any
+    method: Method,
+    level: Any,
+    options: Mapping[str, Any],
+    alternative: Any = "two-sided",
+    **bootstrap: Any,
 ) -> Request:
     """Checks all of them. Only a bootstrap heeds `bootstrap`, the keywords of `resampling_for`."""
+    settled = method.settle(options)
     resampling = resampling_for(**bootstrap) if method.reads else None
-    if resampling and resampling.model and method.reads == "accelerated":
+    if resampling and resampling.model and method.reads in ("accelerated", "inner"):
         raise ValueError(
             f"method '{method.name}' does not exist for a parametric bootstrap; "
             "use 'percentile' or 'bc'"
         )
-    return Request(method, probability("level", level), method.settle(options), resampling)
+    if resampling and method.reads == "inner":
+        inner = settled.pop("inner_resamples") or min(resampling.resamples, 1000)
+        resampling = replace(resampling, inner=inner)
+    return Request(method, 0.95, settled, resampling).at(level, alternative)

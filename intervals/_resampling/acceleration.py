@@ -13,7 +13,7 @@ from intervals._statistics.power_sums import PowerSums, power_sums
 
 def jackknife_acceleration(batch: Batch) -> Array:
     # Leaving an observation out moves the statistic against its influence.
-    return -_skewness(batch.jackknife_sums)
+    return -_skewness(batch.influence_sums)
 
 
 def _skewness(sums: PowerSums) -> Array:

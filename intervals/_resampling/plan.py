@@ -2,8 +2,10 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from intervals._resampling.product import LANES, short_product
 _PART_SIZE = 2**22  # A plan with more entries is made in parts, so that long samples fit in memory.
 _SHORT = 255  # Up to this n, indices and counts are bytes.
 _CACHE_LINE = 64
+
+Source = np.random.Generator | Array  # of a group's resamples: drawn, or given
 
 
 @kernel
@@ -77,6 +81,7 @@ class Part:
     """Consecutive resamples of a plan, in the forms that statistics read."""
 
     def __init__(self, indices: Array, first: int) -> None:
+        self.groups: Sequence[Part] = ()  # for two groups, the part of each
         self._indices = indices  # (resamples, n), of any layout and integer type
         self.span = slice(first, first + len(indices))
         self.size, self.n = indices.shape
@@ -112,42 +117,62 @@ class Part:
             np.matmul(features, self.counts.T, out=out)
 
 
-class Plan:
-    """Resamples that are given or drawn. Every pass over its parts yields the same ones.
+class _Draws:
+    """The resamples of one group. Every pass over them yields the same ones."""
 
-    They are the very ones that scipy.stats.bootstrap draws from the same generator, unless
-    `packed`, which takes several indices from each random number.
-    """
-
-    def __init__(
-        self, n: int, resamples: int, source: np.random.Generator | Array, packed: bool = False
-    ) -> None:
-        self.n, self.resamples = n, resamples
+    def __init__(self, n: int, resamples: int, source: Source, packed: bool, step: int) -> None:
+        self._n, self._resamples, self._step = n, resamples, step
         self._source, self._packed = source, packed and n <= _SHORT
-        self._step = max(1, _PART_SIZE // n)
-        self.whole = next(self._make(source)) if resamples <= self._step else None
         # The first pass advances the caller's generator; later ones replay it from here.
-        drawn = self.whole is None and not isinstance(source, np.ndarray)
-        self._replay = copy.deepcopy(source) if drawn else None
+        replays = resamples > step and not isinstance(source, np.ndarray)
+        self._replay = copy.deepcopy(source) if replays else None
 
     def __iter__(self) -> Iterator[Part]:
-        if self.whole is not None:
-            return iter([self.whole])
-        source = self._source
+        n, source = self._n, self._source
         if self._replay is not None:
             self._source = copy.deepcopy(self._replay)
-        return self._make(source)
-
-    def _make(self, source: np.random.Generator | Array) -> Iterator[Part]:
-        n = self.n
-        for first in range(0, self.resamples, self._step):
-            size = min(self._step, self.resamples - first)
+        for first in range(0, self._resamples, self._step):
+            size = min(self._step, self._resamples - first)
             if isinstance(source, np.ndarray):
                 yield Part(source[first : first + size], first)
             elif self._packed:
                 yield Part(_packed_indices(source, n, size), first)
             else:
                 yield Part(source.integers(0, n, (size, n), np.uint32), first)
+
+
+def _joined(*groups: Part) -> Part:
+    if len(groups) == 1:
+        return groups[0]
+    first, second = groups
+    kind: Any = np.uint8 if first.n + second.n <= _SHORT else np.uint32
+    shifted = second._indices.T.astype(kind) + kind(first.n)
+    part = Part(np.concatenate([first._indices.T.astype(kind), shifted]).T, first.span.start)
+    part.groups = groups
+    return part
+
+
+class Plan:
+    """Resamples that are given or drawn, for one group or for each of two.
+
+    They are the very ones that scipy.stats.bootstrap draws from the same generator, unless
+    `packed`, which takes several indices from each random number.
+    """
+
+    def __init__(
+        self, sizes: Sequence[int], resamples: int, sources: Sequence[Source], packed: bool = False
+    ) -> None:
+        self.resamples, step = resamples, max(1, _PART_SIZE // sum(sizes))
+        self._groups: list[Iterable[Part]] = []
+        for n, source in zip(sizes, sources, strict=True):
+            draws = _Draws(n, resamples, source, packed, step)
+            self._groups.append(list(draws) if resamples <= step else draws)
+            if resamples > step and len(self._groups) < len(sizes):
+                deque(draws, 0)  # The second group's draws come after all of the first's.
+        self.whole = next(map(_joined, *self._groups)) if resamples <= step else None
+
+    def __iter__(self) -> Iterator[Part]:
+        return iter([self.whole]) if self.whole else map(_joined, *self._groups)
 
     @cached_property
     def gram(self) -> Array:

@@ -1,6 +1,7 @@
 """Everything that the bootstraps read from the replicates of a batch, taken in one pass."""
 
-from collections.abc import Callable, Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,9 +10,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from intervals._calls.interval import Array, Limits, Note
-from intervals._methods.registry import Reading, normal_quantile
+from intervals._methods.registry import Reading, normal_quantile, t_quantile
 from intervals._resampling import quantiles
 from intervals._resampling.acceleration import Regression, jackknife_acceleration
+from intervals._resampling.calibration import calibrated_limits, shares_below
 from intervals._resampling.plan import Plan
 from intervals._resampling.resamplers import ModelResampler, Resampling, RowResampler
 from intervals._statistics.batch import Batch
@@ -21,6 +23,7 @@ _TILE_SIZE = 2**15  # replicates at a time: they are selected while they are sti
 _BULK_SIZE = 2**22
 _ADJUSTMENTS = {
     "quantiles": quantiles.PLAIN,
+    "expanded": quantiles.PLAIN,
     "corrected": quantiles.CORRECTED,
     "accelerated": quantiles.ACCELERATED,
     "pivots": quantiles.PLAIN,
@@ -31,10 +34,11 @@ _ADJUSTMENTS = {
 class Draws:
     """The randomness for a batch: `source(i)` serves its i-th block of `block_size` samples."""
 
-    source: Callable[[int], np.random.Generator | Array]
+    source: Callable[[int], np.random.Generator]
     block_size: int = 1
     advance: Callable[[int], None] | None = None  # told of resamples done, for a progress bar
     packed: bool = False  # see `Plan`
+    given: Sequence[Array] = ()  # each group's row indices, in place of drawn ones
 
 
 @lru_cache(maxsize=8)
@@ -48,15 +52,17 @@ class _Tails:
     """Some quantiles of the replicates, for every sample of a batch."""
 
     def __init__(
-        self, size: int, keys: list[tuple[Reading, float]], resampling: Resampling
+        self, batch: Batch, keys: list[tuple[Reading, float]], resampling: Resampling
     ) -> None:
         self._keys, self._boot = keys, resampling.convention == "boot"
         self._tables = _normal_tables(resampling.resamples)
-        wanted = [
-            ((1 + side * level) / 2, side * normal_quantile(level), _ADJUSTMENTS[reading])
-            for reading, level in keys
-            for side in (-1, 1)
-        ]
+        size, n, wanted = batch.size, min(batch.sizes), []
+        for reading, level in keys:
+            z = normal_quantile(level)
+            if reading == "expanded":
+                z = math.sqrt(n / (n - 1)) * t_quantile(level, n - 1)
+                level = math.erf(z / math.sqrt(2))
+            wanted += [((1 + s * level) / 2, s * z, _ADJUSTMENTS[reading]) for s in (-1, 1)]
         self._wanted = np.array(wanted, quantiles.WANTED)
         self.facts = np.zeros(size, quantiles.FACTS)
         self._found = np.empty((size, len(wanted)), quantiles.FOUND)
@@ -71,9 +77,8 @@ class _Tails:
         first = 2 * self._keys.index(key)
         low, high = self._found[:, first], self._found[:, first + 1]
         text = "a limit rests on the most extreme replicate; use more resamples"
-        return Limits(
-            low["limit"], high["limit"], (Note(low["extreme"] + high["extreme"] > 0, text),)
-        )
+        notes = Note(low["extreme"] > 0, text, -1), Note(high["extreme"] > 0, text, 1)
+        return Limits(low["limit"], high["limit"], notes)
 
 
 class Readings:
@@ -90,17 +95,19 @@ class Readings:
         self._resampling, self._draws = resampling, draws
         self._reads = {reading for reading, _ in wanted}
         keys = sorted(set(wanted))
-        direct = [key for key in keys if key[0] not in ("spread", "pivots")]
+        direct = [key for key in keys if key[0] not in ("spread", "pivots", "inner")]
         pivots = [key for key in keys if key[0] == "pivots"]
-        self._direct = _Tails(batch.size, direct, resampling) if direct else None
-        self._pivots = _Tails(batch.size, pivots, resampling) if pivots else None
+        self._direct = _Tails(batch, direct, resampling) if direct else None
+        self._pivots = _Tails(batch, pivots, resampling) if pivots else None
         self._mean, self._sd, self._spread_used = np.empty((3, batch.size))
+        self._calibrated = {level: np.empty((batch.size, 4)) for r, level in keys if r == "inner"}
         self._notes: tuple[Note, ...] = ()
         self._memory = np.empty(0)
         self._regresses = (
             self.boot
             and "accelerated" in self._reads
             and resampling.resamples > batch.n
+            and len(batch.sizes) == 1
             and not batch.linear  # there the regression is exact, and equals the jackknife
         )
         if self._direct:
@@ -112,19 +119,27 @@ class Readings:
 
     def limits(self, reading: Reading, level: float) -> Limits:
         """Two quantiles of the replicates."""
-        low, high, notes = self._quantiles(reading, level)
+        low, high, notes, _ = self._quantiles(reading, level)
         return Limits(self.batch.restore(low), self.batch.restore(high), notes)
 
     def reflected(self, level: float) -> Limits:
         """Two quantiles of 2 estimate - replicate."""
-        (low, high, notes), batch = self._quantiles("quantiles", level), self.batch
+        (low, high, notes, _), batch = self._quantiles("quantiles", level), self.batch
+        notes = tuple(note._replace(side=-note.side) for note in notes)
         return Limits(
             batch.restore(2 * batch.value - high), batch.restore(2 * batch.value - low), notes
         )
 
     def pivots(self, level: float) -> Limits:
         """Two quantiles of (replicate - estimate) / the replicate's standard error."""
-        return self._quantiles("pivots", level)
+        limits = self._quantiles("pivots", level)
+        return limits._replace(notes=tuple(n._replace(side=-n.side) for n in limits.notes))
+
+    def calibrated(self, level: float, jointly: bool) -> Limits:
+        """Two quantiles of the replicates, at the tails that the inner replicates call for."""
+        low, high = self._calibrated[level].T[:2] if jointly else self._calibrated[level].T[2:]
+        limits = Limits(self.batch.restore(low), self.batch.restore(high))
+        return self._vetted(limits, self._spread_used)
 
     def _quantiles(self, reading: Reading, level: float) -> Limits:
         tails = self._pivots if reading == "pivots" else self._direct
@@ -149,7 +164,9 @@ class Readings:
         batch = self.batch
         shift = batch.value - self._mean if self.boot else 0
         note = Note(np.isnan(self._sd), "some replicates are infinite, so they have no spread")
-        limits = Limits(batch.plus(shift - z * self._sd), batch.plus(shift + z * self._sd), (note,))
+        limits = Limits(
+            batch.plus(shift - z * self._sd), batch.plus(shift + z * self._sd), (note,), self._sd
+        )
         return self._vetted(limits, self._spread_used)
 
     def _vetted(self, limits: Limits, used: Array) -> Limits:
@@ -162,12 +179,11 @@ class Readings:
         notes = (
             *self._notes,
             Note(too_few, f"more than half of the replicates are {kind}"),
-            *(Note(note.samples & ~too_few, note.text) for note in limits.notes),
+            *(note._replace(samples=note.samples & ~too_few) for note in limits.notes),
             Note((used < resamples) & ~too_few, f"{count} replicates are {kind}, and left out"),
         )
-        return Limits(
-            np.where(too_few, np.nan, limits.low), np.where(too_few, np.nan, limits.high), notes
-        )
+        low, high = (np.where(too_few, np.nan, limit) for limit in limits[:2])
+        return Limits(low, high, notes, limits.se)
 
     def _blocks(self) -> Iterator[tuple[range, RowResampler | ModelResampler]]:
         batch, model, draws = self.batch, self._resampling.model, self._draws
@@ -178,10 +194,10 @@ class Readings:
             block = range(first, min(first + draws.block_size, batch.size))
             source = draws.source(index)
             if model is None:
-                plan = Plan(batch.n, self._resampling.resamples, source, draws.packed)
-                yield block, RowResampler(batch, plan, draws.advance)
+                sources: Any = draws.given or [source] * len(batch.sizes)
+                plan = Plan(batch.sizes, self._resampling.resamples, sources, draws.packed)
+                yield block, RowResampler(batch, plan, source, draws.advance)
             else:
-                assert isinstance(source, np.random.Generator)
                 yield block, ModelResampler(batch, model, fit.theta, source)
 
     def _read_block(self, block: range, resampler: RowResampler | ModelResampler) -> None:
@@ -212,6 +228,18 @@ class Readings:
                 self._pivots.take(rows, moves / errors)
             if "spread" in self._reads:
                 self._read_spread(rows, replicates)
+            if self._calibrated and isinstance(resampler, RowResampler):
+                self._read_inner(rows, replicates, rounding, resampler)
+
+    def _read_inner(
+        self, rows: slice, replicates: Array, rounding: Array, resampler: RowResampler
+    ) -> None:
+        inner = resampler.inner(self._resampling.inner or 0)
+        for row, sample in enumerate(range(rows.start, rows.stop)):
+            shares = shares_below(self.batch, sample, resampler.plan, inner, rounding[row])
+            self._spread_used[sample] = np.count_nonzero(~np.isnan(replicates[row] + shares))
+            for level, found in self._calibrated.items():
+                found[sample] = calibrated_limits(replicates[row], shares, level)
 
     def _buffer(self, size: int) -> Array:
         """Kept from block to block, and aligned so that no vector straddles two cache lines."""

@@ -24,30 +24,49 @@ class Resampling:
     resamples: int
     convention: str
     model: ScipyModel | None = None
+    inner: int | None = None  # resamples of each resample
 
     @property
     def settings(self) -> dict[str, Any]:
         model = {"model": self.model.name, "fixed": self.model.fixed} if self.model else {}
-        return {"resamples": self.resamples, "convention": self.convention, **model}
+        inner = {"inner_resamples": self.inner} if self.inner else {}
+        return {"resamples": self.resamples, "convention": self.convention, **model, **inner}
 
 
 def resampling_for(
-    resamples: Any, convention: Any = "scipy", model: Any = None, fixed: Any = None
+    resamples: Any,
+    convention: Any = "scipy",
+    model: Any = None,
+    fixed: Any = None,
+    start: Any = None,
 ) -> Resampling:
     if model is None and fixed is not None:
         raise ValueError(f"fixed = {shown(fixed)} needs a model")
     return Resampling(
         whole_number("resamples", resamples, 2, MAX_RESAMPLES),
         choice("convention", convention, CONVENTIONS),
-        None if model is None else ScipyModel(model, fixed=fixed),
+        None if model is None else ScipyModel(model, start, fixed),
     )
 
 
 class RowResampler:
     """The ordinary bootstrap. All samples of a block share its plan."""
 
-    def __init__(self, batch: Batch, plan: Plan, advance: Callable[[int], None] | None) -> None:
-        self.batch, self.plan, self._advance = batch, plan, advance
+    def __init__(
+        self,
+        batch: Batch,
+        plan: Plan,
+        rng: np.random.Generator,
+        advance: Callable[[int], None] | None,
+    ) -> None:
+        self.batch, self.plan, self._rng, self._advance = batch, plan, rng, advance
+        self._inner: Plan | None = None
+
+    def inner(self, resamples: int) -> Plan:
+        """A second plan, drawn after the first."""
+        sizes = self.batch.sizes
+        self._inner = self._inner or Plan(sizes, resamples, [self._rng] * len(sizes), packed=True)
+        return self._inner
 
     def fill(self, rows: slice, replicates: Array, errors: Array | None) -> None:
         for part in self.plan:

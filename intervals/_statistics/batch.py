@@ -4,15 +4,27 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from intervals._calls.interval import EPSILON, Array, Limits, Note
+from intervals._kernels.jit import kernel
 from intervals._resampling.plan import Part
 from intervals._statistics.power_sums import PowerSums, power_sums
 
+_TILE_SIZE = 2**15
 _GATHER_SIZE = 2**17  # values that are gathered at once; they should stay in the cache
+
+
+@kernel
+def _count_below(replicates: Array, limit: Array, below: Array, used: Array) -> None:
+    for b in range(len(replicates)):
+        smaller = known = 0
+        for r in range(replicates.shape[1]):
+            smaller += replicates[b, r] < limit[b]
+            known += replicates[b, r] == replicates[b, r]
+        below[b], used[b] = below[b] + smaller, used[b] + known
 
 
 class Distribution(Protocol):
@@ -21,6 +33,7 @@ class Distribution(Protocol):
     def mean(self, column: int = 0) -> float: ...
     def covariance(self, first: int = 0, second: int = 0) -> float: ...
     def quantile(self, q: float) -> float: ...
+    def trimmed_mean(self, cut: float) -> float: ...
 
 
 class Likelihood(Protocol):
@@ -38,12 +51,16 @@ class Statistic:
     columns: int | None = 1  # None: any number
     least_n: int = 2
     truth: Callable[[Distribution], float] | None = None
+    ends: tuple[float, float] = (-np.inf, np.inf)  # of the parameter's range
+    n1: int | None = None  # for two groups: the rows of a sample that belong to the first
     # Whether a sample's value is the same to the bit whatever else its batch holds.
     independent_rows: bool = True
 
     def applied(self, x: Array) -> "Batch":
         with np.errstate(all="ignore"):
-            return self.apply(x)
+            batch = self.apply(x)
+        batch.ends = self.ends
+        return batch
 
 
 class Batch(ABC):
@@ -54,6 +71,7 @@ class Batch(ABC):
     `offset`, so that a large one costs no precision.
     """
 
+    ends = (-np.inf, np.inf)
     linear = False  # the statistic is a mean of the observations
     notes: tuple[Note, ...] = ()  # why estimates are undefined
     irregular: tuple[Note, ...] = ()  # where the estimator is known not to be nearly normal
@@ -64,6 +82,7 @@ class Batch(ABC):
         self.x = x
         self.size, self.n = x.shape[:2]
         self.offset = np.zeros(self.size)
+        self.sizes: tuple[int, ...] = (self.n,)  # of its groups, each resampled by itself
 
     @abstractmethod
     def on(self, x: Array, origin: Array | None = None) -> "Batch":
@@ -85,13 +104,23 @@ class Batch(ABC):
         """estimate + distance, rounded just once."""
         return self.restore(self.value + distance)
 
-    def around(self, half_width: Array, notes: tuple[Note, ...] = ()) -> Limits:
-        return Limits(self.plus(-half_width), self.plus(half_width), notes)
+    def around(self, critical: Any, se: Array, notes: tuple[Note, ...] = ()) -> Limits:
+        return Limits(self.plus(-critical * se), self.plus(critical * se), notes, se)
 
-    def restore(self, values: Array) -> Array:
-        restored = self.offset + values
+    @property
+    def counts(self) -> tuple[Any, ...]:
+        """What a method for counts takes: each group's sum and size."""
+        return self.x.sum(axis=1), self.n
+
+    def within_sample(self, limits: Limits, level: float) -> Limits:
+        """Limits that are replicates, with any caution that this calls for."""
+        return limits
+
+    def restore(self, values: Array, rows: Any = slice(None)) -> Array:
+        offset = self.offset[rows] if values.ndim == 1 else self.offset[rows, None]
+        restored = offset + values
         # What is left of a cancellation is rounding: counts must not get a limit of -1e-17.
-        return np.where(np.abs(restored) < 4 * EPSILON * np.abs(self.offset), 0.0, restored)
+        return np.where(np.abs(restored) < 4 * EPSILON * np.abs(offset), 0.0, restored)
 
     def adopt(self, other: "Batch", origin: Array) -> Array:
         """The values of a batch that derives from this one, measured from this one's offset."""
@@ -119,6 +148,11 @@ class Batch(ABC):
         return scale * np.sqrt(squares * ((self.n - 1) / self.n))
 
     @property
+    def influence_sums(self) -> PowerSums:
+        """Of values that are proportional to minus the rows' influence."""
+        return self.jackknife_sums
+
+    @property
     def standard_error(self) -> Array:
         """What the studentized bootstrap divides by."""
         return self.jackknife_error
@@ -130,6 +164,15 @@ class Batch(ABC):
     def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
         """Like `replicate`, for each resample's standard error."""
         self._evaluate(rows, part.indices, lambda derived, _: derived.standard_error, out)
+
+    def count_below(self, part: Part, limit: Array, below: Array, used: Array) -> None:
+        """Add up each sample's replicates below its limit, and those that are not NaN."""
+        step = max(4, _TILE_SIZE // part.size // 4 * 4)
+        buffer = np.empty((step, part.size))
+        for first in range(0, self.size, step):
+            rows = slice(first, min(first + step, self.size))
+            self.replicate(rows, part, replicates := buffer[: rows.stop - first])
+            _count_below(replicates, limit[rows], below[rows], used[rows])
 
     def gather(self, rows: slice, indices: Array, out: Array) -> None:
         """Write the statistic of the samples `rows` under each row of `indices`."""

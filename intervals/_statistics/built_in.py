@@ -17,8 +17,10 @@ from intervals._statistics.exponential import RateBatch
 from intervals._statistics.functions import function_statistic
 from intervals._statistics.moments import MeanBatch, MomentBatch, Moments
 from intervals._statistics.quantiles import QuantileBatch
+from intervals._statistics.trimmed import TrimmedBatch
 
 STATISTICS: dict[str, Callable[..., Statistic]] = {}
+_POSITIVE = (0.0, math.inf)
 
 
 def _built_in(factory: Callable[..., Statistic]) -> Callable[..., Statistic]:
@@ -78,7 +80,35 @@ def proportion() -> Statistic:
         return average.apply(x)
 
     families = ("proportion", "any", "bootstrap")
-    return replace(average, name="proportion", apply=apply, families=families)
+    return replace(average, name="proportion", apply=apply, families=families, ends=(0.0, 1.0))
+
+
+@_built_in
+def poisson_rate() -> Statistic:
+    """The mean of counts, each over one unit of exposure."""
+    average = mean()
+
+    def apply(x: Array) -> Batch:
+        other = (x < 0) | (x != np.floor(x))
+        if other.any():
+            raise ValueError(f"a Poisson rate needs counts, not {shown(x[other][0])}")
+        return average.apply(x)
+
+    families = ("poisson", "any", "bootstrap")
+    return replace(average, name="poisson_rate", apply=apply, families=families, ends=_POSITIVE)
+
+
+@_built_in
+def trimmed_mean(cut: Any = 0.2) -> Statistic:
+    """The mean without the share `cut` of the values at each end."""
+    if not is_number(cut) or not 0 <= cut < 0.5:
+        raise ValueError(f"cut must be a number from 0 to below 0.5, not {shown(cut)}")
+    return Statistic(
+        "trimmed_mean",
+        partial(TrimmedBatch, cut=float(cut)),
+        families=("trimmed_mean", "any", "bootstrap"),
+        truth=lambda population: population.trimmed_mean(cut),
+    )
 
 
 def _quotient(top: float, bottom: float) -> float:
@@ -102,6 +132,7 @@ def rate() -> Statistic:
         partial(RateBatch, moments=moments),
         families=("likelihood", "any", "bootstrap"),
         truth=lambda population: _quotient(1, population.mean()),
+        ends=_POSITIVE,
     )
 
 
@@ -120,6 +151,7 @@ def quantile(q: Any = None) -> Statistic:
     return Statistic(
         "quantile",
         partial(QuantileBatch, q=float(q)),
+        families=("quantile", "any", "bootstrap"),
         truth=lambda population: population.quantile(q),
     )
 
@@ -144,6 +176,8 @@ def variance(ddof: Any = 1) -> Statistic:
     return Statistic(
         "variance",
         partial(MomentBatch, moments=moments),
+        families=("variance", "any", "bootstrap"),
+        ends=_POSITIVE,
         least_n=max(2, math.floor(ddof) + 1),
         truth=lambda population: population.covariance(),
     )
@@ -210,6 +244,8 @@ def correlation() -> Statistic:
         partial(MomentBatch, moments=moments),
         columns=2,
         truth=lambda p: p.covariance(0, 1) / np.sqrt(p.covariance(0, 0) * p.covariance(1, 1)),
+        families=("correlation", "any", "bootstrap"),
+        ends=(-1.0, 1.0),
     )
 
 

@@ -16,7 +16,8 @@ class RateBatch(MomentBatch):
 
     def wald(self, z: float) -> Limits:
         half = z / math.sqrt(self.n)
-        return self._multiples(1 - half, 1 + half)
+        limits = self._multiples(1 - half, 1 + half)
+        return limits._replace(se=self.estimate / math.sqrt(self.n))
 
     def profile(self, drop: float) -> Limits:
         from scipy.optimize import brentq  # slow to import

@@ -106,10 +106,10 @@ class MomentBatch(Batch):
         super().__init__(x)
         self.moments = moments
         columns = self._columns = np.ascontiguousarray(x).reshape(self.size, self.n, -1)
-        self._d = np.empty((self.size, columns.shape[2], self.n))
+        self.standardised = np.empty((self.size, columns.shape[2], self.n))
         centre, scale, reach = np.empty((3, self.size, columns.shape[2]))
         (_standardise if self.size > 1 else _standardise_one)(
-            columns, self._d, centre, scale, reach
+            columns, self.standardised, centre, scale, reach
         )
         self.constant = reduce(np.maximum, reach.T) == 0
         self._scale, self._origin = scale, centre / scale
@@ -126,9 +126,9 @@ class MomentBatch(Batch):
         products = np.empty((self.size, len(powers), self.n))
         for j, feature in enumerate(powers):
             first, *others = [c for c, power in enumerate(feature) for _ in range(power)]
-            np.multiply(self._d[:, first], 1 / self.n, out=products[:, j])
+            np.multiply(self.standardised[:, first], 1 / self.n, out=products[:, j])
             for column in others:
-                products[:, j] *= self._d[:, column]
+                products[:, j] *= self.standardised[:, column]
         return products
 
     def _formula(self, means: Array, rows: slice, n: int, unit: Array | None = None) -> Array:
@@ -233,7 +233,7 @@ class MeanBatch(MomentBatch):
 
     @cached_property
     def jackknife_sums(self) -> PowerSums:
-        scale, squares, cubes = power_sums(self._d[:, 0])
+        scale, squares, cubes = power_sums(self.standardised[:, 0])
         return PowerSums(scale / (self.n - 1) * self._unit, squares, -cubes)
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from scipy.stats import skew
 
 import intervals
 from intervals._door import Array, Statistic
 from sims._advice.estimates import default_method, plain_families
 from sims._messages import UserError, listed
-from sims._results.findings import holds_level
+from sims._results.verdicts import verdicts
 
 REPLICATIONS = 10_000
 _FOR_COUNTS = [
@@ -30,7 +31,9 @@ _WORTH_A_SWITCH = 0.03  # an interval this much shorter covers about 0.007 less,
 
 
 class Advice(NamedTuple):
-    table: pd.DataFrame  # by method: coverage, length, holds, and coverage_se or least_coverage
+    table: (
+        pd.DataFrame
+    )  # by method: coverage, length, holds, verdict, and coverage_se or least_coverage
     recommended: str
     reason: str
     warnings: list[str]
@@ -43,6 +46,13 @@ def gloom(n: int) -> float:
     the measurement.
     """
     return min(6 / n**2, 0.5)
+
+
+def holds_level(table: pd.DataFrame) -> pd.Series:
+    """Whether a coverage is below its level by Monte Carlo error only, as it is 39 times in 40."""
+    level = table["level"]
+    error = np.sqrt(level * (1 - level) / table["replications"])
+    return table["coverage"] >= level + ndtri(0.025) * error - 1e-12
 
 
 def study_for(
@@ -100,9 +110,10 @@ def advise(result: pd.DataFrame, x: Array, statistic: Statistic) -> Advice:
             length=("length", "mean"),
         )
         table["holds"] = table["coverage"] >= level - _SWING
+        table["verdict"] = verdicts(table.assign(level=level, replications=0))
         return Advice(table, *recommend(table, default, level, 0), [])
-    table = result.assign(holds=holds_level(result)).set_index("method")[
-        ["coverage", "coverage_se", "length", "holds"]
+    table = result.assign(holds=holds_level(result), verdict=verdicts(result)).set_index("method")[
+        ["coverage", "coverage_se", "length", "holds", "verdict"]
     ]
     allowance = gloom(len(x)) + 2 * table["coverage_se"][default]
     return Advice(table, *recommend(table, default, level, allowance), _cautions(x, statistic))

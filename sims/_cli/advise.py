@@ -55,7 +55,7 @@ def advise(
     from sims._advice import advice, estimates
     from sims._run.runner import run_study
     from sims._study.document import read_document
-    from sims._study.study import resolve
+    from sims._study.resolution import resolve
 
     given = {} if q is None else {"q": q}
     chosen = find_statistic(statistic or ("mean" if q is None else "quantile"), given)
@@ -84,7 +84,7 @@ def advise(
     verdict = advice.advise(result.table, x, chosen)
     rows = [each._asdict() | verdict.table.loc[each.method].to_dict() for each in found]
     for row in rows:
-        del row["parameter"]
+        del row["parameter"], row["n2"]
     if as_json:
         whole = {"statistic": chosen.name, "seed": seed, "recommended": verdict.recommended}
         click.echo(
@@ -113,19 +113,20 @@ def _print(
     click.echo(
         f"The {statistic} is {estimate}, with n = {study['n']}. Coverage and length are {basis}."
     )
-    lines = [["method", "holds", "coverage", heading, "length", "your low", "your high"]]
+    lines = [["method", "holds", "verdict", "coverage", heading, "length", "your low", "your high"]]
     for row in rows:
         numbers = rounded([row["length"], row["low"], row["high"]], width)
         lines.append(
             [
                 row["method"],
                 "yes" if row["holds"] else "no",
+                row["verdict"],
                 f"{row['coverage']:.3f}",
                 f"{row[spread]:.3f}",
                 *numbers,
             ]
         )
-    click.echo(aligned(lines, 2))
+    click.echo(aligned(lines, 3))
     low, high = next(line[-2:] for line in lines if line[0] == verdict.recommended)
     click.echo(
         f"Recommended: {verdict.recommended}, [{low}, {high}] at level {study['level']:.12g}."

@@ -38,16 +38,10 @@ level = click.option(
 q = click.option("--q", type=float, help="Which quantile, from 0 to 1.")
 
 
-def data_file(command: Callable[..., Any]) -> Callable[..., Any]:
-    """--column, and a flag for each field of `sims._data.source.Format`."""
+def layout(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The flags that say how a data file is laid out."""
     for option in reversed(
         [
-            click.option(
-                "--column",
-                "columns",
-                multiple=True,
-                help="Name, or number from 1. Twice for two columns.",
-            ),
             click.option(
                 "--decimal", type=click.Choice([".", ",", "both"]), help="The file's decimal mark."
             ),
@@ -63,14 +57,22 @@ def data_file(command: Callable[..., Any]) -> Callable[..., Any]:
             click.option(
                 "--quotes/--no-quotes", default=None, help="Whether quotation marks enclose cells."
             ),
-            click.option(
-                "--totals/--no-totals",
-                default=None,
-                help="Whether rows that look like totals are, and are left out.",
-            ),
             click.option("--sheet", help="The sheet of an xlsx workbook."),
             click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
         ]
     ):
         command = option(command)
     return command
+
+
+def data_file(command: Callable[..., Any]) -> Callable[..., Any]:
+    """--column, and a flag for each field of `sims._data.source.Format`."""
+    totals = click.option(
+        "--totals/--no-totals",
+        default=None,
+        help="Whether rows that look like totals are, and are left out.",
+    )
+    column = click.option(
+        "--column", "columns", multiple=True, help="Name, or number from 1. Twice for two columns."
+    )
+    return column(totals(layout(command)))

@@ -6,12 +6,41 @@ import click
 
 import sims
 from sims._cli import options
-from sims._files import write_text
-from sims._messages import UserError
+from sims._messages import UserError, say
+
+_results = click.argument("results", type=options.FILE, nargs=-1, required=True)
+_where = click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    help="Only these rows, as in n=20 or method=t,bca. May repeat.",
+)
+
+
+def _stem(results: tuple[Path, ...]) -> str:
+    stems = list(dict.fromkeys(path.stem for path in results))
+    return "+".join(stems[:3]) + "+more" * (len(results) > len(stems[:3]))
 
 
 @click.command()
-@click.argument("result", type=options.FILE)
+@_results
+@click.option(
+    "--kind",
+    "kinds",
+    multiple=True,
+    help="coverage, length, misses, tradeoff, heatmap, rejection or zip. May repeat.  "
+    "[default: the first four, and others that suit]",
+)
+@click.option("--x", help="The column along the x axis.")
+@click.option("--row", help="The column that runs down the panels.")
+@click.option("--col", help="The column that runs across them.")
+@click.option(
+    "--relative-to",
+    "--relative_to",
+    metavar="METHOD",
+    help="Lengths as ratios to it, and shares as differences.",
+)
+@_where
 @click.option(
     "--out",
     type=options.FOLDER,
@@ -19,64 +48,85 @@ from sims._messages import UserError
     show_default=True,
     help="Folder for the figures.",
 )
-def plot(result: Path, out: Path) -> None:
-    """Draw coverage, length, misses and their trade-off, as PNG and PDF."""
-    from sims._results.store import read_result
-    from sims._show.plots import plots_of
+def plot(
+    results: tuple[Path, ...],
+    kinds: tuple[str, ...],
+    where: tuple[str, ...],
+    out: Path,
+    **wishes: str | None,
+) -> None:
+    """Draw coverage, length and more, as PNG and PDF."""
+    from intervals._door import choice
+    from sims._results.gathering import gather
+    from sims._show.chart import Wishes
+    from sims._show.plots import KINDS, pages_of, usual_kinds
     from sims._show.style import house_style, save
 
+    found = gather(results, where)
+    usual = [kind for kind in usual_kinds(found) if kind != "misses" or not wishes["relative_to"]]
     with house_style():
-        for each in plots_of(read_result(result, with_limits=True)):
-            for path in save(each.figure, out, f"{result.stem}_{each.name}"):
-                click.echo(path)
+        for kind in [choice("kind", kind, KINDS) for kind in kinds] or usual:
+            for each in pages_of(found, kind, Wishes(**wishes)):
+                for path in save(each.figure, out, f"{_stem(results)}_{each.name}"):
+                    click.echo(path)
 
 
 @click.command()
-@click.argument("result", type=options.FILE)
+@_results
+@_where
 @click.option("--out", type=options.FILE, help="The page to write.  [default: beside the result]")
-def report(result: Path, out: Path | None) -> None:
-    """Write one HTML page with the findings, plots and a sortable table."""
-    from sims._results.store import read_result
-    from sims._show.report import render_report
+def report(results: tuple[Path, ...], where: tuple[str, ...], out: Path | None) -> None:
+    """Write one HTML page with the answer, plots, and a table to filter and sort."""
+    from sims._results.gathering import gather
+    from sims._show.report import write_report
 
-    out = out or result.with_suffix(".html")
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise UserError(f"--out must name an .html file, not {out}")
-    write_text(out, render_report(read_result(result, with_limits=True)))
+    out = out or results[0].with_name(f"{_stem(results)}.html")
+    write_report(gather(results, where), out)
     click.echo(out)
 
 
 @click.command()
-@click.argument("result", type=options.FILE)
+@_results
 @click.option(
     "--format",
     "form",
     type=click.Choice(["csv", "markdown", "latex"], case_sensitive=False),
-    help="CSV has every column and digit.  [default: for a terminal]",
+    help="CSV has every digit.  [default: for a terminal]",
 )
+@click.option("--measure", help="A wide table of this one column, such as coverage.")
+@click.option("--columns", help="What the wide table has a column for.  [default: method]")
+@_where
 @click.option(
     "--infima", is_flag=True, help="For an exact study: the least and the mean coverage over all p."
 )
-def table(result: Path, form: str | None, infima: bool) -> None:
-    """Print a result's table."""
-    from sims._results.store import read_result
-    from sims._show import tables
+def table(
+    results: tuple[Path, ...],
+    form: str | None,
+    measure: str | None,
+    columns: str | None,
+    where: tuple[str, ...],
+    infima: bool,
+) -> None:
+    """Print the table of one or more results."""
+    from sims._results.gathering import gather
+    from sims._show import tables, wide
 
-    found = read_result(result)
-    if infima and not found.exact:
-        raise UserError(f"--infima needs an exact study of a proportion, and {result} is simulated")
-    rows = (
-        tables.infima(found) if infima else found.table if form == "csv" else tables.overview(found)
+    found = gather(results, where)
+    if infima and "infima" not in found.metadata:
+        raise UserError(
+            f"--infima needs an exact study of one proportion, and {results[0]} is none"
+        )
+    if infima and (measure or columns):
+        raise UserError("--infima has no use with --measure or --columns")
+    rows, note = (
+        (tables.infima(found), "") if infima else wide.table_of(found, form, measure, columns)
     )
     if form is None:
         tables.print_table(rows)
     else:
-        click.echo(
-            {"csv": tables.as_csv, "markdown": tables.as_markdown, "latex": tables.as_latex}[form](
-                rows
-            ),
-            nl=False,
-        )
+        click.echo(wide.WRITERS[form](rows), nl=False)
+    if form == "csv" and note:
+        say(note)
 
 
 _DEFAULTS = sims.compare.__kwdefaults__ or {}
@@ -110,7 +160,7 @@ def compare(base: Path, new: Path, as_json: bool, markdown: bool, **tolerances: 
 
     Exit 0: no regression. 1: a regression, or a row of BASE is missing. 2: cannot compare.
     """
-    from sims._show.verdicts import print_verdict, verdict_json, verdict_markdown
+    from sims._show.changes import print_verdict, verdict_json, verdict_markdown
 
     if as_json and markdown:
         raise UserError("give --json or --markdown, not both")

@@ -1,8 +1,10 @@
 """Commands that set up and run studies."""
 
+import copy
 import textwrap
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,9 +13,26 @@ from sims._files import write_text
 from sims._messages import UserError, counted, duration, printable, say
 
 if TYPE_CHECKING:
+    from sims._results.store import Result
     from sims._study.study import Study
 
 _MOST_ROWS = 200
+
+
+def show_result(result: "Result", path: Path) -> None:
+    from sims._results.findings import summary
+    from sims._show.tables import infima, overview, print_table
+
+    over_p = [(infima(result), " --infima")] if "infima" in result.metadata else []
+    for table, flag in [(overview(result), ""), *over_p]:
+        if len(table) <= _MOST_ROWS:
+            print_table(table)
+        else:
+            click.echo(f"{len(table):,} rows; to see them: covlab table {path}{flag}")
+        click.echo()
+    for line in summary(result):
+        kept_together = printable(line).replace(" = ", "\0=\0")
+        click.echo(textwrap.fill(kept_together, 100, subsequent_indent="    ").replace("\0", " "))
 
 
 def _load(path: Path, **overrides: int | None) -> "Study":
@@ -21,7 +40,7 @@ def _load(path: Path, **overrides: int | None) -> "Study":
 
     document = read_document(path, **overrides)
 
-    from sims._study.study import resolve
+    from sims._study.resolution import resolve
 
     return resolve(document)
 
@@ -55,13 +74,13 @@ def check(study: Path) -> None:
             check_users_code(found)
             compile_kernels(found)
             seconds = estimate_seconds(found)
-    cells = len(found.streams) * len(found.levels)
+    cells = sum(len({row[:2] for row in stream.rows}) for stream in found.streams)
     each = (
         "computed exactly" if found.exact else f"{counted(found.replications, 'replication')} each"
     )
     click.echo(
         f"{study} is valid: {counted(cells, 'cell')}, "
-        f"{counted(len(found.candidates), 'method')}, {each}."
+        f"{counted(len(found.resolved['methods']), 'method')}, {each}."
     )
     click.echo(f"Estimated time on one core, from a short trial: {duration(seconds)}.")
 
@@ -79,6 +98,7 @@ def check(study: Path) -> None:
 @click.option("--replications", type=options.COUNT, help="In place of the study's own.")
 @click.option("--seed", type=int, help="In place of the study's own.")
 @click.option("--scheduler", metavar="ADDRESS", help="Send the work to a running Dask cluster.")
+@click.option("--keep", is_flag=True, help="Also write every replication, to a second file.")
 @click.option("--fresh", is_flag=True, help="Discard the checkpoints and start over.")
 def run(
     study: Path,
@@ -88,27 +108,56 @@ def run(
     seed: int | None,
     scheduler: str | None,
     fresh: bool,
+    keep: bool,
 ) -> None:
     """Run a study, or go on with one. Code that it names is run too."""
     found = _load(study, replications=replications, seed=seed)
 
-    from sims._results.findings import summary
     from sims._run.runner import run_study
-    from sims._show.tables import infima, overview, print_table
 
-    result = run_study(found, out, jobs, scheduler, fresh)
+    result = run_study(found, out, jobs, scheduler, fresh, keep)
     path = out / f"{result.name}.parquet"
-    for table, flag in [
-        (overview(result), ""),
-        *([(infima(result), " --infima")] if result.exact else []),
-    ]:
-        if len(table) <= _MOST_ROWS:
-            print_table(table)
-        else:
-            click.echo(f"{len(table):,} rows; to see them: covlab table {path}{flag}")
-        click.echo()
-    click.echo(printable("\n".join(summary(result))))
+    show_result(result, path)
+    kept = f" and {path.with_suffix('.replications.parquet')}" if keep else ""
+    say(f"Wrote {path}{kept}. Next: covlab report {path}")
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
+@click.option("--truth", help="A number, or a column.  [default: the column truth]")
+@click.option("--estimate", default="estimate", help="Its column, if that has another name.")
+@click.option("--se", default="se", help="Likewise.")
+@click.option("--low", default="low", help="Likewise.")
+@click.option("--high", default="high", help="Likewise.")
+@click.option("--method", default="method", help="Likewise.")
+@click.option("--by", multiple=True, help="A column that tells the scenarios apart. May repeat.")
+@options.level
+@click.option("--null-value", "--null_value", type=float, help="Adds the share that rejects it.")
+@click.option("--name", default="summary", show_default=True, help="The result's name.")
+@click.option(
+    "--out",
+    type=options.FOLDER,
+    default="results",
+    show_default=True,
+    help="Folder for the result.",
+)
+@options.layout
+def summarise(file: Path, truth: str | None, by: tuple[str, ...], out: Path, **given: Any) -> None:
+    """Turn replications made anywhere, one in each row, into a result."""
+    from sims._data.source import Format
+    from sims._summary import summary
+
+    settings = Format(**{key: given.pop(key) for key in vars(Format()) if key in given})
+    with suppress(TypeError, ValueError):
+        truth = float(truth)  # type: ignore[arg-type, assignment]
+    by = tuple(name.strip() for each in by for name in each.split(","))
+    result = summary.summarise(file, summary.Wishes(truth, by=by, **given), out, settings)
+    show_result(result, path := out / f"{given['name']}.parquet")
     say(f"Wrote {path}. Next: covlab report {path}")
+
+
+summarize = copy.copy(summarise)
+summarize.name, summarize.hidden = "summarize", True
 
 
 @click.command()
@@ -142,7 +191,7 @@ def methods() -> None:
         click.echo(f"{title}:")
         for method in methods_of([family]).values():
             takes = f" Option: {', '.join(method.options)}." if method.options else ""
-            click.echo(f"  {method.name:<19}{method.summary}{takes}")
+            click.echo(f"  {method.name:<20}{method.summary}{takes}")
     click.echo("Statistics:")
     for name, factory in STATISTICS.items():
-        click.echo(f"  {name:<19}{factory.__doc__}")
+        click.echo(f"  {name:<20}{factory.__doc__}")

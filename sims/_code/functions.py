@@ -69,12 +69,19 @@ class Code:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
-    def check_call(self, positional: list[str], options: Mapping[str, Any], role: str) -> None:
+    @cached_property
+    def keywords(self) -> tuple[list[str], bool]:
+        """The names of all its arguments, and whether it takes any name."""
+        return keywords_of(self.function, 0)
+
+    def check_call(
+        self, positional: list[str], options: Mapping[str, Any], role: str, *ours: str
+    ) -> None:
         """Fail now, and clearly, if the function cannot be called with these arguments."""
         named, takes_any = keywords_of(self.function, len(positional))
         if not takes_any:
             no_other_options(options, named, f"{role} '{self.name}'")
-        supplied: dict[str, Any] = {name: None for name in ("rng", "axis") if name in named}
+        supplied: dict[str, Any] = {name: None for name in ("rng", "axis", *ours) if name in named}
         try:
             inspect.signature(self.function).bind(*positional, **{**supplied, **options})
         except TypeError as error:

@@ -12,8 +12,8 @@ from intervals._door import Array
 class Totals:
     """The merged tally of each row, with its fields as attributes."""
 
-    def __init__(self, tallies: Array, shared: Any) -> None:
-        self._tallies = tallies
+    def __init__(self, tallies: Array, shared: Any, exact: bool) -> None:
+        self._tallies, self.exact = tallies, exact
         self.shared = shared  # whether the samples of a block share their randomness
 
     def __getattr__(self, field: str) -> Array:
@@ -32,31 +32,47 @@ class Totals:
         return np.where(self.shared & (self.blocks > 1), error, 0)
 
 
-def _coverage_se(t: Totals) -> Array:
-    coverage = t.covered / t.count
-    binomial = np.sqrt(coverage * (1 - coverage) / t.count)
-    spread = t.between_blocks(t.block_coverage, coverage, t.count)
+def _share_se(t: Totals, count: Array, blocks: Array) -> Array:
+    share = count / t.count
+    binomial = np.sqrt(share * (1 - share) / t.count)
+    spread = t.between_blocks(blocks, share, t.count)
     # Sharing adds under 1% to the variance as a rule, so the noisier spread must be evident.
     evident = spread**2 * (t.blocks - 1) > binomial**2 * chdtri(t.blocks - 1, 0.01)
-    return np.where(evident, spread, binomial)
+    return 0 * share if t.exact else np.where(evident, spread, binomial)
 
 
-def _length_se(t: Totals) -> Array:
-    count = t.length["weight"]
-    plain = t.length["spread"] / np.sqrt(count * (count - 1))
+def _mean_se(t: Totals, pool: Array, blocks: Array) -> Array:
+    count = pool["weight"]
+    plain = pool["spread"] / np.sqrt(count * (count - 1))
     # Sharing adds to a mean length's variance, and never takes from it.
-    error = np.maximum(plain, t.between_blocks(t.block_length, t.length["mean"], count))
+    error = np.maximum(plain, t.between_blocks(blocks, pool["mean"], count))
     return np.where(t.infinite > 0, np.nan, error)
+
+
+def _median_length(t: Totals) -> Array:
+    constant = (t.length["spread"] <= 1e-12 * abs(t.length["mean"])) & (t.infinite == 0)
+    return np.where(constant, t.mean(t.length), t.median)
+
+
+def _root_mean_square(pool: Array) -> Array:
+    return np.hypot(pool["mean"], pool["spread"] / np.sqrt(pool["weight"])) + 0 / pool["weight"]
 
 
 def _bias(t: Totals) -> Array:
     finite = np.where(t.error["weight"] > 0, t.error["mean"], np.nan)
+    # What is left of an exact sum that cancels is rounding.
+    finite[t.exact & (abs(finite) <= 1e-10 * t.error["spread"] + 1e-16)] = 0
     return np.where(t.unbounded_error == 0, finite, t.unbounded_error)
+
+
+def _empirical_se(t: Totals) -> Array:
+    count = t.error["weight"] if t.exact else np.maximum(t.error["weight"] - 1, 0)
+    return np.where(t.unbounded_error == 0, t.error["spread"] / np.sqrt(count), np.inf)
 
 
 def _correlation(t: Totals) -> Array:
     length, size = (
-        p["spread"] > np.sqrt(p["weight"]) * 1e-12 * p["mean"] for p in (t.partner, t.size)
+        p["spread"] > np.sqrt(p["weight"]) * 1e-12 * abs(p["mean"]) for p in (t.partner, t.size)
     )
     return np.where(length & size & (t.infinite == 0), t.correlation, np.nan)
 
@@ -77,25 +93,64 @@ COLUMNS = (
     Column(
         "coverage", "The share of **all** with low ≤ truth ≤ high", lambda t: t.covered / t.count
     ),
-    Column("coverage_se", "Its standard error", _coverage_se, 0.0),
+    Column(
+        "coverage_se", "Its standard error", lambda t: _share_se(t, t.covered, t.block_coverage)
+    ),
     Column("miss_low", "The share wholly below the truth", lambda t: t.miss_low / t.count),
     Column("miss_high", "The share wholly above the truth", lambda t: t.miss_high / t.count),
     Column("length", "The mean length of those that did not fail", lambda t: t.mean(t.length)),
-    Column("length_se", "Its standard error", _length_se, 0.0),
+    Column("length_se", "Its standard error", lambda t: _mean_se(t, t.length, t.block_length), 0.0),
     Column(
         "score",
         "Winkler's score: the length, plus 2/α times the distance of a miss. Lower is better",
         lambda t: t.mean(t.score),
     ),
-    Column("bias", "The mean of estimate − truth, where there is an estimate", _bias, 0.0),
+    Column("bias", "The mean of estimate − truth, where there is an estimate", _bias),
     Column(
         "error_length_corr", "The correlation of that error's size with the length", _correlation
+    ),
+    Column(
+        "bias_se",
+        "The standard error of `bias`",
+        lambda t: _empirical_se(t) / np.sqrt(t.error["weight"]),
+        0.0,
+    ),
+    Column("empirical_se", "The standard deviation of estimate − truth", _empirical_se),
+    Column(
+        "model_se",
+        "The root of the mean squared `se`, where the method gives one",
+        lambda t: _root_mean_square(t.se),
+    ),
+    Column(
+        "rmse",
+        "The root of the mean squared error",
+        lambda t: np.where(t.unbounded_error == 0, _root_mean_square(t.error), np.inf),
+    ),
+    Column(
+        "rejection",
+        "The share of **all** whose interval excludes `null_value`: power, or size",
+        lambda t: t.rejected / t.count,
+    ),
+    Column(
+        "rejection_se", "Its standard error", lambda t: _share_se(t, t.rejected, t.block_rejection)
+    ),
+    Column("median_length", "To 1%; it stays finite where the mean does not", _median_length),
+    Column(
+        "infinite_share",
+        "The share of **all** whose length is infinite",
+        lambda t: t.infinite / t.count,
+    ),
+    Column(
+        "score_se",
+        "The standard error of `score`",
+        lambda t: _mean_se(t, t.score, t.block_score),
+        0.0,
     ),
 )
 
 
 def measures(tallies: Array, shared: Any, exact: bool = False) -> dict[str, Array]:
-    totals = Totals(tallies, shared)
+    totals = Totals(tallies, shared, exact)
     with np.errstate(all="ignore"):
         return {
             name: np.full(len(tallies), fixed) if exact and fixed is not None else value(totals)

@@ -4,25 +4,22 @@ A simulated interval weighs 1. In an exact study each possible outcome weighs it
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from intervals._door import Array, kernel, reordering_kernel
+from intervals._door import EPSILON, Array, kernel, reordering_kernel
 
 # `spread` is the root of the sum of squares about the mean, which neither cancels nor overflows.
 _POOL = np.dtype([("weight", float), ("mean", float), ("spread", float)])
 _SUMS = (
-    "count",
-    "failed",
-    "covered",
-    "miss_low",
-    "miss_high",
-    "infinite",
-    "unbounded_error",
-    "blocks",
+    *("count", "failed", "covered", "miss_low", "miss_high", "rejected", "infinite"),
+    *("unbounded_error", "blocks"),
+    "median",  # of the lengths; set once, when the row is whole
 )
+_BLOCKS = ("block_length", "block_score", "block_coverage", "block_rejection")
 # The last two are the absolute error and the length, where both are finite.
-_POOLS = ("length", "score", "error", "block_length", "block_coverage", "size", "partner")
+_POOLS = ("length", "score", "error", "se", "truth", *_BLOCKS, "size", "partner")
 TALLY = np.dtype(
     [
         *((name, float) for name in _SUMS),
@@ -31,92 +28,146 @@ TALLY = np.dtype(
     ]
 )
 _FIRST_POOL = len(_SUMS)
+_SHRINK = 2.0**-8  # so that a block's sum cannot overflow
+
+
+class Replications(NamedTuple):
+    """One method's results, with an entry for each sample. NaN is what it does not give."""
+
+    truth: Array
+    estimate: Array
+    se: Array
+    low: Array
+    high: Array
+
+
+class Rule(NamedTuple):
+    """How an interval is judged. With counts for data a limit often equals the truth, and rounding
+    must not decide: a miss within the slack, absolute and relative, still covers."""
+
+    level: float
+    side: float  # -1 for a lower bound, 1 for an upper one, 0 for an interval
+    null_value: float
+    slack: float = 0.0
+    relative_slack: float = 4 * EPSILON
+
+
+def rule_for(level: float, alternative: str, null_value: float | None, *slack: float) -> Rule:
+    side = {"less": 1.0, "greater": -1.0}.get(alternative, 0.0)
+    return Rule(float(level), side, math.nan if null_value is None else float(null_value), *slack)
 
 
 @reordering_kernel
-def _pool(values: Array, weights: Array, pool: Array) -> None:
-    """A value that is not finite has no weight. `values` becomes the standardised deviations."""
-    weight = mean = reach = squares = 0.0
+def _pool(values: Array, weights: Array, origin: float, pool: Array) -> float:
+    """A value that is not finite has no weight. Returns the scale of the deviations."""
+    weight = total = reach = squares = 0.0
     for i in range(values.size):
-        weight += weights[i] if math.isfinite(values[i]) else 0.0
-    inverse = 1 / weight
-    for i in range(values.size):
-        mean += values[i] * (weights[i] * inverse) if math.isfinite(values[i]) else 0.0
-    for i in range(values.size):
-        values[i] = values[i] - mean if math.isfinite(values[i]) else 0.0
-        reach += abs(values[i])
+        known = abs(values[i]) < math.inf
+        value = (values[i] - origin) * _SHRINK if known else 0.0
+        weight += weights[i] if known else 0.0
+        total += value * weights[i]
+        reach += abs(value)
+    mean = origin + total / weight / _SHRINK if weight > 0 else 0.0
     inverse = 1 / reach if reach > 1e-300 else 0.0
-    for i in range(values.size):
-        values[i] *= inverse
-    for i in range(values.size):
-        squares += weights[i] * values[i] * values[i]
-    inverse = 1 / math.sqrt(squares) if squares > 0 else 0.0
-    for i in range(values.size):
-        values[i] *= inverse
+    for i in range(values.size if inverse else 0):
+        deviation = (values[i] - mean) * inverse if abs(values[i]) < math.inf else 0.0
+        squares += weights[i] * deviation * deviation
     pool["weight"], pool["mean"], pool["spread"] = weight, mean, reach * math.sqrt(squares)
+    return 1 / pool["spread"] if pool["spread"] > 1e-300 else 0.0
+
+
+@reordering_kernel
+def tally_one(
+    found: Replications, weights: Array, rule: Rule, lengths: Array, scratch: Array, tally: Array
+) -> None:
+    """Also writes each interval's length, or NaN. `scratch` has four rows; `se` may be empty."""
+    truth, estimate, se, low, high = found
+    n, penalty = low.size, (1 if rule.side else 2) / (1 - rule.level)
+    scores, errors, sizes, partners = scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n]
+    count = failed = covered = below = above = infinite = unbounded = rejected = 0.0
+    for i in range(n):
+        errors[i] = estimate[i] - truth[i]
+        sizes[i] = abs(errors[i]) if abs(errors[i]) < math.inf else 0.0
+        unbounded += errors[i] if abs(errors[i]) == math.inf else 0.0
+    start, end = truth if rule.side > 0 else low, truth if rule.side < 0 else high
+    for i in range(n):
+        lengths[i] = end[i] - start[i] if start[i] < math.inf and end[i] > -math.inf else math.inf
+        lengths[i] = lengths[i] if low[i] <= high[i] else math.nan
+    for i in range(n):
+        valid, weight = low[i] <= high[i], weights[i]
+        slack = rule.slack + rule.relative_slack * (abs(truth[i]) + sizes[i])
+        short, over = truth[i] - high[i], low[i] - truth[i]
+        count += weight
+        failed += 0.0 if valid else weight
+        below += weight if valid & (short > slack) else 0.0
+        above += weight if valid & (over > slack) else 0.0
+        covered += weight if valid & (short <= slack) & (over <= slack) else 0.0
+        scores[i] = lengths[i] + penalty * (
+            short if short > slack else over if over > slack else 0.0
+        )
+        infinite += weight if valid & (not abs(scores[i]) < math.inf) else 0.0
+    for i in range(n):
+        both = (abs(scores[i]) < math.inf) & (abs(errors[i]) < math.inf)
+        sizes[i], partners[i] = sizes[i] if both else math.nan, lengths[i] if both else math.nan
+    for i in range(0 if math.isnan(rule.null_value) else n):
+        distance = abs(estimate[i] - rule.null_value)
+        size = abs(rule.null_value) + (distance if distance < math.inf else 0.0)
+        outside = max(rule.null_value - high[i], low[i] - rule.null_value)
+        excludes = outside > rule.slack + rule.relative_slack * size
+        rejected += weights[i] if (low[i] <= high[i]) & excludes else 0.0
+
+    tally["count"], tally["failed"], tally["covered"] = count, failed, covered
+    tally["miss_low"], tally["miss_high"], tally["infinite"] = below, above, infinite
+    tally["unbounded_error"] = unbounded
+    tally["rejected"] = math.nan if math.isnan(rule.null_value) else rejected
+    _pool(lengths, weights, 0.0, tally["length"])
+    _pool(scores, weights, 0.0, tally["score"])
+    _pool(errors, weights, 0.0, tally["error"])
+    if se.size:
+        _pool(se, weights, 0.0, tally["se"])
+        _pool(truth, weights, truth[0], tally["truth"])  # A constant truth keeps its bits.
+    one, other = (
+        _pool(sizes, weights, 0.0, tally["size"]),
+        _pool(partners, weights, 0.0, tally["partner"]),
+    )
+    mean_size, partner, correlation = tally["size"]["mean"], tally["partner"]["mean"], 0.0
+    for i in range(n):
+        first = (sizes[i] - mean_size) * one if sizes[i] == sizes[i] else 0.0
+        second = (partners[i] - partner) * other if sizes[i] == sizes[i] else 0.0
+        correlation += weights[i] * first * second
+    tally["correlation"] = correlation
 
 
 @kernel
-def tally_blocks(
-    low: Array,
-    high: Array,
-    estimate: Array,
-    truth: float,
-    level: float,
-    weights: Array,
-    slack: tuple[float, float],
-) -> Array:
-    """One tally for each len(weights) intervals.
+def _as_block(pool: Array, weight: float, mean: float) -> None:
+    # A block weighs with its size in a mean, so with its size squared in that mean's variance.
+    pool["weight"], pool["mean"] = weight * weight, mean
 
-    With counts for data a limit often equals the truth, and rounding must not decide. `slack` is
-    the miss that still covers: absolute, and relative to the truth and the error.
-    """
-    tallies = np.zeros((low.size + weights.size - 1) // weights.size, TALLY)
-    scratch = np.empty((5, weights.size))
+
+@kernel
+def _tally_blocks(
+    found: Replications, rule: Rule, size: int, lengths: Array, tallies: Array
+) -> None:
+    weights, scratch = np.ones(size), np.empty((4, size))
+    truth, estimate, se, low, high = found
     for block in range(len(tallies)):
-        tally, first = tallies[block], block * weights.size
-        count = min(weights.size, low.size - first)
-        lengths, scores, errors = scratch[0, :count], scratch[1, :count], scratch[2, :count]
-        sizes, partners = scratch[3, :count], scratch[4, :count]
-        for j in range(count):
-            i, weight = first + j, weights[j]
-            errors[j] = error = estimate[i] - truth
-            tally["count"] += weight
-            tally["unbounded_error"] += error if math.isinf(error) else 0.0
-            lengths[j] = scores[j] = sizes[j] = partners[j] = math.nan
-            if not low[i] <= high[i]:
-                tally["failed"] += weight
-                continue
-            missed_by = max(truth - high[i], low[i] - truth)
-            size = abs(error) if math.isfinite(error) else 0.0
-            if missed_by <= slack[0] + slack[1] * (abs(truth) + size):
-                tally["covered"] += weight
-                missed_by = 0.0
-            elif high[i] < truth:
-                tally["miss_low"] += weight
-            else:
-                tally["miss_high"] += weight
-            lengths[j] = high[i] - low[i]
-            scores[j] = lengths[j] + 2 / (1 - level) * missed_by
-            if not math.isfinite(scores[j]):
-                tally["infinite"] += weight
-            elif math.isfinite(error):
-                sizes[j], partners[j] = size, lengths[j]
-        _pool(lengths, weights, tally["length"])
-        _pool(scores, weights, tally["score"])
-        _pool(errors, weights, tally["error"])
-        _pool(sizes, weights, tally["size"])
-        _pool(partners, weights, tally["partner"])
-        for j in range(count):
-            tally["correlation"] += weights[j] * sizes[j] * partners[j]
-        # A block weighs with its size in a mean, so with its size squared in that mean's variance.
-        tally["blocks"], length, coverage = 1, tally["block_length"], tally["block_coverage"]
-        length["weight"], length["mean"] = tally["length"]["weight"] ** 2, tally["length"]["mean"]
-        coverage["weight"], coverage["mean"] = (
-            tally["count"] ** 2,
-            tally["covered"] / tally["count"],
-        )
-    return tallies
+        t, a, b = tallies[block], block * size, (block + 1) * size
+        some = Replications(truth[a:b], estimate[a:b], se[a:b], low[a:b], high[a:b])
+        tally_one(some, weights, rule, lengths[a:b], scratch, t)
+        t["blocks"] = 1
+        _as_block(t["block_length"], t["length"]["weight"], t["length"]["mean"])
+        _as_block(t["block_score"], t["score"]["weight"], t["score"]["mean"])
+        _as_block(t["block_coverage"], t["count"], t["covered"] / t["count"])
+        if not math.isnan(rule.null_value):
+            _as_block(t["block_rejection"], t["count"], t["rejected"] / t["count"])
+
+
+def tally_blocks(found: Replications, rule: Rule, size: int) -> tuple[Array, Array]:
+    """A tally for each `size` intervals, and the length of every interval."""
+    found = Replications(*(np.require(each, float, ["C", "W", "A"]) for each in found))
+    tallies, lengths = np.zeros(-(-found.low.size // size), TALLY), np.empty(found.low.size)
+    _tally_blocks(found, rule, size, lengths, tallies)
+    return tallies, lengths
 
 
 def merge(total: Array, tallies: Array) -> None:

@@ -12,8 +12,7 @@ from scipy import stats
 import intervals
 from sims._results.binomial import Curve
 from sims._results.store import Result
-from sims._show.plots import draw_line
-from sims._show.style import LEVEL_LINE, legend_below, level_line, looks
+from sims._show.style import LEVEL_LINE, draw_line, legend_below, level_line, looks
 
 LEVEL = 0.95
 NAMES = {

@@ -11,7 +11,7 @@ from scipy.stats import hypergeom
 
 from intervals._door import Array, is_number, shown
 from sims._messages import UserError, counted
-from sims._results.store import check_columns, key_columns
+from sims._results.store import key_columns, rows_with, upgraded
 
 FALSE_ALARMS = 0.01
 POWER = 0.8
@@ -63,7 +63,8 @@ class Tolerances:
 
 def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances) -> Verdict:
     infima = [table.attrs.get("infima") for table in (base, new)]
-    base, new = pd.DataFrame(base), pd.DataFrame(new)  # without `attrs`, which every step copies
+    varies = any(table.attrs.get("study", {}).get("truth_varies") for table in (base, new))
+    base, new = upgraded(base, "the base table"), upgraded(new, "the new table")
     base_at, new_at = _positions(base, "base"), _positions(new, "new")
     common = [key for key in base_at if key in new_at]
     if not common:
@@ -93,17 +94,21 @@ def compare_tables(base: pd.DataFrame, new: pd.DataFrame, tolerances: Tolerances
             f"too coarse to mean much: coverage could fall by {drop:.3f} unnoticed. Use more "
             "replications"
         )
-    if moved := int((~np.isclose(before["truth"], after["truth"], rtol=1e-9, atol=0)).sum()):
+    moved = int((~np.isclose(before["truth"], after["truth"], rtol=1e-9, atol=0)).sum())
+    if moved and not varies:  # The mean of a truth for each replication changes with the seed.
         warnings.append(
             f"the truth differs in {counted(moved, 'row')}, so the studies are not the same"
         )
-    if None in infima and (before["replications"] == 0).any():
+    single = before.get("contrast", pd.Series(np.nan, before.index)).isna()
+    if (
+        None in infima
+        and (single & (before["replications"] == 0) & (before["statistic"] == "proportion")).any()
+    ):
         warnings.append("a table has lost its infima, so dips between the values of p go unseen")
     return Verdict(not table["status"].isin(_ORDER[:2]).any(), table, drop, tuple(warnings))
 
 
 def _positions(table: pd.DataFrame, which: str) -> dict[Any, int]:
-    check_columns(table, f"the {which} table")
     names = sorted(key_columns(table))
     keys = [
         tuple((name, value) for name, value in zip(names, row, strict=True) if not pd.isna(value))
@@ -127,12 +132,16 @@ def _difference(base: pd.DataFrame, new: pd.DataFrame) -> str:
 def _dips(rows: pd.DataFrame, base: Any, new: Any, tolerance: float) -> Array:
     """How far the infimum over all p fell, if below the level; at the row nearest to the dip."""
     fall = np.zeros(len(rows))
-    names = ["study", "method", "n", "level"]
-    known = {tuple(map(each.get, names)): each["infimum"] for each in base or ()}
+
+    def key(infimum: dict[str, Any]) -> dict[str, Any]:
+        own = {k: v for k, v in infimum.items() if k not in ("infimum", "at_p", "mean_coverage")}
+        return {"alternative": "two-sided"} | own
+
+    known = {repr(sorted(key(each).items())): each["infimum"] for each in base or ()}
     for each in new or ():
-        drop = known.get(tuple(map(each.get, names)), 0) - each["infimum"]
+        drop = known.get(repr(sorted(key(each).items())), 0) - each["infimum"]
         if drop > tolerance + 1e-12 and each["infimum"] < each["level"] - 1e-9:
-            own = np.all([rows[name] == each[name] for name in names if name in each], axis=0)
+            own = rows_with(rows, key(each))
             if own.any():
                 fall[np.where(own, abs(rows["truth"] - each["at_p"]), np.inf).argmin()] = drop
     return fall
@@ -158,6 +167,8 @@ class _Change:
 
     def __init__(self, before: pd.DataFrame, after: pd.DataFrame, tolerances: Tolerances) -> None:
         names = (*_COMPARED, "coverage_se", "length_se", "replications", "failed", "level", "score")
+        names += ("infinite_share", "median_length")  # type: ignore[assignment]
+        self._bound = (before["alternative"] != "two-sided").to_numpy()
         self._base, self._new = (
             {name: t[name].to_numpy(float) for name in names} for t in (before, after)
         )
@@ -186,14 +197,18 @@ class _Change:
             drop = np.minimum(needed + ndtri(POWER) * self._coverage_noise(ends), 1)
         return drop
 
-    def _failures_rose(self, base: dict[str, Array], new: dict[str, Array]) -> Array:
-        rose = new["failed_share"] - base["failed_share"] > self._tolerances.failure
-        # Fisher's exact test, since counts of failures are small.
+    def _share_rose(self, base: dict[str, Array], new: dict[str, Array], share: str) -> Array:
+        rose = new[share] - base[share] > self._tolerances.failure
+        # Fisher's exact test, since the counts are small.
         for row in np.flatnonzero(rose & (base["replications"] > 0) & (new["replications"] > 0)):
-            both = (int(base[name][row] + new[name][row]) for name in ("replications", "failed"))
-            chance = hypergeom.sf(new["failed"][row] - 1, *both, int(new["replications"][row]))
-            rose[row] = chance < self._alpha
+            sizes = [int(each["replications"][row]) for each in (base, new)]
+            counts = [round(each[share][row] * each["replications"][row]) for each in (base, new)]
+            rose[row] = hypergeom.sf(counts[1] - 1, sum(sizes), sum(counts), sizes[1]) < self._alpha
         return rose
+
+    def _scale(self, base: dict[str, Array]) -> Array:
+        """What a change in length is relative to. A bound's length can be near 0."""
+        return np.where(self._bound, base["score"], base["length"])
 
     def _length_grew(self, base: dict[str, Array], new: dict[str, Array]) -> Array:
         noise = np.hypot(base["length_se"], new["length_se"])
@@ -203,11 +218,11 @@ class _Change:
         # A few huge lengths inflate their own error, so they are set against the base's longest,
         # which is at most `longest`. Under a Pareto tail of index 1, the k-th longest of a new run
         # is t times that with probability (1 + t)^-k; under a lighter one, less often.
-        longest = base["length"] + base["length_se"] * base["replications"]
+        longest = np.abs(base["length"]) + base["length_se"] * base["replications"]
         few = np.clip(np.nan_to_num((growth / new["length_se"]) ** 2, nan=1) // 1, 1, 3)
         chance = (1 + np.maximum(growth, 0) * self._fewest / (few * longest)) ** -few
         significant = (growth > critical * noise) | (growth == math.inf) | (chance < self._alpha)
-        return significant & (growth > (self._tolerances.length + 1e-12) * base["length"])
+        return significant & (growth > (self._tolerances.length + 1e-12) * self._scale(base))
 
     def judge(self, dips: Array) -> dict[str, Any]:
         base, new, level = self._base, self._new, self._base["level"]
@@ -218,11 +233,15 @@ class _Change:
             )
             # Noise must not excuse a longer interval.
             gain = np.abs(base["coverage"] - level) - np.abs(new["coverage"] - level)
-            closer = gain > 2 * self._coverage_noise(new["coverage"]) + 1e-12
+            gained = gain > 2 * self._coverage_noise(new["coverage"]) + 1e-12
             # Nor does coverage excuse a useless one: far longer than the base's misses called for.
             fair = base["score"] / np.maximum(base["coverage"], 1e-4) ** 2
-            closer &= new["length"] < fair * np.where(new["coverage"] < 1 - 1e-9, 10, 1)
-            growth = new["length"] / base["length"] - 1
+            closer = gained & (new["length"] < fair * np.where(new["coverage"] < 1 - 1e-9, 10, 1))
+            gained &= ~np.isinf(new["median_length"]) & (new["coverage"] < 1 - 1e-9)
+            growth = (new["length"] - base["length"]) / self._scale(base)
+            growth[np.isinf(base["length"]) & np.isfinite(new["length"])] = -1
+            endless = np.isinf(base["length"]) & np.isinf(new["length"]) & ~gained
+            median = (new["median_length"] - base["median_length"]) / abs(base["median_length"])
             rise = new["failed_share"] - base["failed_share"]
             # (where, size, size in units of its default tolerance, text)
             worse = [
@@ -240,7 +259,19 @@ class _Change:
                     "length grew by {:.1%}, which no gain in coverage justifies",
                 ),
                 (
-                    self._failures_rose(base, new),
+                    endless & self._share_rose(base, new, "infinite_share"),
+                    new["infinite_share"] - base["infinite_share"],
+                    1000,
+                    "the share of infinite intervals rose by {:.4f}",
+                ),
+                (
+                    endless & ~self._sampled & (median > self._tolerances.length + 1e-12),
+                    median,
+                    100,
+                    "the median length grew by {:.1%}",
+                ),
+                (
+                    self._share_rose(base, new, "failed_share"),
                     rise,
                     1000,
                     "the share of failures rose by {:.4f}",
@@ -255,7 +286,7 @@ class _Change:
                 ),
                 (self._length_grew(new, base), -growth, 100, "length shrank by {:.1%}"),
                 (
-                    self._failures_rose(new, base),
+                    self._share_rose(new, base, "failed_share"),
                     -rise,
                     1000,
                     "the share of failures fell by {:.4f}",

@@ -24,12 +24,14 @@ _TABLE = """CREATE TABLE IF NOT EXISTS work (
 
 class Record(NamedTuple):
     replications: int
-    tally: bytes
+    tally: bytes  # and after it the histogram of the lengths
     notes: str  # JSON
 
 
 def _checksum(key: bytes, record: Record) -> bytes:
-    return hashlib.sha256(repr((key, *record)).encode()).digest()[:8]
+    return hashlib.sha256(
+        repr((key, record.replications, record.notes)).encode() + record.tally
+    ).digest()[:8]
 
 
 @contextmanager
@@ -49,7 +51,7 @@ def claim(out: Path, name: str) -> Iterator[Path]:
     except OSError as error:
         raise UserError(f"cannot write to {out}: {error.strerror}") from None
     try:
-        for kind in ("", ".limits"):
+        for kind in ("", ".limits", ".replications"):
             for litter in out.glob(f".{name}{kind}.parquet.*.part"):
                 litter.unlink()  # of a run that was killed while writing
         yield folder / f"{name}.sqlite"

@@ -1,100 +1,217 @@
-"""Exact studies of a proportion: sum over k in place of drawing samples."""
+"""Exact studies: sum over the counts in place of drawing samples."""
 
 import math
 import time
-from collections import defaultdict
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy import stats
 
-from intervals._door import Array, Limits, proportion_limits
-from sims._measures.tally import TALLY, tally_blocks
+from intervals._door import Array, Limits, count_limits, table_estimate
+from sims._measures.outcomes import tally_outcomes
+from sims._measures.tally import TALLY, rule_for
 from sims._progress import progress
 from sims._results.binomial import Curve, slack
+from sims._run.keys import frame_of, row_key
 from sims._run.randomness import digest
 from sims._run.simulation import first_failure
 from sims._run.user_methods import UserMethod, always_raises
-from sims._study.candidates import Candidate
-from sims._study.study import Study
+from sims._study.counts import by_size, exact_size, is_poisson, joined, parameters_of, reach_of
+from sims._study.study import Row, Stream, Study
+
+_LEAST = 1e-16  # the probability of a pair of counts that is summed
+_ONE = np.zeros(1, np.uint64), np.ones(1), np.zeros(1, bool)  # in place of a second group
 
 
 class Exact(NamedTuple):
     totals: Array
-    failures: dict[tuple[int, int], str]
+    failures: dict[int, str]
     limits: pd.DataFrame
     infima: list[dict[str, Any]]
 
 
 def sum_exactly(study: Study) -> Exact:
-    streams_of = defaultdict(list)
-    for index, stream in enumerate(study.streams):
-        streams_of[stream.n].append(index)
-    totals = np.zeros((len(study.streams), len(study.rows)), TALLY)
-    failures: dict[tuple[int, int], str] = {}
-    tables, infima = [], []
+    firsts = np.cumsum([0, *(len(stream.rows) for stream in study.streams)]).tolist()
+    found = Exact(np.zeros(firsts[-1], TALLY), {}, pd.DataFrame(), [])
+    keys, tables = [], []
     errors: dict[str, BaseException | None] = {}  # for each label; None once it has worked
-    with progress(study.name, sum(n + 100 for n in streams_of) * len(study.rows)) as advance:
-        for n, indices in streams_of.items():
-            found = []
-            for row, (level, candidate) in enumerate(study.rows):
-                found.append(limits := _limits_for_every_k(candidate, n, level, study.seed, errors))
-                low, high, _ = limits
-                key = {"method": candidate.label, "n": n, "level": level}
-                tables.append(pd.DataFrame({**key, "k": range(n + 1), "low": low, "high": high}))
-                curve = Curve(low, high)
-                least, at = curve.infimum()
-                infima.append({**key, "infimum": least, "at_p": at, "mean_coverage": curve.mean()})
-                if not (low <= high).all():
-                    failures |= dict.fromkeys([(i, row) for i in indices], first_failure(limits))
-                advance(n + 100)
-            for index in indices:
-                p = study.streams[index].truth
-                k, mass = _outcomes(n, p)
-                for row, (low, high, _) in enumerate(found):
-                    level, near = study.rows[row][0], (float(slack(p)), 0.0)
-                    totals[index, row] = tally_blocks(low[k], high[k], k / n, p, level, mass, near)[
-                        0
-                    ]
+    with progress(
+        study.name, len(study.streams) + 20 * len(sizes := by_size(study.streams))
+    ) as advance:
+        for indices in sizes:
+            size = _Size([study.streams[i] for i in indices], study, errors)
+            advance(20)
+            for place, index in enumerate(indices):
+                size.tally(place, found.totals[firsts[index] : firsts[index + 1]])
+                advance(1)
+            for at, (row, limits) in enumerate(zip(size.rows, size.limits, strict=True)):
+                keys.append(key := size.key(row))
+                tables.append(
+                    pd.DataFrame(size.named_counts | {"low": limits.low, "high": limits.high})
+                )
+                if size.family == "proportion":
+                    curve = Curve(limits.low, limits.high)
+                    least, p = curve.infimum()
+                    found.infima.append(
+                        key | {"infimum": least, "at_p": p, "mean_coverage": curve.mean()}
+                    )
+                if not (valid := limits.low <= limits.high).all():
+                    text = first_failure(limits, int(valid.argmin()))
+                    found.failures.update({firsts[index] + at: text for index in indices})
     for label, error in errors.items():
         if error is not None:
             raise always_raises(f"method '{label}'", error)
-    return Exact(totals, failures, pd.concat(tables, ignore_index=True), infima)
+    key_table = frame_of(keys).iloc[np.repeat(np.arange(len(keys)), list(map(len, tables)))]
+    return found._replace(
+        limits=pd.concat(
+            [key_table.reset_index(drop=True), pd.concat(tables, ignore_index=True)], axis=1
+        )
+    )
+
+
+class _Size:
+    """The limits for every outcome at one size, which serve all of its parameters."""
+
+    def __init__(
+        self, streams: list[Stream], study: Study, errors: dict[str, BaseException | None]
+    ) -> None:
+        self._streams, self._study, self._parameters = streams, study, parameters_of(streams)
+        first = self._first = streams[0]
+        self._statistic, self._sizes, self.rows = first.target.build(), first.sizes, first.rows
+        self.family, self._poisson = self._statistic.families[0], is_poisson(first)
+        self._group = cache(self._group)  # type: ignore[method-assign]
+        if first.target.contrast:
+            k, k2 = np.indices([n + 1 for n in self._sizes]).reshape(2, -1)
+            self.named_counts, counts = {"k": k, "k2": k2}, [k, self._sizes[0], k2, self._sizes[1]]
+            estimate = table_estimate(first.target.contrast, *counts)
+        else:
+            ranges = (
+                [reach_of(first.n, rate, True) for (rate,) in self._parameters]
+                if self._poisson
+                else [range(first.n + 1)]
+            )
+            k = np.concatenate([np.arange(each.start, each.stop) for each in joined(ranges)])
+            self.named_counts, counts, estimate = {"k": k}, [k, first.n], k / first.n
+
+        self.limits, own = [], []
+        for row in self.rows:
+            limits, estimates = self._limits(row, counts, errors)
+            self.limits.append(limits)
+            own.append(estimate if estimates is None else estimates)
+        low, high = (np.array([each[side] for each in self.limits]) for side in (0, 1))
+        self._rules = np.array(
+            [rule_for(*row[:2], study.null_value, 0.0, 0.0) for row in self.rows]
+        )
+        side = self._rules[:, 1:2]
+        spans = np.where(side < 0, 0, high) - np.where(side > 0, 0, low)
+        spans = np.sort(
+            np.where(
+                low <= high, np.nan_to_num(spans, nan=np.inf, posinf=np.inf, neginf=np.inf), np.inf
+            )
+        )
+        se = np.array(
+            [np.full(len(k), np.nan) if each.se is None else each.se for each in self.limits]
+        )
+        self._table = (
+            np.array(own),
+            se[:, : len(k) * np.isfinite(se).any()].copy(),
+            low,
+            high,
+            spans,
+        )
+
+    def _limits(
+        self, row: Row, counts: list[Any], errors: dict[str, BaseException | None]
+    ) -> tuple[Limits, Array | None]:
+        level, alternative, candidate = row
+        if candidate.request:
+            request = candidate.request.at(level, alternative)
+            return count_limits(request, *np.broadcast_arrays(*counts)), None
+        seed = list(digest([self._study.seed, *self._sizes]))
+        outcome = UserMethod(row, self._statistic)(counts, lambda: np.random.default_rng(seed))
+        broken = outcome.raised == len(counts[0])
+        if not broken or candidate.label not in errors:
+            errors[candidate.label] = outcome.error if broken else None
+        return outcome.limits, outcome.estimate
+
+    def key(self, row: Row) -> dict[str, Any]:
+        own, contrast = row_key(row), self._first.target.contrast
+        if "alternative" not in self._study.resolved:
+            del own["alternative"]
+        sizes = dict(zip(("n", "n2"), self._sizes, strict=False))
+        several = (
+            {"statistic": self._first.target.label}
+            if isinstance(self._study.resolved["statistic"], list)
+            else {}
+        )
+        return {
+            "method": own.pop("method"),
+            **several,
+            **({"contrast": contrast} if contrast else {}),
+            **sizes,
+            **own,
+        }
+
+    def _group(self, group: int, parameter: float) -> tuple[Array, Array, Array]:
+        """What `tally_outcomes` takes of a group."""
+        n = self._sizes[group]
+        reach = reach_of(n, parameter, self._poisson)
+        k, edges = np.arange(reach.start, reach.stop), []
+        if len(self._sizes) == 2 and 0 < parameter < 1:
+            # However rare, a count of 0 or n can make a mean length or a bias infinite.
+            k = np.union1d(k, edges := [0, min(max(round(n * parameter), 1), n - 1), n])
+        mass = (
+            _poisson_mass(k, n * parameter) if self._poisson else stats.binom.pmf(k, n, parameter)
+        )
+        edge = np.isin(k, edges or k[mass == 1])
+        mass[edge] = np.maximum(mass[edge], 1e-100)
+        index = np.searchsorted(self.named_counts["k"], k) if group == 0 else k
+        return index[mass > 0].astype(np.uint64), mass[mass > 0], edge[mass > 0]
+
+    def tally(self, place: int, out: Array) -> None:
+        parameters, truth = self._parameters[place], self._streams[place].truth.value
+        groups = [self._group(group, parameter) for group, parameter in enumerate(parameters)]
+        # Limits this near to the truth equal it, but for rounding.
+        if self.family == "proportion":
+            self._rules[:, 3] = slack(truth)
+        else:
+            self._rules[:, 3] = 1e-14 * (max(parameters) if self.family == "difference" else truth)
+        least = _LEAST if len(groups) == 2 else 0.0
+        tally_outcomes((*groups, _ONE)[:2], least, self._table, truth, self._rules, out)
+
+
+def _poisson_mass(k: Array, mean: float) -> Array:
+    """From the ratios of neighbours: scipy's formula loses its digits at a large mean."""
+    if mean == 0:
+        return (k == 0).astype(float)
+    logs = np.concatenate([[0], np.log(mean / k[1:]).cumsum()])
+    mass = np.exp(logs - logs.max())
+    return mass / math.fsum(mass)
 
 
 def estimate_exact_seconds(study: Study) -> float:
-    """From a trial of a few cells at a small n; the work grows with n and with the cells."""
-    sizes = {stream.n for stream in study.streams}
-    small = min(max(sizes), 2000)
-    seconds = []
-    for count in (1, 21):
-        started = time.perf_counter()
-        sum_exactly(replace(study, streams=[replace(study.streams[0], n=small)] * count))
-        seconds.append(time.perf_counter() - started)
-    per_cell = max(seconds[1] - seconds[0], 0) / 20
-    return seconds[0] * sum(n + 100 for n in sizes) / (small + 100) + per_cell * len(study.streams)
-
-
-def _limits_for_every_k(
-    candidate: Candidate, n: int, level: float, seed: int, errors: dict[str, BaseException | None]
-) -> Limits:
-    k = np.arange(n + 1)
-    if candidate.request:
-        return Limits(*proportion_limits(candidate.request.at(level), k, np.full_like(k, n)))
-    outcome = UserMethod(candidate, n)(
-        k, level, lambda: np.random.default_rng(list(digest([seed, n])))
-    )
-    if outcome.raised <= n or candidate.label not in errors:
-        errors[candidate.label] = outcome.error if outcome.raised > n else None
-    return outcome.limits
-
-
-def _outcomes(n: int, p: float) -> tuple[Array, Array]:
-    """The k that matter, and their probabilities."""
-    # By Bernstein's inequality, the k beyond this reach hold less than 1e-21 together.
-    reach = 10 * math.sqrt(n * p * (1 - p)) + 35
-    k = np.arange(max(0, math.floor(n * p - reach)), min(n, math.ceil(n * p + reach)) + 1)
-    mass = binom.pmf(k, n, p)
-    return k[mass > 0], mass[mass > 0]
+    """From a trial of a few cells at a small size; the work grows with the intervals and terms."""
+    total = 0.0
+    for target in {stream.target for stream in study.streams}:
+        own = [stream for stream in study.streams if stream.target is target]
+        middle = own[len(own) // 2]
+        most = (
+            2000 / max(middle.truth.value, 1e-9)
+            if is_poisson(middle)
+            else 40
+            if target.contrast
+            else 2000
+        )
+        small = replace(middle, sizes=tuple(min(n, most) for n in middle.sizes))
+        seconds = []
+        for count in (1, 1, 21):  # The first compiles.
+            started = time.perf_counter()
+            sum_exactly(replace(study, streams=[small] * count))
+            seconds.append(time.perf_counter() - started)
+        (intervals, terms), (tried, summed) = exact_size(own), exact_size([small])
+        per_cell = max(seconds[2] - seconds[1], 0) / 20
+        total += seconds[1] * intervals / tried + per_cell * max(len(own), terms / summed)
+    return total

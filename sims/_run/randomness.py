@@ -36,7 +36,9 @@ def digest(value: Any) -> bytes:
 class Randomness:
     def __init__(self, seed: int, stream: Stream) -> None:
         self._stream = stream
-        key = digest([seed, stream.population.identity, stream.n])
+        key = digest(
+            [seed, stream.population.identity, stream.sizes if stream.target.contrast else stream.n]
+        )
         self._entropy = np.frombuffer(key, "<u4").astype(np.uint32)
         self.block_size = block_size(stream.n)
         # Samples are drawn for several blocks at once, since a call into scipy is slow to start.
@@ -51,7 +53,7 @@ class Randomness:
         """The replications from `start` to `stop`. Draws are whole, and cut afterwards."""
         population, size = self._stream.population, self.blocks_per_draw * self.block_size
         draws = [
-            population.draw(self._generator(_SAMPLES, index), (size, self._stream.n))[
+            population.samples(self._generator(_SAMPLES, index), size, self._stream.sizes)[
                 max(0, start - index * size) : stop - index * size
             ]
             for index in range(start // size, -(-stop // size))
@@ -69,6 +71,9 @@ class Randomness:
         rng, rng.bit_generator.state = self._plans
         rng.bit_generator.advance(block * _JUMP % 2**128)  # type: ignore[attr-defined]
         return rng
+
+    def for_datasets(self, block: int) -> np.random.Generator:
+        return self._generator(_SAMPLES, block)
 
     def for_users(self, block: int) -> np.random.Generator:
         return self._generator(_USERS, block)

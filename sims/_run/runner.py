@@ -1,10 +1,9 @@
 """Run a study: the one way from a study to its result."""
 
-import json
+from collections import Counter
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
-from functools import cache
-from importlib.metadata import version
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,30 +11,29 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from intervals._door import Array, is_number
 from sims._measures.columns import measures
-from sims._messages import UserError, say
+from sims._messages import UserError, counted, say
 from sims._progress import progress
-from sims._results.store import FORMAT, Result, limits_digest, write_result
+from sims._results.kept import kept_path, write_kept
+from sims._results.store import Result, limits_digest, metadata_for, write_result
 from sims._run import cluster
 from sims._run.checkpoints import Checkpoints, claim
 from sims._run.exact import sum_exactly
+from sims._run.keys import key_table
 from sims._run.ledger import Ledger
 from sims._run.local import run_locally
+from sims._run.randomness import block_size
 from sims._run.simulation import Piece
+from sims._run.spool import Spool
 from sims._run.tasks import Finished, Packer, refuse_outdated, running
 from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
 from sims._study.study import Study
+from sims._study.truths import LARGE_SAMPLE
 
 _WORTH_WORKERS = 10  # seconds of work, below which starting workers gains nothing
-
-
-@cache
-def _versions() -> dict[str, str]:
-    return {
-        name: version(name) for name in ("covlab", "numpy", "scipy", "numba", "pandas", "pyarrow")
-    }
 
 
 def run_study(
@@ -44,6 +42,7 @@ def run_study(
     jobs: int | None = 1,
     scheduler: str | None = None,
     fresh: bool = False,
+    keep: bool = False,
 ) -> Result:
     """With `jobs` None, every core is used if the study is long enough to gain from it."""
     if jobs is not None and (
@@ -52,6 +51,12 @@ def run_study(
         raise UserError(
             f"jobs must be a whole number from 1 to 1,024, or -1 for all cores, not {jobs!r}"
         )
+    if keep and study.exact:
+        raise UserError(
+            "an exact study has no replications to keep; its limits file has every interval"
+        )
+    if keep and out is None:
+        raise UserError("keep needs out, the folder for the file of replications")
     with ExitStack() as stack:
         store = stack.enter_context(claim(out, study.name)) if out is not None else None
         client = (
@@ -62,13 +67,36 @@ def run_study(
         stack.enter_context(running(study.code))
         if study.exact:
             exact = sum_exactly(study)
-            extra = {"infima": exact.infima, "limits_sha256": limits_digest(exact.limits)}
-            result = _result(study, exact.totals, exact.failures, extra, exact.limits)
+            extra: dict[str, Any] = {"infima": exact.infima} if exact.infima else {}
+            result = _result(
+                study,
+                exact.totals,
+                exact.failures,
+                **extra,
+                limits_sha256=limits_digest(exact.limits),
+            )
+            result = replace(result, limits=exact.limits)
         else:
-            ledger = _simulate(study, Checkpoints(store, fresh), store is not None, jobs, client)
-            result = _result(study, ledger.totals, ledger.failures, {}, None)
+            spool = Spool(store.with_suffix(".kept")) if store and keep else None
+            ledger = _simulate(
+                study, Checkpoints(store, fresh), store is not None, spool, jobs, client
+            )
+            result = _result(study, ledger.totals, ledger.failures, ledger.fits)
+            if spool and out is not None:
+                rows = (ledger.kept(at, study.replications) for at in range(ledger.totals.size))
+                sizes = [block_size(stream.n) for stream in study.streams for _ in stream.rows]
+                how = {"block_size": sizes, "shared": _shared(study)}
+                write_kept(result, rows, how, kept_path(out / f"{study.name}.parquet"))
+                spool.remove()
         if out is not None:
             write_result(result, out)
+    _warn_of_rough_truths(study, result.table)
+    for label, counts in result.metadata.get("fits", {}).items():
+        say(
+            f"warning: {label}: no regular maximum exists for "
+            f"{counted(counts['no_maximum'], 'sample')}, "
+            f"and the optimiser gave up on {counts['gave_up']:,}"
+        )
     for label, text in result.metadata["failures"].items():
         worst = result.table.loc[result.table["method"] == label, "failed_share"].max()
         say(
@@ -79,9 +107,14 @@ def run_study(
 
 
 def _simulate(
-    study: Study, checkpoints: Checkpoints, keyed: bool, jobs: int | None, client: Any
+    study: Study,
+    checkpoints: Checkpoints,
+    keyed: bool,
+    spool: Spool | None,
+    jobs: int | None,
+    client: Any,
 ) -> Ledger:
-    ledger = Ledger(study, checkpoints, keyed)
+    ledger = Ledger(study, checkpoints, keyed, spool)
     if keyed:
         refuse_outdated(study.code, "Python")
         for name in {code.name for code in study.code if not code.workspace}:
@@ -90,7 +123,7 @@ def _simulate(
 
     def finish(pieces: Iterable[Piece]) -> Generator[Finished, None, None]:
         workers = 1 if client is not None else _workers(study, jobs, 1 - ledger.done / ledger.total)
-        packer = Packer(study, client is not None or workers > 1)
+        packer = Packer(study, client is not None or workers > 1, spool is not None)
         if client is None:
             answers = run_locally(packer.tasks(pieces), workers, bool(study.code))
         else:
@@ -129,45 +162,61 @@ def _workers(study: Study, jobs: int | None, share_left: float) -> int:
     return joblib.cpu_count() if jobs is None or jobs == -1 else int(jobs)
 
 
+def _shared(study: Study) -> list[bool]:
+    kinds = {id(stream.rows): stream.rows for stream in study.streams}
+    known = {key: [row.candidate.shares_randomness for row in rows] for key, rows in kinds.items()}
+    return [each for stream in study.streams for each in known[id(stream.rows)]]
+
+
+def _by_row(study: Study, values: list[Any]) -> Array:
+    return np.repeat(np.array(values, float), [len(stream.rows) for stream in study.streams])
+
+
 def _result(
     study: Study,
     totals: Array,
-    failures: dict[tuple[int, int], str],
-    extra: dict[str, Any],
-    limits: pd.DataFrame | None,
+    failures: dict[int, str],
+    fits: dict[int, Counter[str]] | None = None,
+    **extra: Any,
 ) -> Result:
-    streams, rows = study.streams, study.rows
-
-    def by_stream(values: list[Any]) -> Array:
-        return np.repeat(np.array(values), len(rows))
-
-    columns: dict[str, Any] = {"study": study.name, "population": streams[0].population.name}
-    for key in streams[0].population.parameters:
-        values = [stream.population.parameters[key] for stream in streams]
-        if not all(map(is_number, values)):
-            values = [v if isinstance(v, str) else json.dumps(v, default=repr) for v in values]
-        columns[f"pop_{key}"] = by_stream(
-            [float(v) if is_number(v) and abs(v) >= 2**63 else v for v in values]
-        )
-    columns |= {
-        "statistic": study.target.label,
-        "n": by_stream([stream.n for stream in streams]),
-        "level": [level for level, _ in rows] * len(streams),
-        "method": [candidate.label for _, candidate in rows] * len(streams),
-    }
-    columns["truth"] = by_stream([stream.truth for stream in streams])
-    shared = np.tile([each.shares_randomness for _, each in rows], len(streams))
-    columns |= measures(totals.ravel(), shared, study.exact)
+    truth = _by_row(study, [stream.truth.value for stream in study.streams])
+    truth = np.where(np.isnan(truth), totals["truth"]["mean"], truth)
+    table = key_table(study).assign(
+        truth=truth, **measures(totals, np.array(_shared(study)), study.exact)
+    )
+    labels = table["method"].tolist() if failures else []
     first_failures: dict[str, str] = {}
-    for (_, row), text in sorted(failures.items()):
-        first_failures.setdefault(rows[row][1].label, text)
-    metadata = {
-        "format": FORMAT,
-        "study": study.resolved,
-        "versions": _versions(),
-        "failures": first_failures,
-        **extra,
-    }
-    # Through JSON now, so that a result in memory equals one read from its file.
-    metadata = json.loads(json.dumps(metadata, default=lambda value: type(value).__name__))
-    return Result(pd.DataFrame(columns), metadata, limits)
+    for at, text in sorted(failures.items()):
+        first_failures.setdefault(labels[at], text)
+    for at, counts in sorted((fits or {}).items()):
+        for kind, count in counts.items():
+            extra.setdefault("fits", {}).setdefault(labels[at], {"no_maximum": 0, "gave_up": 0})[
+                kind
+            ] += count
+    if rough := {
+        (s.population, s.target): s.truth for s in study.streams if s.truth.se is not None
+    }:
+        extra["truth_errors"] = [
+            {"population": str(population), "statistic": target.label, "contrast": target.contrast}
+            | {"truth": truth.value, "se": truth.se, "sample_size": LARGE_SAMPLE}
+            for (population, target), truth in rough.items()
+        ]
+    return Result(table, metadata_for(study.resolved, first_failures, **extra))
+
+
+def _warn_of_rough_truths(study: Study, table: pd.DataFrame) -> None:
+    """A shift of the truth moves a miss rate by about the estimate's density at the limit."""
+    errors = _by_row(study, [stream.truth.se for stream in study.streams])
+    if np.isnan(errors).all():
+        return
+    tails = np.where(table["alternative"] == "two-sided", 2, 1)
+    z = -ndtri((1 - table["level"]) / tails)
+    spread = np.fmin(table["empirical_se"], table["median_length"].abs() / (tails * z))
+    shift = 2 * errors / spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    noise = np.sqrt(table["level"] * (1 - table["level"]) / study.replications)
+    if (moved := shift > np.maximum(noise, table["coverage_se"])).any():
+        say(
+            f"warning: the error of the truth from a large sample could move the coverage of "
+            f"{counted(int(moved.sum()), 'row')} by more than its standard error, by up to "
+            f"{min(shift.max(), 1):.2g}. Give the truth as a number or a function"
+        )

@@ -1,21 +1,22 @@
 """Simulate a range of blocks: draw the samples, apply the methods, tally."""
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._door import EPSILON, Applied, Array, Limits, Note, Statistic, apply_methods
-from sims._code.functions import users_traceback
-from sims._measures.tally import tally_blocks
+from intervals._door import FIT_FAILURES, Applied, Array, Limits, Statistic, apply_methods
+from sims._code.functions import active, users_traceback
+from sims._measures.histogram import histogram_of
+from sims._measures.tally import Replications, Rule, rule_for, tally_blocks
 from sims._messages import UserError, counted
 from sims._run.randomness import Randomness
-from sims._run.user_methods import UserMethod
-from sims._study.candidates import Candidate
-from sims._study.study import Stream
+from sims._run.user_methods import UserMethod, arguments_for, private_copy
+from sims._study.study import Row, Stream
 
-SLACK = 0.0, 4 * EPSILON
 # Blocks are evaluated together up to this size, which spreads Python's overhead thin.
 _BATCH_VALUES = 2**18
 _BATCH_BLOCKS = 64
@@ -23,49 +24,126 @@ _BATCH_BLOCKS = 64
 
 @dataclass(frozen=True)
 class Piece:
-    """Some blocks of one stream, for some of its rows."""
+    """Some blocks of one stream, for some of its rows. Only a last block may be partial."""
 
     stream_index: int
     stream: Stream
-    rows: tuple[int, ...]  # indices into the study's rows
+    rows: tuple[int, ...]  # indices into the stream's rows
     blocks: range
-    replications: int  # of the whole stream, whose last block may be partial
+    replications: int  # of the whole stream
 
 
-class Tallies(NamedTuple):
-    blocks: Array  # (rows, blocks)
-    failures: list[str | None]  # for each row, why its first failed replication failed
+class Part(NamedTuple):
+    """One row's whole blocks of a piece, or its partial one."""
+
+    blocks: Array
+    lengths: Array  # a histogram
+    failure: str | None  # why the first failed replication failed
+    fits: Counter[str]  # the failed fits, by their kind
+    kept: Array | None  # (replications, 5)
 
 
-def simulate(
-    piece: Piece, statistic: Statistic, rows: list[tuple[float, Candidate]], seed: int
-) -> Tallies:
-    stream, randomness = piece.stream, Randomness(seed, piece.stream)
-    size, wanted = randomness.block_size, [rows[index] for index in piece.rows]
-    step = 1
+class _Found(NamedTuple):
+    """One row's results for some samples."""
+
+    truth: Array
+    estimate: Array
+    limits: Limits
+
+
+def simulate(piece: Piece, seed: int, null_value: float | None, keep: bool) -> list[list[Part]]:
+    """For each row, its one or two parts."""
+    randomness, rows = Randomness(seed, piece.stream), [piece.stream.rows[i] for i in piece.rows]
+    size, statistic = randomness.block_size, piece.stream.statistic
+    found: list[list[_Found]] = [[] for _ in rows]
+    for batch in (
+        _of_datasets(piece, rows, randomness)
+        if statistic is None
+        else _of_samples(piece, rows, statistic, randomness)
+    ):
+        for own, each in zip(found, batch, strict=True):
+            own.append(each._replace(limits=_only_failures(each.limits)))
+    return [
+        list(_parts(own, rule_for(*row[:2], null_value), size, keep))
+        for row, own in zip(rows, found, strict=True)
+    ]
+
+
+def _only_failures(limits: Limits) -> Limits:
+    return limits._replace(notes=()) if (limits.low <= limits.high).all() else limits
+
+
+def _parts(found: list[_Found], rule: Rule, size: int, keep: bool) -> Iterator[Part]:
+    columns = [
+        (truth, estimate, np.full(len(low), np.nan) if se is None else se, low, high)
+        for truth, estimate, (low, high, _, se) in found
+    ]
+    every = Replications(*(np.concatenate(each) for each in zip(*columns, strict=True)))
+    blocks, lengths = tally_blocks(every, rule, size)
+    whole = len(lengths) // size * size
+    for start, stop in ((0, whole), (whole, len(lengths))):
+        if start < stop:
+            causes, first = [], 0
+            for _, _, limits in found if blocks["failed"].any() else ():
+                causes.append(_causes(limits, slice(max(start - first, 0), max(stop - first, 0))))
+                first += len(limits.low)
+            yield Part(
+                blocks[start // size : -(-stop // size)],
+                histogram_of(lengths[start:stop]),
+                next((text for text, _ in causes if text), None),
+                sum((fits for _, fits in causes), Counter()),
+                np.column_stack(every)[start:stop] if keep else None,
+            )
+
+
+def _causes(limits: Limits, some: slice) -> tuple[str | None, Counter[str]]:
+    failed = np.zeros(len(limits.low), bool)
+    failed[some] = ~(limits.low <= limits.high)[some]
+    text, fits = (
+        first_failure(limits, int(failed.argmax())) if failed.any() else None,
+        Counter[str](),
+    )
+    for note in limits.notes:
+        if kind := FIT_FAILURES.get(note.text):
+            fits[kind] += int((failed & note.samples).sum())
+            failed &= ~note.samples
+    return text, fits
+
+
+def first_failure(limits: Limits, index: int) -> str:
+    if limits.low[index] > limits.high[index]:
+        return "the lower limit is above the upper one"
+    return next((note.text for note in limits.notes if note.samples[index]), "a limit is NaN")
+
+
+def _of_samples(
+    piece: Piece, rows: list[Row], statistic: Statistic, randomness: Randomness
+) -> Iterator[list[_Found]]:
+    stream, size, step = piece.stream, randomness.block_size, 1
     if statistic.independent_rows:
         step = max(
             randomness.blocks_per_draw, min(_BATCH_BLOCKS, _BATCH_VALUES // (size * stream.n))
         )
     # Batches start where draws do, so that no draw is made twice.
     stride = max(1, step // randomness.blocks_per_draw) * randomness.blocks_per_draw
-    parts: list[list[Array]] = [[] for _ in wanted]
-    failures: list[str | None] = [None] * len(wanted)
     for aligned in range(piece.blocks.start // stride * stride, piece.blocks.stop, stride):
         first, stop = max(aligned, piece.blocks.start), min(aligned + stride, piece.blocks.stop)
         samples = randomness.samples(first * size, min(stop * size, piece.replications))
         for block in range(first, stop, step):
             x = shaped(samples[(block - first) * size :][: step * size], statistic, stream)
-            found = limits_of(x, statistic, wanted, randomness, block)
-            for row, limits in enumerate(found.limits):
-                low, high, estimate = map(np.ascontiguousarray, (*limits[:2], found.estimate))
-                level, weights = wanted[row][0], np.ones(size)
-                parts[row].append(
-                    tally_blocks(low, high, estimate, stream.truth, level, weights, SLACK)
+            applied, truth = (
+                built_in_limits(x, statistic, rows, randomness, block),
+                np.full(len(x), stream.truth.value),
+            )
+            limits = iter(applied.limits)
+            yield [
+                _Found(truth, applied.estimate, next(limits))
+                if row.candidate.request
+                else _Found(
+                    truth, *_by_user(x, statistic, row, applied.estimate, randomness, block)
                 )
-                if failures[row] is None and not (low <= high).all():
-                    failures[row] = first_failure(limits)
-    return Tallies(np.array([np.concatenate(each) for each in parts]), failures)
+                for row in rows
+            ]
 
 
 def shaped(x: Array, statistic: Statistic, stream: Stream) -> Array:
@@ -78,17 +156,13 @@ def shaped(x: Array, statistic: Statistic, stream: Stream) -> Array:
     return x[..., 0] if x.ndim == 3 and statistic.columns == 1 else x
 
 
-def limits_of(
-    x: Array,
-    statistic: Statistic,
-    rows: list[tuple[float, Candidate]],
-    randomness: Randomness,
-    first: int,
+def built_in_limits(
+    x: Array, statistic: Statistic, rows: Sequence[Row], randomness: Randomness, first: int
 ) -> Applied:
     """For the samples of the blocks from `first` on."""
-    requests = [each.request.at(level) for level, each in rows if each.request]
+    requests = [each.request.at(level, side) for level, side, each in rows if each.request]
     try:
-        found = apply_methods(
+        return apply_methods(
             statistic,
             x,
             requests,
@@ -97,43 +171,57 @@ def limits_of(
         )
     except Exception as error:
         raise UserError(f"statistic '{statistic.name}' failed: {users_traceback(error)}") from error
-    built_in = iter(found.limits)
-    limits = [
-        next(built_in)
-        if each.request
-        else _users_limits(*user_method_for(x, statistic, each), level, randomness, first)
-        for level, each in rows
-    ]
-    return found._replace(limits=limits)
 
 
-def user_method_for(
-    x: Array, statistic: Statistic, candidate: Candidate
-) -> tuple[UserMethod, Array]:
-    """The method, and the data in the form that it takes."""
-    if "proportion" in statistic.families:
-        return UserMethod(candidate, x.shape[1]), x.sum(axis=1).astype(np.int64)
-    return UserMethod(candidate, None), x
-
-
-def _users_limits(
-    method: UserMethod, data: Array, level: float, randomness: Randomness, first_block: int
-) -> Limits:
-    low, high = np.empty((2, len(data)))
+def _by_user(
+    x: Array,
+    statistic: Statistic,
+    row: Row,
+    estimate: Array,
+    randomness: Randomness,
+    first_block: int,
+) -> tuple[Array, Limits]:
+    method, size, estimate = UserMethod(row, statistic), randomness.block_size, estimate.copy()
+    low, high, se = np.empty((3, len(x)))
     notes = []
-    for block, first in enumerate(range(0, len(data), randomness.block_size), start=first_block):
-        some, rng = (
-            slice(first, first + randomness.block_size),
-            partial(randomness.for_users, block),
+    for block, first in enumerate(range(0, len(x), size), start=first_block):
+        some = slice(first, first + size)
+        outcome = method(arguments_for(statistic, x[some]), partial(randomness.for_users, block))
+        low[some], high[some], own, se[some] = outcome.limits
+        if outcome.estimate is not None:
+            estimate[some] = outcome.estimate
+        for note in own:
+            notes.append(
+                note._replace(
+                    samples=np.pad(note.samples, (first, len(x) - first - len(note.samples)))
+                )
+            )
+    return estimate, Limits(low, high, tuple(notes), se)
+
+
+def datasets_of(stream: Stream, randomness: Randomness, block: int, count: int) -> list[Any]:
+    population: Any = stream.population
+    rng = randomness.for_datasets(block)
+    with active(*population.code):
+        # Copied, since a function may fill the same array each time.
+        return [private_copy(population.make(rng, stream.n)) for _ in range(count)]
+
+
+def _of_datasets(piece: Piece, rows: list[Row], randomness: Randomness) -> Iterator[list[_Found]]:
+    stream, size = piece.stream, randomness.block_size
+    for block in piece.blocks:
+        datasets = datasets_of(
+            stream, randomness, block, min(size, piece.replications - block * size)
         )
-        low[some], high[some], own = method(data[some], level, rng).limits
-        for samples, text in own:
-            notes.append(Note(np.pad(samples, (first, len(data) - first - len(samples))), text))
-    return Limits(low, high, tuple(notes))
-
-
-def first_failure(limits: Limits) -> str:
-    index = int(np.argmin(limits.low <= limits.high))
-    if limits.low[index] > limits.high[index]:
-        return "the lower limit is above the upper one"
-    return next((note.text for note in limits.notes if note.samples[index]), "a limit is NaN")
+        truth, found = np.full(len(datasets), stream.truth.value), []
+        if stream.truth.code:
+            with active(stream.truth.code):
+                truth[:] = [
+                    stream.truth.of_data(private_copy(d), stream.population) for d in datasets
+                ]
+        for index, row in enumerate(rows, start=1):
+            own = datasets if index == len(rows) else private_copy(datasets)
+            outcome = UserMethod(row, None)([own], partial(randomness.for_users, block))
+            estimate = np.full(len(own), np.nan) if outcome.estimate is None else outcome.estimate
+            found.append(_Found(truth, estimate, outcome.limits))
+        yield found

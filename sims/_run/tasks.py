@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -19,13 +19,11 @@ from sims._code import packages
 from sims._code.functions import Code, active
 from sims._code.workspace import Loaded
 from sims._messages import UserError
-from sims._run.simulation import Piece, Tallies, simulate
-from sims._study.candidates import Candidate
-from sims._study.study import Study
-from sims._study.targets import Target
+from sims._run.simulation import Part, Piece, simulate
+from sims._study.study import Stream, Study
 
 TASK_SECONDS = 0.4
-_MOST_TALLIES = 2**13  # in a task's answer, which bounds its memory
+_MOST_TALLIES = 2**12  # in a task, which bounds its memory
 
 
 @cache
@@ -48,9 +46,9 @@ def engine() -> str:
 @dataclass(frozen=True)
 class Task:
     pieces: list[Piece]
-    target: Target
-    rows: list[tuple[float, Candidate]]
     seed: int
+    null_value: float | None
+    keep: bool
     code: list[Code]
     engine: str | None  # which a worker must have too
 
@@ -59,7 +57,7 @@ class Finished(NamedTuple):
     stream_index: int
     rows: tuple[int, ...]
     blocks: range
-    tallies: Tallies
+    parts: list[list[Part]]  # for each row
     seconds: float
     loaded: dict[str, Loaded]  # users' modules, by their workspace's token
 
@@ -86,15 +84,16 @@ def running(code: list[Code]) -> Iterator[None]:
 
 
 def perform(task: Task) -> list[Finished]:
-    statistic, finished = task.target.build(), []
+    finished = []
     loaded = {code.workspace.token: code.workspace.loaded for code in task.code if code.workspace}
-    with active(task.target.code, *task.code):
+    with active(*task.code):
         for piece in task.pieces:
             started = time.perf_counter()
-            tallies = simulate(piece, statistic, task.rows, task.seed)
+            with active(piece.stream.target.code):
+                parts = simulate(piece, task.seed, task.null_value, task.keep)
             seconds = time.perf_counter() - started
             finished.append(
-                Finished(piece.stream_index, piece.rows, piece.blocks, tallies, seconds, loaded)
+                Finished(piece.stream_index, piece.rows, piece.blocks, parts, seconds, loaded)
             )
     return finished
 
@@ -107,7 +106,7 @@ def perform_in_worker(task: Task) -> list[Finished]:
         finished = perform(task)
     refuse_outdated(task.code, "a worker")
     if any(code.workspace and code.workspace.copy for code in task.code):
-        for text in (text or "" for each in finished for text in each.tallies.failures):
+        for text in (p.failure or "" for each in finished for parts in each.parts for p in parts):
             if "ModuleNotFoundError" in text or "FileNotFoundError" in text:
                 raise UserError(f"a worker lacks a file that your code needs: {text}")
     return finished
@@ -119,22 +118,29 @@ def refuse_outdated(code: list[Code], who: str) -> None:
         raise UserError(f"{name} has changed on disk since {who} loaded it; restart {who}")
 
 
+def _kind(stream: Stream, rows: tuple[int, ...]) -> Any:
+    return stream.target, type(stream.population), rows
+
+
 class Packer:
     """Cuts and joins pieces into tasks, by how long earlier ones took."""
 
-    def __init__(self, study: Study, travels: bool) -> None:
+    def __init__(self, study: Study, travels: bool, keep: bool = False) -> None:
         self._study = study
         self.blank = Task(
-            [], study.target, study.rows, study.seed, study.code, engine() if travels else None
+            [], study.seed, study.null_value, keep, study.code, engine() if travels else None
         )
-        self._measured: dict[tuple[int, ...], tuple[int, float]] = {}  # rows: n, seconds a block
+        self._measured: dict[Any, tuple[int, float]] = {}  # for a kind of work: n, seconds a block
 
     def learn(self, finished: Finished) -> None:
-        n = self._study.streams[finished.stream_index].n
-        self._measured[finished.rows] = n, finished.seconds / len(finished.blocks)
+        stream = self._study.streams[finished.stream_index]
+        seconds = finished.seconds / len(finished.blocks)
+        self._measured[_kind(stream, finished.rows)] = stream.n, seconds
 
     def _block_seconds(self, piece: Piece) -> float:
-        n, seconds = self._measured.get(piece.rows, (piece.stream.n, TASK_SECONDS))
+        n, seconds = self._measured.get(
+            _kind(piece.stream, piece.rows), (piece.stream.n, TASK_SECONDS)
+        )
         # Too long a guess only costs one more task; a jackknife can grow with n squared.
         seconds *= max(1, piece.stream.n / n) ** 2
         return max(seconds, TASK_SECONDS * len(piece.rows) / _MOST_TALLIES)

@@ -1,9 +1,10 @@
 """The look of every figure: readable in grey and by the colour-blind, with no legend over data."""
 
+import re
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,17 @@ from sims._messages import printable
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = ("o", "s", "^", "v", "D", "P", "X", "<", ">", "*", "h")
 _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 1.5)))
-# The report's methods keep their look in every figure.
-_SLOTS = {
-    **{"t": 0, "z": 1, "percentile": 2, "basic": 3, "bca": 4, "hessian": 5, "jackknife": 6},
-    **{"clopper_pearson": 7, "wald": 8, "wilson": 9, "lr": 10, "hpd": 11},
-}
+# Each built-in method's look, chosen so that those that are often compared differ most.
+_LISTED = """
+t=0 z=1 percentile=2 basic=3 bca=4 hessian=5 jackknife=6 clopper_pearson=7 wald=8 wilson=9 lr=10
+hpd=11 studentized=19 normal=29 bc=21 double=12 expanded=16 lr_t=20 lr_z=17 hpd_t=18 hpd_z=27
+welch=22 pooled=42 yuen=34 f=28 tukey_mclaughlin=43 order_statistic=62 bonett=23 chi_square=31
+fisher_z=39 profile=14 newcombe=13 agresti_caffo=25 mee=26 miettinen_nurminen=38 log=15
+adjusted_log=30 mover_wilson=32 koopman=33 woolf=35 gart=36 cornfield=37 mid_p=83 garwood=24
+score=40 jeffreys=60 byar=44 blaker=89 agresti_coull=101 wald_cc=48 wilson_cc=47
+wilson_modified=50 arcsine=51 logit=41 probit=49 cloglog=53 pratt=54 jeffreys_modified=45
+"""
+_SLOTS = {name: int(slot) for name, slot in re.findall(r"(\w+)=(\d+)", _LISTED)}
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -56,25 +63,49 @@ def house_style() -> Iterator[None]:
 
 
 def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Keywords of `Axes.plot` for each method."""
+    """Keywords of `Axes.plot` for each method, from its name alone where no two would clash.
+
+    Built-in methods have hollow markers, and others filled ones.
+    """
     methods = list(dict.fromkeys(methods))
-    slots = {method: _SLOTS[method] for method in methods if method in _SLOTS}
-    for method in methods:
-        if method not in slots:
-            colours = {slot % len(_COLOURS) for slot in slots.values()}
-            free = (slot for slot in count(len(_SLOTS)) if slot not in slots.values())
-            slots[method] = next(
-                s for s in free if s % len(_COLOURS) not in colours or len(colours) == len(_COLOURS)
-            )
+    slots: dict[str, int] = {}
+    for method in sorted(set(methods) - set(_SLOTS)):
+        apart = len(_MARKERS) * (1 if len(slots) < len(_MARKERS) else len(_DASHES))
+        taken, first = {slot % apart for slot in slots.values()}, zlib.crc32(method.encode())
+        slots[method] = next(
+            (s for s in range(first, first + apart) if s % apart not in taken), first
+        )
+    slots |= _SLOTS
     return {
         method: {
             "color": _COLOURS[slots[method] % len(_COLOURS)],
             "marker": _MARKERS[slots[method] % len(_MARKERS)],
             "linestyle": _DASHES[slots[method] % len(_DASHES)],
-            "markerfacecolor": "none",
+            "markerfacecolor": "none"
+            if method in _SLOTS
+            else _COLOURS[slots[method] % len(_COLOURS)],
         }
         for method in methods
     }
+
+
+def variant(look: dict[str, Any], index: int) -> dict[str, Any]:
+    """For one method with several values of an option."""
+    fill = ("left", "right", "bottom", "top", "full")[index % 5]
+    return look | {
+        "linestyle": _DASHES[(index + index // 5) % len(_DASHES)],
+        "fillstyle": fill,
+        "markerfacecolor": look["color"],
+    }
+
+
+def draw_line(axes: Axes, x: Any, y: Any, look: dict[str, Any], error: Any = None) -> None:
+    """A method's line, with a band of two standard errors."""
+    axes.plot(x, y, **look, markevery=None if len(x) <= 30 else 0.15)
+    if error is not None:
+        axes.fill_between(
+            x, y - 2 * error, y + 2 * error, color=look["color"], alpha=0.15, linewidth=0
+        )
 
 
 def level_line(axes: Axes, level: float) -> None:

@@ -101,14 +101,18 @@ def _spend(budget: list[int], depth: int) -> None:
         )
 
 
-def _plain(value: Any, budget: list[int], depth: int) -> Any:
-    """A copy with tuples, ranges, arrays and paths as YAML would give them."""
+def _plain(value: Any, budget: list[int], depth: int, population: bool = False) -> Any:
+    """A copy with tuples, ranges, arrays and paths as YAML would give them, but for data."""
     _spend(budget, depth)
+    if population and getattr(value, "shape", None):
+        return value
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return {key: _plain(item, budget, depth + 1) for key, item in value.items()}
+        nests = population and not {"sampler", "dataset"} & set(value)
+        inner = ("mixture", "groups", "data") if nests else () if depth else ("population",)
+        return {key: _plain(item, budget, depth + 1, key in inner) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, budget, depth + 1) for item in value]
+        return [_plain(item, budget, depth + 1, population) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -20,7 +20,7 @@ from sims._study import limits
 from sims._study.document import Document, Place
 
 
-def _name(value: Any) -> str:
+def checked_name(value: Any) -> str:
     name = normalize("NFC", value) if isinstance(value, str) else ""
     plain = "".join("a" if category(letter)[0] == "M" else letter for letter in name)  # accents
     if not re.fullmatch(r"\w([\w .+-]{0,98}[\w+-])?", plain) or name.endswith(".limits"):
@@ -36,6 +36,12 @@ def _seed(value: Any) -> int:
     if not is_number(value) or inexact or value != int(value) or value < 0:
         raise ValueError(f"seed must be a whole number of at least 0, not {shown(value)}")
     return int(value)
+
+
+def _null_value(value: Any) -> float | None:
+    if value is not None and not is_number(value):
+        raise ValueError(f"null_value must be one number, not {shown(value)}")
+    return value if value is None else float(value)
 
 
 def _whole(name: str, least: int, most: int) -> BeforeValidator:
@@ -60,12 +66,15 @@ class Keys(BaseModel):
 
 
 class StudyKeys(Keys):
-    name: Annotated[str | None, BeforeValidator(_name)] = None
-    population: dict[str, Any] | None = None
+    name: Annotated[str | None, BeforeValidator(checked_name)] = None
+    population: Any = None
     statistic: Any = None
+    contrast: Any = None
     truth: Any = None
     n: Any = None
     level: Any = 0.95
+    alternative: Any = None
+    null_value: Annotated[float | None, BeforeValidator(_null_value)] = None
     methods: Annotated[list[Any], BeforeValidator(_listed)] = []
     bootstrap: dict[str, Any] = {}
     replications: Annotated[int | None, _whole("replications", 1, limits.REPLICATIONS)] = None

@@ -1,29 +1,33 @@
-"""What a study's intervals are for: its statistic, and that statistic's true value."""
+"""The key `statistic`: what a study's intervals are for."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from intervals._door import (
     EXPONENTIAL_RATE,
+    STATISTICS,
     Statistic,
-    apply_methods,
+    cautions,
+    claims,
+    contrast_of,
     find_estimator,
     find_statistic,
     is_number,
+    no_other_options,
     shown,
     spelled,
 )
-from sims._code.functions import Code, active, find_code, names_code, users_traceback
-from sims._study.document import Document
-from sims._study.populations import DataPopulation, Population, SamplerPopulation
+from sims._code.functions import Code, find_code, names_code
+from sims._messages import say
+from sims._study.axes import placed, points_of, read_axis, read_label
+from sims._study.document import Document, Place
 from sims._study.schema import EstimatorKeys, read_keys
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Target:
     """A statistic in a form that can be sent to a worker, which builds it again."""
 
@@ -31,15 +35,25 @@ class Target:
     options: dict[str, Any] = field(default_factory=dict)
     code: Code | None = None
     parameter: str | None = None  # of a model; `options` then holds its start and fixed
+    contrast: str | None = None
+    given_label: str | None = None
+    mere_name: bool = False  # of what a dataset's methods estimate
 
-    def build(self) -> Statistic:
+    def of_one_group(self) -> Statistic:
         subject = self.code.function if self.code else self.name
         if self.parameter is not None:
             return find_estimator(subject, self.parameter, **self.options)
         return find_statistic(subject, self.options, forgiving=True)
 
+    def build(self, n1: int = 2) -> Statistic:
+        """`n1` is the size of the first of two groups."""
+        statistic = self.of_one_group()
+        return contrast_of(statistic, self.contrast, n1) if self.contrast else statistic
+
     @property
     def label(self) -> str:
+        if self.given_label:
+            return self.given_label
         if self.parameter is not None:
             name, details = f"{self.name}.{self.parameter}", self.options.get("fixed") or {}
         else:
@@ -58,18 +72,61 @@ def _short(value: Any) -> str:
     return f"{value:.15g}" if is_number(value) else str(value)
 
 
-def read_target(value: Any, document: Document) -> Target:
-    if isinstance(value, dict) and "mle" in value:
-        return _read_estimator(read_keys(EstimatorKeys, value, document, "statistic"), document)
-    options = dict(value) if isinstance(value, dict) else {"name": value}
-    if "name" not in options:
-        raise ValueError(f"statistic needs a name or mle, but is {shown(value)}")
-    name = options.pop("name")
-    if not names_code(name):
-        return Target(find_statistic(name, options).name, options)
-    code = find_code(name, document.folder, document.workspaces)
-    code.check_call(["x"], options, "statistic")
-    return Target(code.name, options, code)
+class Wanted(NamedTuple):
+    target: Target
+    truth: Any  # as written in its entry
+    place: Place
+
+
+def read_targets(value: Any, datasets: bool, document: Document) -> list[Wanted]:
+    """With `datasets` in the study, any text names an estimand."""
+    found: dict[str, Wanted] = {}
+    for entry, place in placed(value, "statistic"):
+        with document.at(*place):
+            for wanted in _read_entry(entry, datasets, document, place):
+                if found.setdefault(wanted.target.label, wanted) is not wanted:
+                    raise ValueError(
+                        f"two statistics are both {wanted.target.label}; give one a `label`"
+                    )
+    return list(found.values())
+
+
+def _read_entry(entry: Any, datasets: bool, document: Document, place: Place) -> list[Wanted]:
+    options = dict(entry) if isinstance(entry, dict) else {"name": entry}
+    if "name" not in options and "mle" not in options:
+        raise ValueError(f"statistic needs a name or mle, but is {shown(entry)}")
+    name: Any = None if "mle" in options else options.pop("name")
+    if (name is np.mean or name is np.median) and set(options) <= {"truth", "label"}:
+        name = name.__name__
+    # An estimand may be called "log(OR): treated".
+    text = datasets and isinstance(name, str) and not re.search(r"(\.py|^[\w.]+):\w+$", name)
+    code = (
+        find_code(name, document.folder, document.workspaces)
+        if names_code(name) and not text
+        else None
+    )
+    own = {key for key in ("truth", "label") if code and claims(code.function, key)}
+    truth = None if "truth" in own else options.pop("truth", None)
+    label = None if "label" in own else read_label(options, document, *place)
+
+    if code:
+        code.check_call(["x"], options, "statistic")
+        if document.values.get("alternative") is None and "alternative" in options:
+            for caution in cautions(code.function, {"alternative": options["alternative"]}, 0):
+                say(f"warning: {caution}")
+        targets = [Target(code.name, options, code)]
+    elif "mle" in options:
+        targets = [_read_estimator(read_keys(EstimatorKeys, options, document, *place), document)]
+    elif text and spelled(name) not in STATISTICS:
+        no_other_options(options, ["truth", "label"], f"the estimand '{name}'")
+        targets = [Target(name, mere_name=True)]
+    else:
+        axes = {
+            key: read_axis(value, lambda item: item, document, *place, key)
+            for key, value in options.items()
+        }
+        targets = [Target(find_statistic(name, point).name, point) for point in points_of(axes)]
+    return [Wanted(replace(target, given_label=label), truth, place) for target in targets]
 
 
 def _read_estimator(keys: EstimatorKeys, document: Document) -> Target:
@@ -86,62 +143,3 @@ def _read_estimator(keys: EstimatorKeys, document: Document) -> Target:
     statistic = find_estimator(code.function if code else keys.mle, keys.parameter, **options)
     name, _, parameter = statistic.name.partition(".")
     return Target(name, options, code, parameter)
-
-
-def truth_finder(given: Any, target: Target, document: Document) -> Callable[[Population], float]:
-    """`given` is the study's `truth`, if it has one."""
-    if is_number(given):
-        return lambda population: float(given)
-    if given is None:
-        statistic = target.build()
-        return lambda population: _known_truth(target, statistic, population)
-    if not names_code(given):
-        raise ValueError(f"truth must be a number or file.py:function, not {shown(given)}")
-    code = find_code(given, document.folder, document.workspaces)
-
-    def call(population: Population) -> float:
-        parameters = {} if isinstance(population, DataPopulation) else population.parameters
-        try:
-            with active(code):
-                value = code.function(**parameters)
-        except Exception as error:
-            text = f"truth '{code.name}' failed for {population}: {users_traceback(error)}"
-            raise ValueError(text) from None
-        value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-        if not is_number(value):
-            raise ValueError(
-                f"truth '{code.name}' must return one finite number, not {shown(value)}"
-            )
-        return float(value)
-
-    return call
-
-
-def _known_truth(target: Target, statistic: Statistic, population: Population) -> float:
-    truth: float | None
-    with np.errstate(all="ignore"), active(target.code):
-        if statistic.truth and not isinstance(population, SamplerPopulation):
-            truth = statistic.truth(population)  # type: ignore[arg-type]
-        elif isinstance(population, DataPopulation):
-            truth = apply_methods(statistic, population.values[None].copy()).estimate[0]
-        else:
-            truth = _model_parameter(target, population)
-    if truth is None:
-        raise ValueError(
-            f"the true {target.label} of {population.name} is not known. Give `truth:`, a number "
-            "or file.py:function of the population's parameters"
-        )
-    if not math.isfinite(truth):
-        raise ValueError(
-            f"the {target.label} of {population} does not exist, so there is no truth to cover"
-        )
-    return float(truth)
-
-
-def _model_parameter(target: Target, population: Population) -> float | None:
-    """The estimator's parameter, if the population is its very model."""
-    if target.parameter is None or target.code or population.code or target.name != population.name:
-        return None
-    values = {"loc": 0, "scale": 1, **population.parameters}
-    pinned = target.options.get("fixed", {})
-    return values[target.parameter] if all(values[k] == v for k, v in pinned.items()) else None

@@ -96,7 +96,7 @@ def test_limits_equal_those_of_a_full_sort(seed, kind, scale, size, tail, boot, 
 )
 def test_counts_and_their_product_equal_numpys(seed, n, resamples, packed, rows):
     rng = np.random.default_rng(seed)
-    (part,) = Plan(n, resamples, rng, packed)
+    (part,) = Plan([n], resamples, [rng], packed)
     counts = np.array([np.bincount(row, minlength=n) for row in part.indices])
     assert_array_equal(part.counts, counts)
     assert_array_equal(part.counts_by_row, counts.T)
@@ -107,7 +107,7 @@ def test_counts_and_their_product_equal_numpys(seed, n, resamples, packed, rows)
 
 @pytest.mark.parametrize("n", [2, 3, 5, 16, 20, 100, 255])
 def test_packed_indices_are_uniform_and_independent(n):
-    (part,) = Plan(n, 2**22 // n, np.random.default_rng(n), packed=True)
+    (part,) = Plan([n], 2**22 // n, [np.random.default_rng(n)], packed=True)
     indices = part.indices.astype(int)
     columns = [np.bincount(column, minlength=n) for column in indices.T]
     assert stats.chisquare(np.ravel(columns), ddof=n - 1).pvalue > 1e-4
@@ -160,7 +160,7 @@ def test_replicates_and_delete_one_values_equal_a_loop(key, seed, kind, scale, n
         expected = np.array([[plain(sample[rows]) for rows in resamples] for sample in x])
         size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
         assert_allclose(
-            batch.restore(ours.T).T,
+            batch.restore(ours),
             expected,
             rtol=1e-7,
             atol=1e-9 * (1 if key == ("correlation",) else size),
@@ -201,7 +201,7 @@ def test_the_whole_fast_path_equals_a_gather_and_a_sort(
     request = Request(
         methods_of(["bootstrap"])["percentile"], level, {}, Resampling(resamples, "scipy")
     )
-    ((low, high, _),) = evaluate(
+    ((low, high, *_),) = evaluate(
         find_statistic(name, {}).applied(x), [request], Draws(lambda block: indices, 6)
     )
     means = x[:, indices].mean(axis=-1)

@@ -11,7 +11,7 @@ from cases import study
 import sims
 from sims._run import ledger, tasks
 from sims._study.document import read_document
-from sims._study.study import resolve
+from sims._study.resolution import resolve
 
 WITNESS = 128  # the block of users' code that is computed again
 
@@ -23,7 +23,7 @@ def rerun(here, capsys, monkeypatch):
 
     def counting(*arguments):
         tallies = simulate(*arguments)
-        computed.append(int(tallies.blocks["count"].sum()))
+        computed.append(sum(int(part.blocks["count"].sum()) for parts in tallies for part in parts))
         return tallies
 
     monkeypatch.setattr(tasks, "simulate", counting)

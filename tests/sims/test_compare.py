@@ -5,12 +5,13 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from cases import REFERENCE, ROOT, exact, study
-from ruamel.yaml import YAML
 from scipy import stats
 
 import sims
 from intervals._methods.registry import METHODS
 from intervals._resampling import readings
+from sims._study.document import read_document
+from sims._study.resolution import resolve
 from sims.testing import assert_coverage
 
 
@@ -157,20 +158,34 @@ def test_a_file_that_cannot_be_compared_says_why(covlab, here):
 
 
 @pytest.mark.parametrize("name", ["sampled", "exact"])
-def test_files_of_format_1_open_whole_and_compare(covlab, name):
-    stored = REFERENCE / "format1" / f"{name}.parquet"
-    assert sims.load(stored).equals(pd.read_parquet(stored))
-    verdict = sims.compare(stored, sims.run(stored.with_suffix(".yaml")))
-    assert set(verdict.table["status"]) == {"unchanged"}
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_every_format_open_whole_and_compare(covlab, version, name):
+    stored = REFERENCE / f"format{version}" / f"{name}.parquet"
+    plain, loaded, new = (
+        pd.read_parquet(stored),
+        sims.load(stored),
+        sims.run(stored.with_suffix(".yaml")),
+    )
+    assert loaded[plain.columns].equals(plain) and list(loaded) == list(new)
+    for base in (stored, plain):
+        assert set(sims.compare(base, new).table["status"]) == {"unchanged"}
     covlab("report", stored, "--out", "page.html")
 
 
+def test_kept_replications_of_format_2_give_their_result():
+    folder = REFERENCE / "format2"
+    pd.testing.assert_frame_equal(
+        sims.summarise(folder / "sampled.replications.parquet"),
+        sims.load(folder / "sampled.parquet"),
+    )
+
+
 def test_the_standard_suite_has_every_method():
-    studies = [YAML(typ="safe").load(path) for path in (ROOT / "configs/suite").glob("*.yaml")]
-    used = {
-        (keys["statistic"] == "proportion", name) for keys in studies for name in keys["methods"]
-    }
-    assert used == {(method.family == "proportion", method.name) for method in METHODS}
+    studies = [resolve(read_document(path)) for path in (ROOT / "configs/suite").glob("*.yaml")]
+    used = [
+        row.candidate.request.method for s in studies for each in s.streams for row in each.rows
+    ]
+    assert {(m.family, m.name) for m in used} == {(m.family, m.name) for m in METHODS}
 
 
 def test_assert_coverage_passes_a_sound_method_and_gives_the_numbers_of_another():

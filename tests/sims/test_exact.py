@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import exact, study
+from cases import exact, study, two_groups
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -96,3 +96,91 @@ def test_a_sampled_proportion_agrees_with_the_exact_one():
     for column in ("coverage", "length"):
         assert abs(sampled[column] - known[column]) < 4 * sampled[f"{column}_se"]
     assert sampled["error_length_corr"] == approx(known["error_length_corr"], abs=0.03)
+
+
+def rate(mu, n, methods, **keys):
+    return exact(0, n, methods, **keys) | {
+        "population": {"distribution": "poisson", "mu": mu},
+        "statistic": "poisson_rate",
+    }
+
+
+@pytest.mark.parametrize(
+    "keys, coverages",
+    [
+        (
+            two_groups(
+                0.3, 0.15, [[20, 10]], ["wald", "agresti_caffo", "newcombe", "miettinen_nurminen"]
+            ),
+            [0.93172016, 0.96880180, 0.95035256, 0.95966232],
+        ),
+        (
+            two_groups(0.45, 0.2, [[15, 25]], ["log", "koopman"], contrast="ratio"),
+            [0.97508369, 0.94796745],
+        ),
+        (
+            two_groups(
+                0.6, 0.25, [[12, 18]], ["gart", "cornfield"], contrast="odds_ratio", level=0.9
+            ),
+            [0.92534279, 0.95584454],
+        ),
+        (rate(1.8, 2.5, ["wald", "garwood"]), [0.93649624, 0.97179827]),
+        (rate(6.2, 2, ["mid_p"], level=0.9), [0.91471480]),
+    ],
+)
+def test_coverages_equal_those_summed_from_the_limits_of_r(keys, coverages):
+    assert sims.run(keys)["coverage"].tolist() == pytest.approx(coverages, abs=6e-9)
+
+
+@pytest.mark.parametrize("p", [(0.3, 0.6), (0, 0.9), (1, 0.01), (0.02, 0.02)])
+def test_every_column_of_two_proportions_equals_a_plain_sum(p):
+    row = sims.run(two_groups(*p, [[150, 40]], ["mee"], null_value=0)).iloc[0]
+    k1, k2 = np.indices((151, 41)).reshape(2, -1)
+    weights, truth = stats.binom.pmf(k1, 150, p[0]) * stats.binom.pmf(k2, 40, p[1]), p[0] - p[1]
+    low, high = found = intervals.two_proportions(k1, 150, k2, 40, "mee")
+    error, length = found.estimate - truth, high - low
+    spread = np.cov(abs(error), length, aweights=weights)
+    expected = {
+        "coverage": weights @ ((low <= truth) & (truth <= high)),
+        "score": weights
+        @ (length + 40 * (np.maximum(low - truth, 0) + np.maximum(truth - high, 0))),
+        "rejection": weights @ ((low > 0) | (high < 0)),
+        "median_length": np.quantile(length, 0.5, weights=weights, method="inverted_cdf").item(),
+        "empirical_se": (p[0] * (1 - p[0]) / 150 + p[1] * (1 - p[1]) / 40) ** 0.5,
+        "error_length_corr": spread[0, 1] / (spread[0, 0] * spread[1, 1]) ** 0.5,
+        **dict.fromkeys(["bias", "bias_se", "score_se", "rejection_se", "infinite_share"], 0),
+    }
+    assert row[list(expected)].to_dict() == pytest.approx(expected, rel=1e-9, abs=1e-13)
+
+
+def test_a_rare_zero_still_makes_a_ratios_mean_length_infinite():
+    row = sims.run(two_groups(0.5, 0.5, 400, ["koopman"], contrast="ratio")).iloc[0]
+    assert row["length"] == row["bias"] == np.inf and row["median_length"] < 0.3
+
+
+def test_users_methods_get_the_counts_once_for_each_size():
+    calls = []
+
+    def two(k1, n1, k2, n2, level):
+        calls.append(k1)
+        return intervals.two_proportions(k1, n1, k2, n2, "wald", level=level)
+
+    def one(k, exposure, level):
+        return intervals.poisson(k, exposure, level=level)
+
+    tables = [
+        sims.run(two_groups([0.2, 0.5], [0.1, 0.7], [[4, 6]], ["wald", two])),
+        sims.run(rate([0, 3, 1e6], 0.5, ["garwood", {"method": one, "vectorized": True}])),
+    ]
+    assert len(calls) == 35 and tables[1]["coverage"].iloc[-1] == pytest.approx(0.95, abs=2e-4)
+    assert all(t["score"][::2].tolist() == t["score"][1::2].tolist() for t in tables)
+
+
+def test_the_simulation_that_a_refusal_advises_agrees_with_the_sum():
+    keys = two_groups(0.3, 0.15, [[20, 10]], ["wald"], replications=20_000)
+    keys["population"]["groups"][0] |= {"distribution": "binom", "n": 1}
+    counts = rate(1.5, 3, ["wald"], replications=20_000)
+    counts["population"] = {"mixture": [counts["population"]]}
+    for each, coverage in ((keys, 0.93172016), (counts, 0.93649624)):
+        row = sims.run(each).iloc[0]
+        assert 0 < abs(row["coverage"] - coverage) < 4 * row["coverage_se"]

@@ -117,3 +117,15 @@ def test_only_a_clear_gain_in_coverage_excuses_length(row):
 
 def test_another_truth_gives_a_warning(row):
     assert "truth differs in 1 row" in sims.compare(row, row.assign(truth=0.1)).warnings[0]
+
+
+def test_a_bounds_length_is_judged_against_its_score(row):
+    base = row.assign(alternative="less", length=0.001, length_se=1e-6, score=1.0)
+    assert sims.compare(base, base.assign(length=0.005)).ok
+    assert not sims.compare(base, base.assign(length=0.02)).ok
+
+
+def test_more_infinite_intervals_are_a_regression_where_the_mean_length_was_infinite(row):
+    base = row.assign(length=np.inf, length_se=np.nan, score=np.inf, infinite_share=0.01)
+    assert sims.compare(base, base.assign(infinite_share=0.0103)).ok
+    assert not sims.compare(base, base.assign(infinite_share=0.02)).ok

@@ -9,6 +9,7 @@ from scipy import stats
 
 import sims
 from sims._measures import columns, tally
+from sims._results.kept import tally_of
 from sims._run import tasks
 
 
@@ -92,18 +93,28 @@ def test_the_error_of_a_coverage_grows_when_a_shared_plan_correlates_it():
     st.integers(1, 128),
     st.sampled_from([1, 1e-12, 1e-200, 1e200]),
 )
-def test_tallies_equal_plain_numpy(seed, count, block, scale):
+@pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
+def test_tallies_equal_plain_numpy(alternative, seed, count, block, scale):
     rng = np.random.default_rng(seed)
-    estimate = rng.normal(size=count) * scale
-    low, high = estimate - rng.uniform(-0.3, 2, count) * scale, estimate + rng.random(count) * scale
+    truth, se = rng.random((2, count))
+    estimate = truth + rng.normal(size=count)
+    low = estimate - (np.inf if alternative == "less" else rng.uniform(-0.3, 2, count))
+    high = estimate + (np.inf if alternative == "greater" else rng.random(count))
     low[rng.random(count) < 0.1] = np.nan
-    total = np.zeros(1, tally.TALLY)
-    tally.merge(
-        total, tally.tally_blocks(low, high, estimate, 0.0, 0.9, np.ones(block), (0.0, 0.0))
+    rule = tally.rule_for(0.9, alternative, 0.3 * scale)
+    total = tally_of(
+        np.array_split(np.column_stack([truth, estimate, se, low, high]) * scale, 3), rule, block
     )
     found = {name: values[0] for name, values in columns.measures(total, False).items()}
-    valid = low <= high
-    length, covered = (high - low)[valid], (low <= 0) & (high >= 0)
+    valid, error = low <= high, estimate - truth
+    length = {"less": high - truth, "greater": truth - low}.get(alternative, high - low)[valid]
+    missed = (np.maximum(low - truth, 0) + np.maximum(truth - high, 0))[valid]
+    score = length + (20 if alternative == "two-sided" else 10) * missed
+    covered, rejects = (low <= truth) & (high >= truth), valid & ((low > 0.3) | (high < 0.3))
+    middle = np.sort(length)[[(len(length) - 1) // 2, len(length) // 2]]
+    assert found.pop("median_length") / scale == approx(
+        middle.mean(), abs=0.008 * abs(middle).max()
+    )
     assert found == approx(
         {
             "replications": count,
@@ -111,13 +122,21 @@ def test_tallies_equal_plain_numpy(seed, count, block, scale):
             "failed_share": (~valid).mean(),
             "coverage": covered.mean(),
             "coverage_se": covered.std() / count**0.5,
-            "miss_low": (valid & (high < 0)).mean(),
-            "miss_high": (valid & (low > 0)).mean(),
-            "length": length.mean(),
-            "length_se": stats.sem(length / scale) * scale,
-            "score": np.mean(length + 20 * (np.maximum(low, 0) + np.maximum(-high, 0))[valid]),
-            "bias": estimate.mean(),
-            "error_length_corr": np.corrcoef(np.abs(estimate[valid]) / scale, length / scale)[0, 1],
+            "miss_low": (valid & (high < truth)).mean(),
+            "miss_high": (valid & (low > truth)).mean(),
+            "length": length.mean() * scale,
+            "length_se": stats.sem(length) * scale,
+            "score": score.mean() * scale,
+            "score_se": stats.sem(score) * scale,
+            "bias": error.mean() * scale,
+            "bias_se": stats.sem(error) * scale,
+            "empirical_se": error.std(ddof=1) * scale,
+            "model_se": np.mean(se**2) ** 0.5 * scale,
+            "rmse": np.mean(error**2) ** 0.5 * scale,
+            "rejection": rejects.mean(),
+            "rejection_se": rejects.std() / count**0.5,
+            "infinite_share": 0,
+            "error_length_corr": np.corrcoef(np.abs(error[valid]), length)[0, 1],
         },
         rel=1e-8,
         abs=0,
@@ -155,7 +174,11 @@ def test_a_row_does_not_depend_on_the_rest_of_the_study():
         )
     )
     row = among.query("method == 'bca' and n == 10 and level == 0.95 and pop_scale == 2")
-    assert row.loc[:, "truth":].to_numpy().tolist() == alone.loc[:, "truth":].to_numpy().tolist()
+    assert (
+        row.loc[:, "truth":"score_se"]
+        .reset_index(drop=True)
+        .equals(alone.loc[:, "truth":"score_se"])
+    )
     assert (
         sims.run(study(methods=["bca"]), seed=1)["length"][0]
         != sims.run(study(methods=["bca"]))["length"][0]

@@ -181,11 +181,13 @@ def test_an_absurd_study_is_refused_before_anything_heavy_is_loaded(here, text):
 
 def test_the_file_opens_with_plain_pandas_and_has_the_documented_columns(here):
     table = sims.run(study(population=PAIRS, statistic="ratio", methods="bca"), out=".")
-    assert pd.read_parquet("study.parquet").equals(table)
+    assert pd.read_parquet("study.parquet").equals(table.drop(columns="verdict"))
     assert " ".join(table) == (
-        "study population pop_mean pop_cov statistic n level method truth replications "
+        "study population pop_mean pop_cov statistic n level alternative method truth replications "
         "failed failed_share "
-        "coverage coverage_se miss_low miss_high length length_se score bias error_length_corr"
+        "coverage coverage_se miss_low miss_high length length_se score bias error_length_corr "
+        "bias_se empirical_se model_se rmse rejection rejection_se median_length infinite_share "
+        "score_se verdict"
     )
 
 

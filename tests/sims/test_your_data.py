@@ -83,10 +83,14 @@ def test_every_method_gives_the_librarys_numbers(covlab, r):
         "--resamples",
         500,
     )
-    expected = [intervals.jackknife(r["x"], "quantile", q=0.7)]
+    expected = [
+        intervals.one_sample(r["x"], "quantile", name, q=0.7)
+        for name in ("order_statistic", "jackknife")
+    ]
     expected += [
         intervals.bootstrap(r["x"], "quantile", name, resamples=500, rng=5, q=0.7)
         for name in methods_of(["bootstrap"])
+        if name != "double"
     ]
     assert [tuple(map(float, pair(row))) for row in rows] == list(map(tuple, expected))
 
@@ -193,3 +197,38 @@ def test_a_column_of_zeros_and_ones_gets_exact_coverages(covlab):
         and not rows["holds"]["wald"]
         and p.min() < 3 / 40 < p.max()
     )
+
+
+def test_two_groups_and_counts_on_the_command_line(covlab, here):
+    def limits(*words):
+        (row,) = json.loads(covlab("interval", *words, "--json").stdout)
+        return float(row["low"]), float(row["high"])
+
+    (here / "g.csv").write_text("x,arm\n5.1,new\n4.2,old\n4.8,old\n4.9,new\n6.2,new\n3.9,old\n7,NA")
+    new, old = [5.1, 4.9, 6.2], [4.2, 4.8, 3.9]
+    assert limits("mean", "g.csv", "--by", "arm") == pytest.approx(
+        stats.ttest_ind(new, old, equal_var=False).confidence_interval()
+    )
+    assert limits("median", "g.csv", "--by", "arm", "--contrast", "ratio") == tuple(
+        intervals.two_samples(new, old, "median", contrast="ratio", rng=2017)
+    )
+    assert (
+        "first group, 'new', minus the second, 'old'"
+        in covlab("interval", "mean", "g.csv", "--by", "arm").stdout
+    )
+    assert limits("proportions", 56, 70, 48, 80) == pytest.approx((0.0524, 0.3339), abs=5e-5)
+    assert limits("poisson", 0, "--exposure", 10, "--alternative", "less") == pytest.approx(
+        (0, -np.log(0.05) / 10)
+    )
+    for content, count in (
+        ("x,g\n1,a\n2,a", "1: 'a'"),
+        ("x,g\n1,a\n2,b\n3,c", "3: 'a', 'b' and 'c'"),
+    ):
+        assert (
+            f"two groups, but holds {count}"
+            in covlab("interval", "mean", "-", "--by", "g", stdin=content, exit=2).stderr
+        )
+    every = covlab(
+        "interval", "mean", "g.csv", "--method", "all", "--alternative", "greater", "--json"
+    ).stdout
+    assert not {"lr_t", "lr_z", "double"} & {row["method"] for row in json.loads(every)}

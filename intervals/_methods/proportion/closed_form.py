@@ -8,7 +8,7 @@ from scipy import special
 
 from intervals._calls.interval import Array
 from intervals._kernels.jit import kernel
-from intervals._methods.registry import method, normal_quantile
+from intervals._methods.registry import method, normal_quantile, two_sided
 
 Pair = tuple[Array, Array]
 
@@ -58,10 +58,18 @@ def wilson_cc(k: Array, n: Array, level: float) -> Pair:
     return wilson(np.maximum(k - 0.5, 0), n, level)[0], wilson(np.minimum(k + 0.5, n), n, level)[1]
 
 
-@method("proportion", in_range=True)
+def _wilson_modified_bounds(k: Array, n: Array, level: float) -> Pair:
+    # A Poisson limit already gives all of α to its one tail.
+    return _with_poisson_limits(k, n, level, *wilson(k, n, two_sided(level)))
+
+
+@method("proportion", in_range=True, bounds=_wilson_modified_bounds)
 def wilson_modified(k: Array, n: Array, level: float) -> Pair:
     """Wilson's interval with Poisson limits for the few k next to 0 and n."""
-    low, high = wilson(k, n, level)
+    return _with_poisson_limits(k, n, level, *wilson(k, n, level))
+
+
+def _with_poisson_limits(k: Array, n: Array, level: float, low: Array, high: Array) -> Pair:
     few = np.where(n <= 50, 2, 3)
     rare, common = (k >= 1) & (k <= few), (k < n) & (n - k <= few)
     # At a low level the Poisson bound can pass the estimate; the interval keeps the estimate.
@@ -120,7 +128,12 @@ def with_edges(k: Array, n: Array, low: Array, high: Array, mass: float) -> Pair
     return low, high
 
 
-@method("proportion", in_range=True, symmetric=False)
+def _pratt_bounds(k: Array, n: Array, level: float) -> Pair:
+    # At k = 0 and n, the interval already gives all of α to its one tail.
+    return with_edges(k, n, *pratt(k, n, two_sided(level)), 1 - level)
+
+
+@method("proportion", in_range=True, symmetric=False, bounds=_pratt_bounds)
 def pratt(k: Array, n: Array, level: float) -> Pair:
     """Pratt's approximation to Clopper-Pearson, as R's DescTools computes it."""
     alpha, z = 1 - level, normal_quantile(level)

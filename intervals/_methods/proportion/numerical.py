@@ -11,7 +11,7 @@ from intervals._calls.arguments import is_number, shown
 from intervals._calls.interval import Array
 from intervals._methods.proportion import beta
 from intervals._methods.proportion.closed_form import Pair, with_edges
-from intervals._methods.registry import SUPPORT, Option, method, normal_quantile
+from intervals._methods.registry import SUPPORT, Option, method, normal_quantile, two_sided
 
 
 def _mirrored(lower_logit: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:
@@ -71,7 +71,17 @@ def _check_prior(prior: Any) -> tuple[float, float]:
     return float(pair[0]), float(pair[1])
 
 
-@method("proportion", in_range=True, options={"prior": Option((1, 1), _check_prior)})
+def _posterior_bounds(k: Array, n: Array, level: float, prior: tuple[float, float]) -> Pair:
+    a, b = k + prior[0], n - k + prior[1]
+    return expit(beta.quantile(a, b, 1 - level)), expit(-beta.quantile(b, a, 1 - level))
+
+
+@method(
+    "proportion",
+    in_range=True,
+    options={"prior": Option((1, 1), _check_prior)},
+    bounds=_posterior_bounds,
+)
 def hpd(k: Array, n: Array, level: float, prior: tuple[float, float]) -> Pair:
     """Highest posterior density, under a beta prior that is flat by default."""
     a, b = k + prior[0], n - k + prior[1]
@@ -124,7 +134,9 @@ def mid_p(k: Array, n: Array, level: float) -> Pair:
     return with_edges(k, n, low, high, alpha)
 
 
-@method("proportion", in_range=True)
+@method(
+    "proportion", in_range=True, bounds=lambda k, n, level: clopper_pearson(k, n, two_sided(level))
+)
 def blaker(k: Array, n: Array, level: float) -> Pair:
     """Blaker's exact test, inverted: the hull of the p that it accepts."""
     return _mirrored(lambda k, rest: _blaker_lower(k, rest, 1 - level), k, n)

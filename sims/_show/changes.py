@@ -4,7 +4,7 @@ import pandas as pd
 
 from sims._messages import counted
 from sims._results.comparison import POWER, Verdict
-from sims._results.findings import axes_of, key_text
+from sims._results.dimensions import axes_of, key_text
 from sims._show.strict_json import json_text
 from sims._show.tables import as_markdown, cell_text, markdown_text, print_table
 

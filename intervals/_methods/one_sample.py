@@ -1,0 +1,86 @@
+"""The textbook intervals for one sample. `docs/methods.md` gives the sources."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from scipy.special import betainc
+
+from intervals._calls.interval import Array, Limits, Note
+from intervals._methods.gamma import gamma_quantile
+from intervals._methods.registry import method, normal_quantile, t_quantile
+from intervals._statistics.moments import MomentBatch
+from intervals._statistics.quantiles import QuantileBatch
+from intervals._statistics.trimmed import TrimmedBatch
+
+
+@method("trimmed_mean")
+def tukey_mclaughlin(batch: TrimmedBatch, level: float) -> Limits:
+    """The trimmed mean ± t standard errors, from the winsorised variance."""
+    se = batch.winsorised_std / ((1 - 2 * batch.cut) * math.sqrt(batch.n))
+    few = Note(np.full(batch.size, batch.kept < 2), "trimming must leave at least 2 values")
+    return batch.around(t_quantile(level, batch.kept - 1), se, (few,))
+
+
+@method("quantile", needs_spread=True)
+def order_statistic(batch: QuantileBatch, level: float) -> Limits:
+    """Two of the sample's values, by their ranks; never covers less than the level."""
+    n, tail = batch.n, (1 - level) / 2
+
+    def rank(q: float, most: float) -> int:
+        """The largest r with P(B < r) <= `most`, for B ~ Binomial(n, q)."""
+        return bisect_left(range(1, n + 1), True, key=lambda r: betainc(n - r + 1, r, 1 - q) > most)
+
+    # Where a tail is exactly α/2, the upper limit takes it and the lower does not, as in scipy.
+    lower, upper = rank(batch.q, tail * (1 - 1e-12)), rank(1 - batch.q, tail * (1 + 1e-12))
+    text = f"n = {n} is too small for {{}} limit of the quantile {batch.q:g} at this level"
+    return Limits(
+        batch.ordered[:, lower - 1] if lower else np.full(batch.size, -np.inf),
+        batch.ordered[:, n - upper] if upper else np.full(batch.size, np.inf),
+        (
+            Note(np.full(batch.size, not lower), text.format("a finite lower"), -1),
+            Note(np.full(batch.size, not upper), text.format("a finite upper"), 1),
+        ),
+    )
+
+
+def times_variance(batch: MomentBatch, factor: Array | float) -> Array:
+    """The variance with ddof 1, times `factor`; its root if the statistic is a root."""
+    factor = factor * ((batch.n - batch.moments.ddof) / (batch.n - 1))
+    return batch.estimate * factor ** (batch.moments.dimension[0] / 2)
+
+
+@method("variance", needs_spread=True, in_range=True)
+def bonett(batch: MomentBatch, level: float) -> Limits:
+    """On the log scale, with a standard error from the sample's kurtosis."""
+    n, z = batch.n, normal_quantile(level)
+    if n < 5 or n <= z:
+        text = f"Bonett's interval needs n of at least 5, and above z = {z:.3g}"
+        undefined = np.full(batch.size, np.nan)
+        return Limits(undefined, undefined, (Note(np.ones(batch.size, bool), text),))
+    d, g = np.sort(batch.standardised[:, 0], axis=1), int(n / (2 * math.sqrt(n - 4)))
+    squares = (d - d[:, g : n - g].mean(axis=1, keepdims=True)) ** 2
+    kurtosis = (squares * squares).mean(axis=1) / d.var(axis=1) ** 2
+    c = n / (n - z)
+    half = z * c * np.sqrt((kurtosis - (n - 3) / n) / (n - 1))
+    low, high = (times_variance(batch, c * np.exp(side * half)) for side in (-1, 1))
+    return Limits(low, high, (Note(batch.constant, "data without spread have no kurtosis"),))
+
+
+@method("variance", in_range=True)
+def chi_square(batch: MomentBatch, level: float) -> Limits:
+    """Exact for normal data, and for no other."""
+    shape = np.array([(batch.n - 1) / 2])
+    factors = (shape / gamma_quantile(shape, (1 - level) / 2, side) for side in (1, -1))
+    low, high = (times_variance(batch, factor) for factor in factors)
+    return Limits(low, high)
+
+
+@method("correlation", in_range=True)
+def fisher_z(batch: MomentBatch, level: float) -> Limits:
+    """Normal on the scale of artanh r, as it is for normal data."""
+    r = batch.estimate
+    if batch.n <= 3:
+        return Limits(0 * r - 1, 0 * r + 1)
+    half = normal_quantile(level) / math.sqrt(batch.n - 3)
+    return Limits(np.tanh(np.arctanh(r) - half), np.tanh(np.arctanh(r) + half))

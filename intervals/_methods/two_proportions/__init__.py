@@ -1,0 +1,1 @@
+"""Intervals for the difference, the ratio and the odds ratio of two proportions."""

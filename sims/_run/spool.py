@@ -1,0 +1,49 @@
+"""Replications on their way into the kept file: a file for each row, beside the checkpoints.
+
+They outlast an interrupted run, which can then go on, and are removed once the kept file is whole.
+"""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from intervals._door import Array
+from sims._measures.tally import Replications
+from sims._messages import UserError
+from sims._results.kept import CHUNK
+
+_WIDTH = len(Replications._fields)
+
+
+class Spool:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            self._folder.mkdir(exist_ok=True)
+            yield
+        except OSError as error:
+            raise UserError(
+                f"cannot keep replications in {self._folder}: {error.strerror}"
+            ) from None
+
+    def write(self, name: str, start: int, replications: Array) -> None:
+        with self._writing(), (self._folder / name).open("ab") as file:
+            file.truncate(start * _WIDTH * 8)
+            file.write(replications.tobytes())
+
+    def read(self, name: str, count: int) -> Iterator[Array]:
+        """The first `count`, or as many as there are."""
+        path = self._folder / name
+        count = min(count, path.stat().st_size // (_WIDTH * 8)) if path.exists() else 0
+        for first in range(0, count, CHUNK):
+            size = min(CHUNK, count - first) * _WIDTH
+            yield np.fromfile(path, count=size, offset=first * _WIDTH * 8).reshape(-1, _WIDTH)
+
+    def remove(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)

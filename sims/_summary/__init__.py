@@ -1,0 +1,1 @@
+"""Results from replications that were made anywhere."""

@@ -1,0 +1,234 @@
+"""Any data and any estimator, and replications in and out."""
+
+import runpy
+from collections import namedtuple
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import ROOT, exact, study
+from pandas.testing import assert_frame_equal
+from pytest import approx
+from scipy import stats
+
+import intervals
+import sims
+from sims._run import checkpoints, runner
+
+EXAMPLES = ROOT / "configs" / "examples"
+CODE = """
+import pandas as pd
+
+def make(rng, n, shift, unused=0):
+    centre = rng.normal(shift)
+    return pd.DataFrame({"y": rng.normal(centre, size=n), "centre": centre})
+
+def centre(data, shift):
+    return data["centre"].iloc[0]
+
+def spoil(data, level, alternative):
+    data.iloc[:, 0] = 1e9
+    del data["centre"]
+    return 0, 1
+
+def z(data, level, alternative):
+    if data["y"].iloc[0] > 4:
+        raise ValueError("too large")
+    return {"estimate": data["y"].mean(), "se": len(data) ** -0.5}
+"""
+DATASET = {
+    "population": {"dataset": "own.py:make", "shift": [0, 2], "unused": 1},
+    "statistic": "centre: of this sample",
+    "truth": "own.py:centre",
+    "methods": ["own.py:spoil", "own.py:z"],
+    "alternative": ["two-sided", "less"],
+    "null_value": 0,
+}
+MIXTURE = {"mixture": [{"distribution": "expon", "weight": [1, 3]}, {"constant": 0}], "label": "m"}
+FORMS = {
+    "dataset": DATASET,
+    "lists": {
+        "population": [MIXTURE, {"distribution": "t", "df": 5}],
+        "statistic": ["mean", "trimmed_mean"],
+        "alternative": ["two-sided", "greater"],
+        "methods": ["t", {"method": "bca", "resamples": [50, 99]}],
+        "null_value": 0.5,
+    },
+    "groups": {
+        "population": {"groups": [MIXTURE, {"distribution": "uniform"}]},
+        "contrast": ["difference", "ratio"],
+        "n": [6, [9, 4]],
+        "methods": ["welch", "normal", {"method": "double", "resamples": 20}],
+        "bootstrap": {"resamples": 50},
+    },
+}
+
+
+@pytest.fixture(autouse=True)
+def code(here):
+    (here / "own.py").write_text(CODE)
+
+
+def test_a_truth_for_each_replication_is_covered_and_no_method_spoils_the_data():
+    row = sims.run(study(**DATASET | {"replications": 1500})).iloc[1]
+    assert (row["statistic"], row["method"]) == ("centre: of this sample", "z")
+    assert row["coverage"] == approx(0.95, abs=4 * row["coverage_se"] + row["failed_share"])
+    assert row["truth"] == approx(0, abs=4 / 1500**0.5) and row["truth"] != 0
+    assert (row["model_se"], row["empirical_se"]) == approx((0.1**0.5,) * 2, rel=0.08)
+
+
+def test_a_buffer_that_a_dataset_fills_again_is_not_mistaken_for_one_sample():
+    buffer = np.empty(10)
+
+    def make(rng, n):
+        return {"y": rng.standard_normal(out=buffer)}
+
+    row = sims.run(
+        study(
+            population={"dataset": make}, truth=0, methods=[lambda d, level: intervals.mean(d["y"])]
+        )
+    ).iloc[0]
+    assert row["empirical_se"] == approx(0.1**0.5, rel=0.15)  # An Interval's estimate is used here.
+
+
+Four = namedtuple("Four", "estimate se low high")
+
+
+@pytest.mark.parametrize(
+    "result, bias, length, model_se",
+    [
+        ({"low": -1, "high": 2, "estimate": 7}, 7, 3, np.nan),
+        (SimpleNamespace(low=-1, high=2, se=4), None, 3, 4),
+        (Four(7, 4, -1, 2), 7, 3, 4),
+        (pd.Series({"estimate": 7, "se": 4, "df": 5}), 7, 8 * stats.t.ppf(0.975, 5), 4),
+        ({"estimate": 7, "se": 4}, 7, 8 * stats.norm.ppf(0.975), 4),
+        (intervals.Interval(7, -1, 2), None, 3, np.nan),
+    ],
+)
+def test_what_a_method_returns_is_read(result, bias, length, model_se):
+    t, row = sims.run(study(methods=["t", lambda x, level: result])).to_dict("records")
+    found = row["bias"], row["median_length"], row["model_se"]
+    assert found == approx((bias or t["bias"], length, model_se), nan_ok=True)
+
+
+def test_what_cannot_be_read_is_an_error_and_a_doubtful_pair_a_warning():
+    with pytest.raises(ValueError, match="must return low, high.*estimate and se"):
+        sims.run(study(methods=[lambda x, level: {"estimate": 1, "sd": 2}]))
+    with pytest.warns(UserWarning, match="read as low, high"):
+        sims.run(study(methods=[lambda x, level: namedtuple("Two", "estimate se")(1, 2)]))
+
+
+def test_the_trials_estimators_equal_statsmodels():
+    import statsmodels.formula.api as smf
+
+    trial = runpy.run_path(str(EXAMPLES / "trial.py"))
+    data = trial["make"](np.random.default_rng(0), 240, 6, 0.1, 0.3)
+    for name, options in (
+        ("ordinary", {}),
+        ("cluster_robust", {"cov_type": "cluster", "cov_kwds": {"groups": data["cluster"]}}),
+    ):
+        fit, found = smf.ols("y ~ treated", data).fit(**options), trial[name](data, 0.95)
+        assert (found["estimate"], found["se"]) == approx(
+            (fit.params["treated"], fit.bse["treated"])
+        )
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_grows_keeps_and_shows_with_the_same_bits(form, covlab, here, capsys):
+    keys = study(**FORMS[form] | {"replications": 300})
+    sims.run(keys, out="grown", replications=200)
+    grown = sims.run(keys, out="grown", jobs=2)
+    assert "reused 42.6%" in capsys.readouterr().err
+    table = sims.run(keys, out=".", keep=True)
+    for other in (grown, sims.load("study.parquet"), sims.summarise("study.replications.parquet")):
+        assert_frame_equal(other, table, check_exact=True)
+        assert other.attrs == table.attrs
+    kept = pd.read_parquet("study.replications.parquet")
+    assert list(kept.columns[-6:]) == ["replication", "truth", "estimate", "se", "low", "high"]
+    again = sims.summarise(kept.sample(frac=1, random_state=0))
+    assert sorted(again["coverage"]) == sorted(table["coverage"])
+    for command in ("table", "report", "compare study.parquet"):
+        covlab(*command.split(), "grown/study.parquet")
+
+
+def test_a_kept_run_resumes_only_from_replications_that_are_whole(here, monkeypatch, capsys):
+    keys = study(n=[5, 9], replications=1000)
+    sims.run(keys, out="whole", keep=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoints, "SAVE_SECONDS", 0)
+        patch.setattr(runner, "write_kept", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            sims.run(keys, out="cut", keep=True, replications=700)
+    spool = next((here / "cut/.checkpoints/study.kept").iterdir())
+    spool.write_bytes(bytes(80) + spool.read_bytes()[80:])
+    sims.run(keys, out="cut", keep=True)
+    assert "reused 32%" in capsys.readouterr().err and not spool.exists()
+    name = "study.replications.parquet"
+    assert (here / "cut" / name).read_bytes() == (here / "whole" / name).read_bytes()
+
+
+def test_keeping_needs_a_folder_and_replications(covlab):
+    with pytest.raises(ValueError, match="keep needs out"):
+        sims.run(study(), keep=True)
+    with pytest.raises(ValueError, match="no replications to keep"):
+        sims.run(exact(0.5, 5, ["wald"]), keep=True, out=".")
+    sims.run(study(), keep=True, out=".")
+    assert "covlab summarise" in covlab("compare", "study.parquet", "study.replications.parquet", exit=2).stderr
+
+
+@pytest.mark.parametrize("command", ["summarise", "summarize"])
+def test_a_summary_follows_morris_white_and_crowther_2019_table_6(covlab, command):
+    covlab(
+        command, EXAMPLES / "estimates.csv", "--truth", 0.5, "--estimate", "b", "--null-value", 0
+    )
+    table, z = sims.load("results/summary.parquet").set_index("method"), stats.norm.ppf(0.975)
+    for method, rows in pd.read_csv(EXAMPLES / "estimates.csv").groupby("method"):
+        b, se, n = rows["b"], rows["se"], len(rows)
+        cover, power = (abs(b - 0.5) <= z * se).mean(), (abs(b) > z * se).mean()
+        expected = {
+            "bias": b.mean() - 0.5,
+            "bias_se": np.sqrt(((b - b.mean()) ** 2).sum() / (n * (n - 1))),
+            "empirical_se": b.std(),
+            "rmse": ((b - 0.5) ** 2).mean() ** 0.5,
+            "model_se": (se**2).mean() ** 0.5,
+            "coverage": cover,
+            "coverage_se": np.sqrt(cover * (1 - cover) / n),
+            "rejection": power,
+            "rejection_se": np.sqrt(power * (1 - power) / n),
+        }
+        assert table.loc[method, list(expected)].to_dict() == approx(expected, rel=1e-12)
+    for other in ("table", "plot", "report", "compare results/summary.parquet"):
+        covlab(*other.split(), "results/summary.parquet")
+
+
+def test_a_summary_takes_scenarios_limits_and_failures(here):
+    (here / "r.csv").write_text(
+        "n;icc;theta;lo;hi\n5;0,1;1;0;Inf\n5;0,1;1;NA;2\n9;NA;2;3;4\n5;0,1;1;0,5;1"
+    )
+    table = sims.summarise("r.csv", "theta", low="lo", high="hi", by=["n", "icc"])
+    assert table[["n", "truth", "replications", "failed"]].values.tolist() == [
+        [5, 1, 3, 1],
+        [9, 2, 1, 0],
+    ]
+    assert table["pop_icc"][0] == 0.1 and table["infinite_share"].tolist() == [1 / 3, 0]
+    with_df = pd.DataFrame({"estimate": [0, 1], "se": 1, "df": 3, "truth": 0})
+    assert sims.summarise(with_df)["length"][0] == approx(2 * stats.t.ppf(0.975, 3))
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({}, "truth is needed"),
+        ({"truth": 0, "se": "sd"}, "no one column 'sd'"),
+        ({"truth": 0, "by": "dgm"}, "no one column 'dgm'"),
+        ({"truth": "se"}, "truth is missing or infinite in 1 row"),
+        ({"truth": 0, "estimate": "method"}, "numbers only"),
+        ({"truth": 0, "low": "estimate"}, "needs the columns low and high"),
+    ],
+)
+def test_a_mistake_in_a_summary_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        sims.summarise(
+            pd.DataFrame({"estimate": [1, 2], "se": [1, None], "method": "a"}), **options
+        )
