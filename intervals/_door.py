@@ -27,7 +27,7 @@ from intervals._calls.users import cautions, claims
 from intervals._kernels.jit import kernel, reordering_kernel, step
 from intervals._likelihood.distributions import draw_from, parameter_names, scipy_distributions
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_estimator
-from intervals._likelihood.fit import FIT_FAILURES
+from intervals._likelihood.fit import fit_failure
 from intervals._methods.evaluation import count_limits, evaluate, one_sided
 from intervals._methods.registry import (
     COUNTED,

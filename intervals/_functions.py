@@ -16,8 +16,12 @@ from intervals._calls import single
 from intervals._calls.interval import Array, Interval
 from intervals._calls.single import interval_of, sample_of, warn, warnings_for
 from intervals._calls.users import TWO_SIDED, claims
-from intervals._likelihood.estimators import EXPONENTIAL_RATE, estimator, every_parameter
-from intervals._likelihood.models import find_model
+from intervals._likelihood.estimators import (
+    EXPONENTIAL_RATE,
+    estimator,
+    every_parameter,
+    find_model,
+)
 from intervals._methods.evaluation import count_limits, evaluate
 from intervals._methods.registry import DEFAULTS, methods_of
 from intervals._methods.request import Request, find_method, request_for

@@ -1,28 +1,39 @@
-"""Models: a scipy distribution or a user's log-likelihood, with some parameters pinned."""
+"""A model with some parameters pinned, its general fit, and a user's log-likelihood as one."""
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from itertools import product
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._calls.arguments import choice, is_number, numbers_in, shown, suggestion
-from intervals._calls.interval import Array
-from intervals._likelihood.distributions import (
-    draw_from,
-    parameter_names,
-    parameter_range,
-    scipy_distributions,
-)
-from intervals._likelihood.fit import Fit, Status
-from intervals._likelihood.newton import Objective, maximise
+from intervals._calls.arguments import is_number, numbers_in, shown, suggestion
+from intervals._calls.interval import Array, Limits, Note
+from intervals._likelihood.fit import LOST, SPIKED, Fit, Status, overwrite
+from intervals._likelihood.frame import Frame
+from intervals._likelihood.newton import Peak, among, maximise
+from intervals._likelihood.profile import profile_limit
+from intervals._likelihood.search import best_peak, past_kinks, search
+from intervals._likelihood.simplex import Summit
 
-_CALL_SIZE = 2**20  # densities that one call evaluates
+
+class _Solved(NamedTuple):
+    fit: Fit
+    frame: Frame
+    top: Summit
+    ends: Array
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
 
 
 class Model(ABC):
+    _given: Any  # the user's start, if any
+
     def __init__(self, name: str, parameters: list[str], fixed: Any) -> None:
         if not isinstance(fixed, Mapping):
             raise ValueError(f"fixed must map parameters to values, not {shown(fixed)}")
@@ -43,46 +54,97 @@ class Model(ABC):
     def log_likelihood(self, theta: Array, x: Array) -> Array:
         """(samples, points, free parameters) and (samples, n) give (samples, points)."""
 
-    @abstractmethod
-    def first_guess(self, sample: Array) -> Array:
-        """Where to start climbing for one sample; NaN if there is no such place."""
+    def _frame(self, x: Array) -> Frame:
+        frame = Frame(self.log_likelihood, x, self.ends)
+        frame.typical = np.where(self._given == 0, 1, np.abs(self._given))
+        return frame
 
-    def objective(self, x: Array) -> Objective:
-        def heights(theta: Array, which: Array) -> Array:
-            out = np.empty(theta.shape[:2])
-            step = max(1, _CALL_SIZE // (theta.shape[1] * x[0].size))
-            for first in range(0, len(which), step):
-                some = slice(first, first + step)
-                out[some] = self.log_likelihood(theta[some], x[which[some]])
-            return np.where(np.isfinite(out), out, -np.inf)
+    def _starts(self, frame: Frame, rows: Array) -> Array:
+        """(rows, starts, parameters), as coordinates."""
+        return frame.coordinates((self._given - frame.origin[rows]) / frame.unit[rows])[:, None]
 
-        return heights
+    def _every_start(self, frame: Frame, rows: Array) -> Array:
+        return self._starts(frame, rows)
+
+    def _more_starts(self, frame: Frame, rows: Array) -> Array | None:
+        return None
+
+    def _foresee(self, x: Array, frame: Frame, fit: Fit) -> None:  # noqa: B027
+        """Give a status to the samples that need no search."""
+
+    def _keep_support(self, x: Array, fit: Fit, rows: Array) -> None:  # noqa: B027
+        """Undo what rounding does to an estimate on an edge."""
 
     def fit(self, x: Array, near: Fit | None = None) -> Fit:
         """Fit each sample; `near` holds the fits of similar samples to start from."""
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            size = len(self.names)
-            fit = Fit(
-                np.full((len(x), size), np.nan),
-                np.full(len(x), np.nan),
-                np.full((len(x), size, size), np.nan),
-                np.full(len(x), Status.ADRIFT),
-            )
-            if near is not None and (warm := near.status == Status.REGULAR).any():
-                found = maximise(self.objective(x[warm]), near.theta[warm], near.basis[warm])
-                for whole, part in zip(fit, found, strict=True):
-                    whole[warm] = part
-            if (cold := fit.status != Status.REGULAR).any():
-                guesses = np.array([self.first_guess(sample) for sample in x[cold]])
-                found = maximise(self.objective(x[cold]), guesses)
-                for whole, part in zip(fit, found, strict=True):
-                    whole[cold] = part
-                self.revise(fit, np.flatnonzero(cold), guesses, x)
-        fit.theta[fit.status >= Status.ADRIFT] = np.nan
-        return fit
+        with quietly():
+            return self._solve(x, near).fit
 
-    def revise(self, fit: Fit, rows: Array, guesses: Array, x: Array) -> None:  # noqa: B027
-        """Mend what a model knows better than the climb."""
+    def _solve(self, x: Array, near: Fit | None = None) -> _Solved:
+        frame, size = self._frame(x), len(self.names)
+        fit = Fit.blank(len(x), size)
+        self._foresee(x, frame, fit)
+        todo = fit.status == Status.ADRIFT
+        start = np.full((len(x), size), np.nan)
+        if near is not None:
+            start = frame.coordinates((near.theta - frame.origin) / frame.unit)
+            start[~todo | (near.status != Status.REGULAR)] = np.nan
+        peak = Peak(
+            start,
+            np.full(len(x), -np.inf),
+            np.full((len(x), size, size), np.nan),
+            np.zeros(len(x), bool),
+        )
+        if (rows := np.flatnonzero(~np.isnan(start[:, 0]))).size:
+            self._cap(frame, rows, start[rows])
+            overwrite(peak, rows, maximise(among(frame.heights, rows), start[rows]))
+        if (rows := np.flatnonzero(todo & ~peak.regular)).size:
+            starts = self._starts(frame, rows)
+            self._cap(frame, rows, starts[:, 0])
+            overwrite(peak, rows, best_peak(frame, rows, starts))
+
+        peak.regular[~todo] = True  # which spares them the search
+        placed = np.isin(self.names, ["loc", "scale"]) & frame.standardised
+        top, status, ends = search(frame, peak, placed, lambda rows: self._more_starts(frame, rows))
+        if (rows := np.flatnonzero(status == Status.KINK)).size and size > 2:
+            past_kinks(frame, top, rows, self._every_start(frame, rows))
+        fit.status[todo], found = status[todo], todo & (status < Status.UNBOUNDED)
+        fit.theta[found] = frame.natural(top.point)[found]
+        fit.estimate[found] = frame.natural(np.where(ends, ends * np.inf, top.point))[found]
+        if (rows := np.flatnonzero(fit.status == Status.EDGE)).size:
+            self._keep_support(x, fit, rows)
+        regular = fit.status == Status.REGULAR
+        fit.error[regular] = (np.linalg.norm(top.basis, axis=2) * frame.slope(top.point))[regular]
+        return _Solved(fit, frame, top, ends)
+
+    def _cap(self, frame: Frame, rows: Array, start: Array) -> None:
+        """Set the ceilings of the shapes that may run to infinity."""
+        shapes = [low > -np.inf and high == np.inf for low, high in self.ends]
+        capped = np.array(shapes) & (np.array(self.names) != "scale")
+        frame.ceiling[rows] = np.where(capped, np.fmax(np.log(1e6), start + np.log(1e3)), np.inf)
+
+    def profile(self, x: Array, fit: Fit, parameter: int, drop: float) -> Limits:
+        with quietly():
+            fit, frame, top, ends = self._solve(x, fit)
+            found, spiked = [], np.zeros(len(x), bool)
+            for side in (-1, 1):
+                usable = fit.status <= Status.KINK
+                todo = np.flatnonzero(usable & (ends[:, parameter] != side))
+                limit, spike = profile_limit(frame, top, todo, parameter, drop, side)
+                limit[usable & (ends[:, parameter] == side)], spiked = side * np.inf, spiked | spike
+                found.append(
+                    frame.natural(np.repeat(limit[:, None], len(self.names), 1))[:, parameter]
+                )
+        lost = usable & np.isnan(found).any(axis=0)
+        own, width = fit.estimate[:, parameter], frame.unit[:, parameter]
+        wall = (np.abs(found - own).min(axis=0) < 1e-8 * width) & ~ends.any(axis=1)
+        text = "the parameter bounds the support, where χ² is no guide: this covers too little"
+        notes = (
+            Note(spiked, SPIKED),
+            Note(lost & ~spiked, LOST),
+            Note(wall & frame.standardised, text),
+        )
+        return Limits(found[0], found[1], (*fit.failures, *notes))
 
     def _all_parameters(self, theta: Array) -> dict[str, Any]:
         return {**dict(zip(self.names, np.moveaxis(theta, -1, 0), strict=True)), **self.fixed}
@@ -101,69 +163,6 @@ class Model(ABC):
                 f"start must give a number for each of {', '.join(self.names)}, not {shown(start)}"
             )
         return array
-
-
-class ScipyModel(Model):
-    def __init__(self, name: Any, start: Any = None, fixed: Any = None) -> None:
-        name = choice("model", name, scipy_distributions())
-        self.distribution = scipy_distributions()[name]
-        self._continuous = hasattr(self.distribution, "pdf")
-        fixed = {} if fixed is None else fixed
-        if not self._continuous and isinstance(fixed, Mapping):
-            fixed = {"loc": 0, **fixed}  # A whole-numbered shift has no derivative.
-        super().__init__(name, parameter_names(self.distribution), fixed)
-        self._given = None if start is None else self._start(start)
-        self.ends = [parameter_range(self.distribution, each) for each in self.names]
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ScipyModel) and (self.name, self.fixed) == (
-            other.name,
-            other.fixed,
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.name)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ScipyModel, (self.name, self._given, self.fixed)  # scipy's objects pickle large
-
-    def log_likelihood(self, theta: Array, x: Array) -> Array:
-        log_density = self.distribution.logpdf if self._continuous else self.distribution.logpmf
-        return log_density(x[:, None], **self._all_parameters(theta[:, :, None])).sum(axis=-1)
-
-    def first_guess(self, sample: Array) -> Array:
-        if self._given is not None:
-            return self._given
-        if not self._continuous:
-            # scipy has no fit for these: take the best of a coarse grid.
-            values = [0.01, 0.1, 0.5, 0.9, 2, 10, sample.mean(), 1 / (1 + abs(sample.mean()))]
-            grid = np.array(list(product(values, repeat=len(self.names))))
-            return grid[self.objective(sample[None])(grid[None], np.zeros(1, int))[0].argmax()]
-        try:
-            found = self.distribution.fit(sample, **{f"f{k}": v for k, v in self.fixed.items()})
-        except (ValueError, RuntimeError, ArithmeticError):
-            return np.full(len(self.names), np.nan)
-        return np.array(found, float)[[name in self.names for name in self.parameters]]
-
-    def revise(self, fit: Fit, rows: Array, guesses: Array, x: Array) -> None:
-        """Where scipy's fit ends on a bound of the support, that is the maximum."""
-        doubtful = (fit.status[rows] != Status.REGULAR) & ~np.isnan(guesses[:, 0])
-        if self._given is None and self._continuous and doubtful.any():
-            rows, guesses = rows[doubtful], guesses[doubtful]
-            least, most = self.distribution.support(**self._all_parameters(guesses))
-            slack = 1e-9 * np.ptp(x[rows], axis=1)
-            edge = (abs(x[rows].min(axis=1) - least) <= slack) | (
-                abs(x[rows].max(axis=1) - most) <= slack
-            )
-            # Data without spread have a fit only where its scale can shrink to nothing.
-            constant = slack == 0
-            fit.status[rows[constant]] = Status.ADRIFT
-            point = constant & (self._all_parameters(guesses)["scale"] == 0)
-            for where, status in ((edge, Status.EDGE), (point, Status.POINT)):
-                fit.status[rows[where]], fit.theta[rows[where]] = status, guesses[where]
-
-    def draw(self, theta: Array, size: tuple[int, int], rng: np.random.Generator) -> Array:
-        return draw_from(self.name, self._all_parameters(theta), size, rng)
 
 
 class UserModel(Model):
@@ -195,13 +194,3 @@ class UserModel(Model):
                     raise
                 out[b, k] = np.nan
         return out
-
-    def first_guess(self, sample: Array) -> Array:
-        return self._given
-
-
-def find_model(model: Any, start: Any, fixed: Any) -> Model:
-    if hasattr(model, "rvs"):
-        name = getattr(getattr(model, "dist", model), "name", "gamma")
-        raise ValueError(f"model must be a distribution's name, such as '{name}', not the object")
-    return UserModel(model, start, fixed) if callable(model) else ScipyModel(model, start, fixed)

@@ -9,19 +9,26 @@ of this accuracy.
 from collections.abc import Callable
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from intervals._calls.interval import Array
-from intervals._likelihood.fit import Fit, Status
 
 # (points (problems, k, parameters), which problems) -> (problems, k); -inf outside the range
 Objective = Callable[[Array, Array], Array]
 
 _STEP = 0.01  # of the differences, in standard errors
 _FRACTIONS = np.array([1, 0.3, 0.05, 0.004])
-_MOST_STEPS = 80
+_FINEST = 1.5e-4
 _MOST_RETREATS = 6
+
+
+class Peak(NamedTuple):
+    point: Array  # (problems, parameters)
+    height: Array
+    basis: Array  # at a regular maximum, basis @ basis.T is the inverse of minus the Hessian
+    regular: Array  # the gradient vanishes there, and the curvature is smooth and negative
 
 
 def axis_basis(objective: Objective, theta: Array, height: Array) -> Array:
@@ -51,14 +58,14 @@ def _stencil(size: int) -> tuple[Array, list[tuple[int, int]]]:
     pairs = list(combinations(range(size), 2))
     eye = np.eye(size)
     directions = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
-    return np.concatenate([m * _STEP * directions for m in (1, -1, 2, -2)]), pairs
+    return np.concatenate([m * directions for m in (1, -1, 2, -2)]), pairs
 
 
-def _derivatives(values: Array, size: int) -> tuple[Array, Array, Array]:
+def _derivatives(values: Array, size: int, step: Array) -> tuple[Array, Array, Array]:
     """Gradient and minus the Hessian, to fourth order, and how much two step sizes disagree."""
     up, down, far_up, far_down = np.split(values, 4, axis=1)
-    slope = (8 * (up - down) - (far_up - far_down))[:, :size] / (12 * _STEP)
-    near, far = -(up + down) / _STEP**2, -(far_up + far_down) / (2 * _STEP) ** 2
+    slope = (8 * (up - down) - (far_up - far_down))[:, :size] / (12 * step)
+    near, far = -(up + down) / step**2, -(far_up + far_down) / (2 * step) ** 2
     bend = (4 * near - far) / 3
     curvature = bend[:, :size, None] * np.eye(size)
     for p, (i, j) in enumerate(_stencil(size)[1], start=size):
@@ -66,34 +73,38 @@ def _derivatives(values: Array, size: int) -> tuple[Array, Array, Array]:
     return slope, curvature, np.abs(near - far).max(axis=1) / np.abs(near).max(axis=1)
 
 
-def maximise(objective: Objective, start: Array, basis: Array | None = None) -> Fit:
+def maximise(
+    objective: Objective, start: Array, basis: Array | None = None, most_steps: int = 60
+) -> Peak:
     """Climb from `start`, (problems, parameters). Problems stop one by one."""
     theta, (problems, size) = start.copy(), start.shape
     height = objective(theta[:, None], np.arange(problems))[:, 0]
-    status = np.where(np.isfinite(height), Status.ADRIFT, Status.IMPOSSIBLE)
+    active, regular = np.isfinite(height), np.zeros(problems, bool)
     if size == 0:
-        status[np.isfinite(height)] = Status.REGULAR
-        return Fit(theta, height, np.empty((problems, 0, 0)), status)
+        return Peak(theta, height, np.empty((problems, 0, 0)), active)
     basis = axis_basis(objective, theta, height) if basis is None else basis.copy()
-    retreats = np.zeros(problems, int)
-    active = status == Status.ADRIFT
-    for _ in range(_MOST_STEPS):
+    (retreats, trusted), spacing = np.zeros((2, problems), int), np.full(problems, _STEP)
+
+    for _ in range(most_steps):
         todo = np.flatnonzero(active)
         if not todo.size:
             break
-        points = theta[todo, None] + _stencil(size)[0] @ basis[todo].mT
+        points = (
+            theta[todo, None] + _stencil(size)[0] @ (basis[todo] * spacing[todo, None, None]).mT
+        )
         values = objective(points, todo) - height[todo, None]
         outside = ~np.isfinite(values).all(axis=1)
         retreats[todo[outside]] += 1
-        basis[todo[outside]] /= 8
-        cornered = todo[outside & (retreats[todo] > _MOST_RETREATS)]
-        status[cornered], active[cornered] = Status.EDGE, False
+        coarse = spacing[todo] > 2 * _FINEST
+        spacing[todo[outside & coarse]] /= 8
+        basis[todo[outside & ~coarse]] /= 8
+        active[todo[retreats[todo] > _MOST_RETREATS]] = False
         todo = todo[~outside]
         if not todo.size:
             continue
 
-        slope, curvature, roughness = _derivatives(values[~outside], size)
-        bends, axes = np.linalg.eigh(curvature)
+        slope, curvature, roughness = _derivatives(values[~outside], size, spacing[todo, None])
+        bends, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
         scaled = (bends.min(axis=1) > 0.05) & (bends.max(axis=1) < 20)
         stretch = np.maximum(np.abs(bends), 1e-3) ** -0.5
         basis[todo] = (basis[todo] @ axes) * stretch[:, None]
@@ -101,27 +112,41 @@ def maximise(objective: Objective, start: Array, basis: Array | None = None) -> 
         length = np.linalg.norm(step, axis=1)
         move = np.einsum("bij,bj->bi", basis[todo], step)
 
-        arrived = scaled & (length < 1e-5)
-        theta[todo[arrived]] += move[arrived]
+        # So near the top, rounding hides the gain, and a step is taken on trust. The curvature
+        # along a bent ridge is right only at the very top.
+        close = scaled & (length < 1e-3) & (roughness < 0.1)
+        trusted[todo[close]] += 1
+        arrived = close & ((length < 1e-8) | (trusted[todo] > 2))
         stuck = np.zeros(todo.size, bool)
         if not arrived.all():
             climbing = todo[~arrived]
             trials = theta[climbing, None] + _FRACTIONS[:, None] * move[~arrived, None]
             heights = objective(trials, climbing)
             best, top = heights.argmax(axis=1), heights.max(axis=1)
-            better = top > height[climbing]
+            sure = close[~arrived] & np.isfinite(heights[:, 0])
+            best[sure], top[sure] = 0, heights[sure, 0]
+            better = sure | (top > height[climbing])
             theta[climbing[better]] = trials[better, best[better]]
             height[climbing[better]] = top[better]
             stuck[~arrived] = ~better
-            retreats[climbing[~better & np.isinf(heights[:, -1])]] += 1
-        # Rounding can hide the last, tiny gain; a kink shows as disagreeing step sizes.
-        arrived |= stuck & scaled & (length < 1e-2)
-        kink = (arrived | stuck) & (roughness > 0.1) & (bends.max(axis=1) > 0.05)
-        status[todo[arrived]], status[todo[kink]] = Status.REGULAR, Status.KINK
-        active[todo[arrived | kink]] = False
+            spacing[climbing[better & (length[~arrived] > 1)]] = _STEP
+        # Step sizes that disagree call for finer ones; at a kink they go on disagreeing.
+        refine = (arrived | stuck) & (
+            spacing[todo] > np.where(roughness > 0.03, 2 * _FINEST, 0.9 * _STEP)
+        )
+        refine &= roughness > 3e-3
+        spacing[todo[refine]] /= 8
+        smooth = ~refine & (roughness < 0.1)
+        theta[todo[arrived & smooth]] += move[arrived & smooth]
+        # Rounding can hide the last, tiny gain.
+        regular[todo] = smooth & (arrived | (stuck & scaled & (length < 1e-2)))
         # A step that fails at every length was too bold for its basis.
-        basis[todo[stuck & ~arrived & ~kink & scaled]] /= 4
-    status[(status == Status.ADRIFT) & (retreats > _MOST_RETREATS)] = Status.EDGE
-    # An edge that far out is only that of floating point.
-    status[(status == Status.EDGE) & (np.abs(theta).max(axis=1) > 1e200)] = Status.ADRIFT
-    return Fit(theta, height, basis, status)
+        failed = (arrived | stuck) & ~refine & ~regular[todo]
+        retreats[todo[failed]] += np.where(smooth[failed], 1, 3)
+        basis[todo[failed & scaled]] /= 4
+        active[todo] &= ~regular[todo] & (retreats[todo] <= _MOST_RETREATS)
+    return Peak(theta, height, basis, regular)
+
+
+def among(objective: Objective, rows: Array) -> Objective:
+    return lambda points, which: objective(points, rows[which])

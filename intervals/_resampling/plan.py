@@ -101,6 +101,11 @@ class Part:
         return counts
 
     @cached_property
+    def weights(self) -> Array:
+        """`counts`, with each resample's side by side in memory."""
+        return np.ascontiguousarray(self.counts)
+
+    @cached_property
     def counts_by_row(self) -> Array:
         """(n, resamples), as unsigned integers."""
         if not self.short:

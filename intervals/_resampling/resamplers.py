@@ -8,7 +8,8 @@ import numpy as np
 
 from intervals._calls.arguments import choice, shown, whole_number
 from intervals._calls.interval import Array
-from intervals._likelihood.models import ScipyModel
+from intervals._likelihood.compiled import scipy_model
+from intervals._likelihood.scipy_models import ScipyModel
 from intervals._resampling.plan import Plan
 from intervals._statistics.batch import Batch
 
@@ -28,7 +29,7 @@ class Resampling:
 
     @property
     def settings(self) -> dict[str, Any]:
-        model = {"model": self.model.name, "fixed": self.model.fixed} if self.model else {}
+        model = self.model.settings if self.model else {}
         inner = {"inner_resamples": self.inner} if self.inner else {}
         return {"resamples": self.resamples, "convention": self.convention, **model, **inner}
 
@@ -45,7 +46,7 @@ def resampling_for(
     return Resampling(
         whole_number("resamples", resamples, 2, MAX_RESAMPLES),
         choice("convention", convention, CONVENTIONS),
-        None if model is None else ScipyModel(model, start, fixed),
+        None if model is None else scipy_model(model, start, fixed),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._door import FIT_FAILURES, Applied, Array, Limits, Statistic, apply_methods
+from intervals._door import Applied, Array, Limits, Statistic, apply_methods, fit_failure
 from sims._code.functions import active, users_traceback
 from sims._measures.histogram import histogram_of
 from sims._measures.tally import Replications, Rule, rule_for, tally_blocks
@@ -104,7 +104,7 @@ def _causes(limits: Limits, some: slice) -> tuple[str | None, Counter[str]]:
         Counter[str](),
     )
     for note in limits.notes:
-        if kind := FIT_FAILURES.get(note.text):
+        if kind := fit_failure(note.text):
             fits[kind] += int((failed & note.samples).sum())
             failed &= ~note.samples
     return text, fits

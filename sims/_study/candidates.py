@@ -92,7 +92,9 @@ class Entry:
             )
         places = {key: (*place, "each", key) for key in each}
         self._shared = {
-            key: v for key, v in shared.items() if key != "fixed" or "model" not in options | each
+            key: v
+            for key, v in shared.items()
+            if key not in ("fixed", "start") or "model" not in options | each
         }
         if not self._code:
             resamples = any(

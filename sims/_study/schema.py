@@ -91,6 +91,7 @@ class BootstrapKeys(Keys):
     )
     model: str | None = None
     fixed: dict[str, Any] | None = None
+    start: Any = None
 
 
 class RangeKeys(Keys):

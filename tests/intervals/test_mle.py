@@ -115,15 +115,15 @@ def test_a_start_by_name_names_the_parameters_and_lets_them_be_fixed(r):
     assert fit.estimate == approx([np.sqrt(np.mean((r["x"] - 1) ** 2))])
 
 
-@pytest.mark.parametrize("method", ["hessian", "profile", "jackknife"])
+@pytest.mark.parametrize("method", ["hessian", "jackknife"])
 @pytest.mark.parametrize(
     "model, options, cause",
     [
         ("uniform", {"fixed": {"loc": 0}}, "bound of the support, the ordinary bootstrap fails"),
         ("expon", {}, "bound of the support"),
         ("laplace", {}, "not smooth"),
-        ("beta", {"fixed": {"loc": 0, "scale": 1}}, "not finite at its start"),
-        (lambda theta, x: theta[0], {"start": [0]}, "did not converge"),
+        ("beta", {"fixed": {"loc": 0, "scale": 1}}, "the value 1.18164 is outside"),
+        (lambda theta, x: theta[0], {"start": [0]}, "goes on rising"),
         (
             lambda theta, x: -((theta.sum() - 1) ** 2),
             {"start": [0, 0]},
@@ -139,7 +139,13 @@ def test_without_a_regular_maximum_the_limits_are_nan(r, method, model, options,
 @pytest.mark.parametrize("model", ["poisson", "bernoulli"])
 def test_counts_that_are_all_zero_are_no_certainty(model):
     with pytest.warns(IntervalWarning, match="no regular maximum"):
-        assert np.isnan(tuple(mle([0] * 20, model, "profile"))).all()
+        assert np.isnan(tuple(mle([0] * 20, model))).all()
+
+
+def test_the_profile_of_a_bound_of_the_support_comes_with_a_warning():
+    with pytest.warns(IntervalWarning, match="bounds the support.*covers too little"):
+        low, high = mle([1, 2, 5], "uniform", "profile", fixed={"loc": 0})
+    assert (*low, *high) == approx((5, 5 * math.exp(Z**2 / 6)))
 
 
 def test_data_without_spread_give_a_point():

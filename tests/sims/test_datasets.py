@@ -174,7 +174,10 @@ def test_keeping_needs_a_folder_and_replications(covlab):
     with pytest.raises(ValueError, match="no replications to keep"):
         sims.run(exact(0.5, 5, ["wald"]), keep=True, out=".")
     sims.run(study(), keep=True, out=".")
-    assert "covlab summarise" in covlab("compare", "study.parquet", "study.replications.parquet", exit=2).stderr
+    assert (
+        "covlab summarise"
+        in covlab("compare", "study.parquet", "study.replications.parquet", exit=2).stderr
+    )
 
 
 @pytest.mark.parametrize("command", ["summarise", "summarize"])
