@@ -42,6 +42,7 @@ class Kernel:
 
         if numba.config.DISABLE_JIT:
             return self.plain or _interpreted(self._function)
+        vars(simd)  # This loads it: numba must know its intrinsics before it starts to compile.
         jit = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **self._options)
         digest = _DIGEST.copy()
         for file in sorted({other._function.__code__.co_filename for other in self._uses}):
@@ -86,6 +87,17 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel. It allocates nothing, so it need not count references to arrays."""
     return Kernel(function, False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def routine(function: Callable[..., Any], **options: Any) -> Any:
+    """A `step` that is too long to be copied into each of its callers."""
+    return Kernel(function, True, no_cpython_wrapper=True, _nrt=False, **options)
+
+
+def compiles() -> bool:
+    import numba
+
+    return not numba.config.DISABLE_JIT
 
 
 def reordering_kernel(function: Callable[..., Any]) -> Any:

@@ -78,9 +78,11 @@ def zeros(_: Any, dtype: Any, lanes: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, vector: Any, dtype: Any) -> Any:
-    """From unsigned integers to floats, or from floats to narrower ones or to signed integers."""
+    """From integers to floats, or from floats to narrower ones or to signed integers."""
     result = Vector(dtype.instance_type, vector.lanes)
-    step = "uitofp" if not vector.floating else "fptrunc" if result.floating else "fptosi"
+    step = "fptrunc" if result.floating else "fptosi"
+    if not vector.floating:
+        step = "sitofp" if vector.dtype.signed else "uitofp"
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, step)(args[0], context.get_value_type(result))
@@ -149,6 +151,67 @@ def add_product(_: Any, total: Any, vector: Any, factor: Any) -> Any:
 
 
 @intrinsic
+def add_pair_products(_: Any, total: Any, vector: Any, pairs: Any, index: Any) -> Any:
+    """Add the products of the two int16 in each lane with the two at pairs[2 * index].
+
+    x86 has one instruction for it, pmaddwd, which LLVM recognises in this form.
+    """
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(pairs)(context, builder, args[2]).data
+        pair = builder.load(builder.gep(builder.bitcast(data, _INDEX.as_pointer()), [args[3]]))
+        halves, wide = (ir.VectorType(ir.IntType(size), 2 * vector.lanes) for size in (16, 32))
+        factors = args[1], _spread(context, builder, pair, types.int32, total)
+        products = builder.mul(*(builder.sext(builder.bitcast(f, halves), wide) for f in factors))
+        even, odd = (
+            builder.shuffle_vector(
+                products,
+                products,
+                ir.Constant(args[0].type, list(range(first, 2 * vector.lanes, 2))),
+            )
+            for first in (0, 1)
+        )
+        return builder.add(args[0], builder.add(even, odd))
+
+    return total(total, vector, pairs, types.intp), code
+
+
+@intrinsic(prefer_literal=True)
+def half_words(_: Any, vector: Any, shift: Any) -> Any:
+    """The 16 bits from `shift` on of each lane, as doubles."""
+    result = Vector(types.float64, vector.lanes)
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        by, mask = (
+            ir.Constant(args[0].type, [each] * vector.lanes)
+            for each in (shift.literal_value, 0xFFFF)
+        )
+        return builder.sitofp(
+            builder.and_(builder.lshr(args[0], by), mask), context.get_value_type(result)
+        )
+
+    return result(vector, shift), code
+
+
+@intrinsic
+def choose(_: Any, where: Any, vector: Any, other: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(args[0], args[1], _spread(context, builder, args[2], other, vector))
+
+    return vector(where, vector, other), code
+
+
+@intrinsic
+def largest(_: Any, vector: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _fold(
+            builder, args[0], lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
+        )
+
+    return vector.dtype(vector), code
+
+
+@intrinsic
 def add_ones(_: Any, counts: Any, where: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.sub(args[0], builder.sext(args[1], args[0].type))
@@ -185,18 +248,6 @@ def total(_: Any, vector: Any) -> Any:
         return builder.call(function, [lanes])
 
     return (vector.dtype if vector.floating else types.int64)(vector), code
-
-
-@intrinsic
-def largest_where(_: Any, where: Any, vector: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lowest = ir.Constant(args[1].type, [float("-inf")] * vector.lanes)
-        chosen = builder.select(args[0], args[1], lowest)
-        return _fold(
-            builder, chosen, lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
-        )
-
-    return vector.dtype(where, vector), code
 
 
 @intrinsic

@@ -52,8 +52,9 @@ def count_limits(request: Request, *counts: Array) -> Limits:
     (function, level), size = _rule(request), counts[0].size
     low, high = np.empty(size), np.empty(size)
     with np.errstate(all="ignore"):
-        for first in range(0, size, _CHUNK):
-            some = slice(first, first + _CHUNK)
+        step = size if size <= 8 * _CHUNK else _CHUNK
+        for first in range(0, size, max(step, 1)):
+            some = slice(first, first + step)
             low[some], high[some] = function(
                 *(each[some].astype(float) for each in counts), level, **request.options
             )

@@ -31,6 +31,14 @@ class Regression:
         self._batch, self._plan = batch, plan
         self._factor = _cholesky(plan.gram)
 
+    @property
+    def inverse(self) -> Array | None:
+        """Of the Gram matrix, if the frequencies determine the regression."""
+        if self._factor is None:
+            return None
+        upper = scipy.linalg.lapack.dpotri(self._factor)[0]
+        return np.ascontiguousarray(np.where(np.tri(len(upper), dtype=bool), upper.T, upper))
+
     def acceleration(self, rows: slice, replicates: Array, rounding: Array) -> Array:
         moves = replicates - self._batch.value[rows, None]
         left_out: Any = None if np.isfinite(moves.sum()) else ~np.isfinite(moves)

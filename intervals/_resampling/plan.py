@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel
+from intervals._kernels.jit import kernel, simd, uncompiled
 from intervals._resampling.product import LANES, short_product
 
 _PART_SIZE = 2**22  # A plan with more entries is made in parts, so that long samples fit in memory.
@@ -32,12 +32,60 @@ def _count_long(indices: Array, out: Array) -> None:
 
 
 @kernel
+def _count_across(indices: Array, out: Array) -> bool:
+    """Returns whether the counts fit their bytes."""
+    n, fits = len(out), True
+    tally = np.zeros((n, _CACHE_LINE), np.uint8)
+    for first in range(0, len(indices), _CACHE_LINE):
+        many, totals = min(_CACHE_LINE, len(indices) - first), np.zeros(_CACHE_LINE, np.uint32)
+        for r in range(many):
+            for i in indices[first + r]:
+                tally[i, np.uint64(r)] += 1
+        for i in range(n):
+            own, row = tally[i], out[i, first:]
+            for r in range(many):
+                row[r], totals[r] = own[r], totals[r] + own[r]
+        fits &= (totals[:many] == n).all()
+        tally[:] = 0
+    return fits
+
+
+@kernel
 def _count_short(columns: Array, out: Array) -> None:
     n, resamples = columns.shape
     for first in range(0, resamples, _CACHE_LINE):  # so that the counts stay in the first cache
         for i in range(n):
             for r in range(first, min(first + _CACHE_LINE, resamples)):
                 out[columns[i, np.uint64(r)], np.uint64(r)] += 1
+
+
+@uncompiled(_count_short)
+@kernel
+def _count_by_comparing(columns: Array, out: Array) -> None:
+    """n² steps for 32 resamples at once, which is quicker up to an n of about 64."""
+    n, resamples = columns.shape
+    strip = np.empty(n * 32, np.uint8)
+    for start in range(0, resamples, 32):
+        r = min(start, resamples - 32)  # The last vector overlaps the one before.
+        for i in range(n):
+            simd.store(strip, i * 32, simd.load(columns, i * resamples + r, 32))
+        for first in range(0, n, 4):
+            row = min(first, n - 4)
+            a = b = c = d = simd.zeros(np.uint8, 32)
+            for i in range(n):
+                some = simd.load(strip, i * 32, 32)
+                a, b = (
+                    simd.add_ones(a, simd.equal(some, row)),
+                    simd.add_ones(b, simd.equal(some, row + 1)),
+                )
+                c, d = (
+                    simd.add_ones(c, simd.equal(some, row + 2)),
+                    simd.add_ones(d, simd.equal(some, row + 3)),
+                )
+            simd.store(out, row * resamples + r, a)
+            simd.store(out, (row + 1) * resamples + r, b)
+            simd.store(out, (row + 2) * resamples + r, c)
+            simd.store(out, (row + 3) * resamples + r, d)
 
 
 @kernel
@@ -48,21 +96,29 @@ def _unpack(words: Array, digits: int, out: Array) -> bool:
     the indices are exactly uniform. Rejected words are replaced from the spares at the end.
     """
     n, size = out.shape
-    span = np.uint64(n**digits)
-    least, low_bits = np.uint64(2**32) % span, np.uint64(2**32 - 1)
+    span, base = np.uint32(n**digits), np.uint32(n)
+    least = np.uint32(2**32 % n**digits)
     spare, rest = (n + digits - 1) // digits * size, np.empty(size, np.uint32)
+    rejected = np.zeros(-(-size // 8) * 8, np.uint8)
+    eights = rejected.view(np.int64)
     for i in range(n):
         if i % digits == 0:
+            own = words[i // digits * size :]
             for r in range(size):
-                word = words[np.uint64(i // digits * size + r)]
-                while word * span & low_bits < least:
-                    if spare == len(words):
-                        return False
-                    word, spare = words[spare], spare + 1
-                rest[r] = word
-        for r in range(size):
-            product = np.uint64(rest[r]) * np.uint64(np.uint32(n))
-            out[i, r], rest[r] = product >> np.uint64(32), product & low_bits
+                rest[r], rejected[r] = own[r], np.uint32(own[r] * span) < least
+            for first in range(eights.size):
+                for r in range(8 * first, 8 * first + 8 * (eights[first] != 0)):
+                    while rejected[r]:
+                        if spare == len(words):
+                            return False
+                        rest[r], spare = words[spare], spare + 1
+                        rejected[r] = np.uint32(rest[r] * span) < least
+        for r in range(size):  # The high half of the product, without leaving 32 bits.
+            carry = np.uint32(np.uint32(rest[r] & 0xFFFF) * base) >> np.uint32(16)
+            out[i, r] = np.uint32(np.uint32(rest[r] >> np.uint32(16)) * base + carry) >> np.uint32(
+                16
+            )
+            rest[r] = np.uint32(rest[r] * base)
     return True
 
 
@@ -75,6 +131,31 @@ def _packed_indices(rng: np.random.Generator, n: int, size: int) -> Array:
     ):
         pass
     return columns.T
+
+
+@kernel
+def _below(words: Array, n: int, out: Array) -> int:
+    """Lemire's multiply-and-reject, as numpy does it. Returns how many words were accepted."""
+    base, least, rejected = np.uint64(np.uint32(n)), np.uint32(2**32 % n), 0
+    for i in range(words.size):
+        product = np.uint64(words[i]) * base
+        out[i] = product >> np.uint64(32)
+        rejected += int(np.uint32(product) < least)
+    kept = 0
+    for i in range(words.size if rejected else 0):
+        out[np.uint64(kept)] = out[i]
+        kept += int(np.uint32(np.uint64(words[i]) * base) >= least)
+    return words.size - rejected
+
+
+def _plain_indices(rng: np.random.Generator, n: int, size: int) -> Array:
+    """What `rng.integers` gives; the bulk of it faster, where a raw word is two of its draws."""
+    source, done, out = rng.bit_generator, 0, np.empty(size * n, np.uint32)
+    if type(source) is np.random.PCG64DXSM and not source.state["has_uint32"] and n > 1:
+        while out.size - done > 2**16:
+            done += _below(source.random_raw(2**15).view(np.uint32), n, out[done:])
+    out[done:] = rng.integers(0, n, out.size - done, np.uint32)
+    return out.reshape(size, n)
 
 
 class Part:
@@ -107,12 +188,20 @@ class Part:
 
     @cached_property
     def counts_by_row(self) -> Array:
-        """(n, resamples), as unsigned integers."""
+        """(n, resamples), as bytes wherever they fit."""
         if not self.short:
-            return np.ascontiguousarray(self.counts.T, np.uint32)
+            counts = np.empty((self.n, self.size), np.uint8)
+            fits = _count_across(self.indices, counts)
+            return counts if fits else np.ascontiguousarray(self.counts.T, np.uint32)
         counts = np.zeros((self.n, self.size), np.uint8)
-        _count_short(np.ascontiguousarray(self._indices.T, np.uint8), counts)
+        count = _count_by_comparing if 4 <= self.n <= 64 and self.size >= 32 else _count_short
+        count(np.ascontiguousarray(self._indices.T, np.uint8), counts)
         return counts
+
+    @property
+    def total(self) -> Any:
+        """0, of the narrowest type for a running count. Narrow integers fill more lanes."""
+        return np.min_scalar_type(self.n).type(0)
 
     def sums(self, features: Array, out: Array) -> None:
         """Each row of `features` summed over each resample. Both arrays are contiguous."""
@@ -143,7 +232,7 @@ class _Draws:
             elif self._packed:
                 yield Part(_packed_indices(source, n, size), first)
             else:
-                yield Part(source.integers(0, n, (size, n), np.uint32), first)
+                yield Part(_plain_indices(source, n, size), first)
 
 
 def _joined(*groups: Part) -> Part:
@@ -181,4 +270,7 @@ class Plan:
 
     @cached_property
     def gram(self) -> Array:
+        if self.whole and self.whole.short and self.resamples * self.whole.n**2 < 2**24:
+            counts = self.whole.counts_by_row.astype(np.float32)  # whose sums are then exact
+            return (counts @ counts.T).astype(float)
         return sum(part.counts.T @ part.counts for part in self)  # type: ignore[return-value]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, step
+from intervals._kernels.jit import kernel, routine, step
 from intervals._resampling.selection import (
     KEY_LANES,
     count_outside,
@@ -21,6 +21,8 @@ FACTS = np.dtype([("estimate", float), ("rounding", float), ("acceleration", flo
 WANTED = np.dtype([("p", float), ("z", float), ("adjustment", int)])
 # The limit or NaN, whether it rests on the most extreme replicate, and how many were usable.
 FOUND = np.dtype([("limit", float), ("extreme", np.int32), ("used", np.int32)])
+# What is WANTED; whether by the convention of boot; the normal quantiles of i / 2R and i / (R + 1).
+Query = tuple[Array, bool, Array, Array]
 
 
 @step
@@ -58,36 +60,22 @@ def _between(below: float, above: float, weight: float) -> float:
 
 
 @step
-def _row_limits(
-    values: Array,
-    facts: Array,
-    wanted: Array,
-    boot: bool,
-    tables: tuple[Array, Array],
-    out: Array,
-    scratch: tuple[Array, ...],
-) -> None:
-    usable, work, keys, masks = scratch
-    estimate, rounding, acceleration = facts["estimate"], facts["rounding"], facts["acceleration"]
-    count = len(values)
-    for again in range(2):
-        if encode(values, count, estimate if math.isfinite(estimate) else 0.0, keys) or again:
-            break
-        count = 0
-        for r in range(len(values)):
-            if math.isfinite(values[r]) or not (boot or math.isnan(values[r])):
-                usable[count] = values[r]
-                count += 1
-        values = usable
-    shared, bias = shared_counts(keys, count), math.nan
-    adjusts = False
+def adjusts(wanted: Array) -> bool:
+    """Whether the replicates below and above the estimate must be counted."""
+    found = False
     for j in range(len(wanted)):
-        adjusts |= wanted[j]["adjustment"] != PLAIN
-    if adjusts:
-        below, above = count_outside(values, count, estimate - rounding, estimate + rounding)
-        halves = 2 * below if boot else count + below - above
-        if 0 < halves < 2 * count:
-            bias = _quantile_of(halves, 2 * count, tables[0])
+        found |= wanted[j]["adjustment"] != PLAIN
+    return found
+
+
+@routine
+def locate(
+    count: int, below: int, above: int, acceleration: float, query: Query, out: Array, ranks: Array
+) -> None:
+    """Each limit's lower rank among `count` replicates, or -1; its weight stands in `out`."""
+    wanted, boot, of_halves, of_ranks = query
+    halves = 2 * below if boot else count + below - above
+    bias = _quantile_of(halves, 2 * count, of_halves) if 0 < halves < 2 * count else math.nan
     for j in range(len(wanted)):
         p, z, adjustment, found = wanted[j]["p"], wanted[j]["z"], wanted[j]["adjustment"], out[j]
         if adjustment != PLAIN:
@@ -95,34 +83,62 @@ def _row_limits(
             # Past the pole the formula would wrap round to the other tail.
             z = bias + (bias + z) / (0.0 if stretch < 0 else stretch)
             p = _normal_cdf(z)
-        found["limit"], found["extreme"], found["used"] = math.nan, 0, count
+        found["limit"], found["extreme"], found["used"], ranks[j] = math.nan, 0, count, -1
         if count < 2 or math.isnan(p):
             continue
         position = (count + 1) * p - 1 if boot else (count - 1) * p
-        rank = min(max(int(position), 0), count - 2)
-        weight = position - rank
+        ranks[j] = rank = min(max(int(position), 0), count - 2)
+        found["limit"], found["extreme"] = position - rank, not 1 < (count + 1) * p < count
         if boot:
-            left = _quantile_of(rank + 1, count + 1, tables[1])
-            weight = (z - left) / (_quantile_of(rank + 2, count + 1, tables[1]) - left)
-        lower, upper = neighbours(values, keys, count, shared, rank, work, masks)
-        found["limit"] = _between(lower, upper, weight)
-        found["extreme"] = not 1 < (count + 1) * p < count
+            left = _quantile_of(rank + 1, count + 1, of_ranks)
+            found["limit"] = (z - left) / (_quantile_of(rank + 2, count + 1, of_ranks) - left)
+
+
+@step
+def settle(found: Array, below: float, above: float) -> None:
+    found["limit"] = _between(below, above, found["limit"])
 
 
 @kernel
-def find_limits(
-    replicates: Array,
-    facts: Array,
-    wanted: Array,
-    boot: bool,
-    tables: tuple[Array, Array],
-    out: Array,
-) -> None:
-    """For each row of replicates with its FACTS, what is FOUND for each limit that is WANTED.
+def scratch_for(size: int, wanted: int) -> tuple[Array, ...]:
+    size += 2 * KEY_LANES
+    return (
+        np.empty(size),
+        np.empty(size),
+        np.empty(size, np.int8),
+        np.empty(64, np.int64),
+        np.zeros(wanted + 4, np.int64),
+    )
 
-    `tables` holds the normal quantiles of i / 2R and of i / (R + 1).
-    """
-    size = replicates.shape[1] + KEY_LANES
-    scratch = np.empty(size), np.empty(size), np.empty(size, np.int8), np.empty(64, np.int64)
+
+@routine
+def row_limits(
+    values: Array, facts: Array, query: Query, out: Array, scratch: tuple[Array, ...]
+) -> None:
+    usable, work, keys, masks, ranks = scratch
+    estimate, rounding, count = facts["estimate"], facts["rounding"], len(values)
+    for again in range(2):
+        if encode(values, count, estimate if math.isfinite(estimate) else 0.0, keys) or again:
+            break
+        count = 0
+        for r in range(len(values)):
+            if math.isfinite(values[r]) or not (query[1] or math.isnan(values[r])):
+                usable[count] = values[r]
+                count += 1
+        values = usable
+    shared, below, above = shared_counts(keys, count), 0, 0
+    if adjusts(query[0]):
+        below, above = count_outside(values, count, estimate - rounding, estimate + rounding)
+    locate(count, below, above, facts["acceleration"], query, out, ranks)
+    for j in range(len(out)):
+        if ranks[j] >= 0:
+            lower, upper = neighbours(values, keys, count, shared, ranks[j], work, masks)
+            settle(out[j], lower, upper)
+
+
+@kernel
+def find_limits(replicates: Array, facts: Array, query: Query, out: Array) -> None:
+    """For each row of replicates with its FACTS, what is FOUND for each limit."""
+    scratch = scratch_for(replicates.shape[1], out.shape[1])
     for b in range(len(replicates)):
-        _row_limits(replicates[b], facts[b], wanted, boot, tables, out[b], scratch)
+        row_limits(replicates[b], facts[b], query, out[b], scratch)

@@ -4,23 +4,26 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from intervals._calls.interval import Array, Limits, Note
+from intervals._kernels.jit import compiles, kernel
 from intervals._methods.registry import Reading, normal_quantile, t_quantile
-from intervals._resampling import quantiles
+from intervals._resampling import passes, quantiles
 from intervals._resampling.acceleration import Regression, jackknife_acceleration
 from intervals._resampling.calibration import calibrated_limits, shares_below
-from intervals._resampling.plan import Plan
+from intervals._resampling.plan import Part, Plan
 from intervals._resampling.resamplers import ModelResampler, Resampling, RowResampler
-from intervals._statistics.batch import Batch
+from intervals._statistics.batch import Batch, Recipe
 from intervals._statistics.power_sums import power_sums
 
 _TILE_SIZE = 2**15  # replicates at a time: they are selected while they are still in the cache
 _BULK_SIZE = 2**22
+_TINY, _LONGEST = 5, 2048  # the n up to which resamples repeat, and that the screen takes
+_NO_MATRIX = np.empty((0, 0))
 _ADJUSTMENTS = {
     "quantiles": quantiles.PLAIN,
     "expanded": quantiles.PLAIN,
@@ -48,14 +51,21 @@ def _normal_tables(resamples: int) -> tuple[Array, Array]:
     return ndtri(np.arange(2 * size + 1) / (2 * size)), ndtri(np.arange(size + 2) / (size + 1))
 
 
+@kernel
+def _to_pivots(replicates: Array, estimates: Array, rounding: Array, errors: Array) -> None:
+    for b in range(len(replicates)):
+        for r in range(replicates.shape[1]):
+            move = replicates[b, r] - estimates[b]
+            errors[b, r] = (0.0 if abs(move) <= rounding[b] else move) / errors[b, r]
+
+
 class _Tails:
     """Some quantiles of the replicates, for every sample of a batch."""
 
     def __init__(
         self, batch: Batch, keys: list[tuple[Reading, float]], resampling: Resampling
     ) -> None:
-        self._keys, self._boot = keys, resampling.convention == "boot"
-        self._tables = _normal_tables(resampling.resamples)
+        self._keys = keys
         size, n, wanted = batch.size, min(batch.sizes), []
         for reading, level in keys:
             z = normal_quantile(level)
@@ -63,19 +73,18 @@ class _Tails:
                 z = math.sqrt(n / (n - 1)) * t_quantile(level, n - 1)
                 level = math.erf(z / math.sqrt(2))
             wanted += [((1 + s * level) / 2, s * z, _ADJUSTMENTS[reading]) for s in (-1, 1)]
-        self._wanted = np.array(wanted, quantiles.WANTED)
+        boot, tables = resampling.convention == "boot", _normal_tables(resampling.resamples)
+        self.query = np.array(wanted, quantiles.WANTED), boot, *tables
         self.facts = np.zeros(size, quantiles.FACTS)
-        self._found = np.empty((size, len(wanted)), quantiles.FOUND)
-        self.used = self._found["used"][:, 0]
+        self.found = np.empty((size, len(wanted)), quantiles.FOUND)
+        self.used = self.found["used"][:, 0]
 
     def take(self, rows: slice, values: Array) -> None:
-        quantiles.find_limits(
-            values, self.facts[rows], self._wanted, self._boot, self._tables, self._found[rows]
-        )
+        quantiles.find_limits(values, self.facts[rows], self.query, self.found[rows])
 
     def limits(self, key: tuple[Reading, float]) -> Limits:
         first = 2 * self._keys.index(key)
-        low, high = self._found[:, first], self._found[:, first + 1]
+        low, high = self.found[:, first], self.found[:, first + 1]
         text = "a limit rests on the most extreme replicate; use more resamples"
         notes = Note(low["extreme"] > 0, text, -1), Note(high["extreme"] > 0, text, 1)
         return Limits(low["limit"], high["limit"], notes)
@@ -114,6 +123,13 @@ class Readings:
             self._direct.facts["estimate"] = batch.value
             if "accelerated" in self._reads and not self._regresses:
                 self._direct.facts["acceleration"] = jackknife_acceleration(batch)
+        # A single call is not worth the compiler's time.
+        suits = draws.packed and resampling.model is None and 64 <= resampling.resamples <= 2**15
+        self._recipe = batch.recipe if suits and batch.n <= _LONGEST and compiles() else None
+        if self._recipe:
+            self._ties = batch.rounding(slice(None), np.empty(0))
+            if self._direct:
+                self._direct.facts["rounding"] = self._ties
         for block, resampler in self._blocks():
             self._read_block(block, resampler)
 
@@ -201,34 +217,89 @@ class Readings:
                 yield block, ModelResampler(batch, model, fit.theta, source)
 
     def _read_block(self, block: range, resampler: RowResampler | ModelResampler) -> None:
-        batch, resamples = self.batch, self._resampling.resamples
+        """A reading takes the same way whatever else is read, so that its bits stay the same."""
         plan = resampler.plan if isinstance(resampler, RowResampler) else None
-        regression = Regression(batch, plan) if plan and self._regresses else None
-        # A plan in parts is drawn anew for each tile, so then the tiles are large.
-        budget = _TILE_SIZE if plan is None or plan.whole else _BULK_SIZE
-        step = min(max(1, budget // resamples), len(block))
-        buffer = self._buffer(step * resamples * (2 if self._pivots else 1)).reshape(
-            -1, step, resamples
+        regression = Regression(self.batch, plan) if plan and self._regresses else None
+        direct, pivots = self._direct, self._pivots
+        if plan and plan.whole and self._recipe:
+            if direct:
+                for sample in self._compiled(block, plan.whole, direct, regression):
+                    self._read_tiles(
+                        range(sample, sample + 1), resampler, regression, direct, None, False
+                    )
+                direct = None
+            if pivots and self.batch.linear and len(self.batch.sizes) == 1 and plan.whole.short:
+                tails = pivots.facts, pivots.query, pivots.found
+                passes.studentized_means(
+                    self._recipe,
+                    block.start,
+                    block.stop,
+                    plan.whole.counts_by_row,
+                    self._ties,
+                    *tails,
+                )
+                pivots = None
+        if direct or pivots or "spread" in self._reads or self._calibrated:
+            self._read_tiles(block, resampler, regression, direct, pivots, True)
+
+    def _compiled(
+        self, block: range, part: Part, direct: _Tails, regression: Regression | None
+    ) -> list[int]:
+        """Returns the samples that are left to the general way."""
+        recipe, counts = cast(Recipe, self._recipe), part.counts_by_row
+        tails, done = (direct.facts, direct.query, direct.found), np.zeros(len(block), bool)
+        inverse = regression.inverse if regression else _NO_MATRIX
+        if inverse is None:
+            return list(block)
+        if not inverse.size and part.n > _TINY:
+            passes.screen_block(recipe, block.start, counts, *tails, done)
+            if done.all():
+                return []
+        samples, unfit = np.arange(block.start, block.stop), recipe.unfit[block.start : block.stop]
+        left, samples = samples[unfit], samples[~unfit & ~done]
+        if not inverse.size and part.n > _TINY:
+            passes.plain_block(recipe, samples, counts, *tails)
+            return left.tolist()
+        run, done = (
+            passes.tiny_block if part.n <= _TINY else passes.regressed_block,
+            done[: len(samples)],
         )
-        for first in block[::step]:
-            rows = slice(first, min(first + step, block.stop))
+        run(recipe, samples, counts, inverse, *tails, done)
+        return [*left.tolist(), *samples[~done].tolist()]
+
+    def _read_tiles(
+        self,
+        samples: range,
+        resampler: RowResampler | ModelResampler,
+        regression: Regression | None,
+        direct: _Tails | None,
+        pivots: _Tails | None,
+        others: bool,
+    ) -> None:
+        """The general way, for any statistic. `others`: also the readings that have no tails."""
+        batch, resamples = self.batch, self._resampling.resamples
+        # A plan in parts is drawn anew for each tile, so then the tiles are large.
+        in_parts = isinstance(resampler, RowResampler) and not resampler.plan.whole
+        step = min(max(1, (_BULK_SIZE if in_parts else _TILE_SIZE) // resamples), len(samples))
+        buffer = self._buffer(step * resamples * (2 if pivots else 1)).reshape(-1, step, resamples)
+        for first in samples[::step]:
+            rows = slice(first, min(first + step, samples.stop))
             replicates = buffer[0, : rows.stop - first]
-            errors = buffer[1, : rows.stop - first] if self._pivots else None
+            errors = buffer[1, : rows.stop - first] if pivots else None
             resampler.fill(rows, replicates, errors)
             rounding = batch.rounding(rows, replicates)
-            if self._direct:
-                facts = self._direct.facts[rows]
+            if direct:
+                facts = direct.facts[rows]
                 facts["rounding"] = rounding
                 if regression:
                     facts["acceleration"] = regression.acceleration(rows, replicates, rounding)
-                self._direct.take(rows, replicates)
-            if self._pivots and errors is not None:
-                moves = replicates - batch.value[rows, None]
-                moves[np.abs(moves) <= rounding[:, None]] = 0
-                self._pivots.take(rows, moves / errors)
-            if "spread" in self._reads:
+                direct.take(rows, replicates)
+            if pivots and errors is not None:
+                _to_pivots(replicates, batch.value[rows], rounding, errors)
+                pivots.take(rows, errors)
+            if others and "spread" in self._reads:
                 self._read_spread(rows, replicates)
-            if self._calibrated and isinstance(resampler, RowResampler):
+            if others and self._calibrated and isinstance(resampler, RowResampler):
                 self._read_inner(rows, replicates, rounding, resampler)
 
     def _read_inner(

@@ -10,15 +10,15 @@ import math
 import numpy as np
 
 from intervals._calls.interval import Array
-from intervals._kernels.jit import simd, step, uncompiled
+from intervals._kernels.jit import routine, simd, step, uncompiled
 
 KEY_LANES = 64
+FEW = 16
 _VALUE_LANES = 8
 _ENCODE_LANES = 32
-_PADDING = 127  # above every key
+PADDING = 127  # above every key
 _GLANCE = 64  # values that the spread is guessed from
-_KEYS_PER_SPREAD = 28  # so the keys reach about 3.6 standard deviations to each side
-_FEW = 16
+KEYS_PER_SPREAD = 28  # so the keys reach about 3.6 standard deviations to each side
 
 
 @uncompiled(lambda *_: False)
@@ -33,9 +33,9 @@ def encode(values: Array, size: int, centre: float, keys: Array) -> bool:
     for i in range(0, glance, _VALUE_LANES):
         move = simd.subtract(simd.load(values, i, _VALUE_LANES), centre)
         spreads = simd.add(spreads, simd.maximum(move, simd.multiply(move, -1)))
-    scale = _KEYS_PER_SPREAD * glance / simd.total(spreads)
+    scale = KEYS_PER_SPREAD * glance / simd.total(spreads)
     for i in range(size, (size + KEY_LANES - 1) // KEY_LANES * KEY_LANES):
-        keys[i] = _PADDING
+        keys[i] = PADDING
     if size < _ENCODE_LANES or not 0 < scale < math.inf:
         for i in range(size):
             keys[i] = (values[i] > centre) - (values[i] < centre)
@@ -46,7 +46,7 @@ def encode(values: Array, size: int, centre: float, keys: Array) -> bool:
         move = simd.subtract(simd.load(values, i, _ENCODE_LANES), centre)
         scaled = simd.convert(simd.multiply(move, scale), np.float32)
         check = simd.add(check, scaled)
-        clipped = simd.minimum(simd.maximum(scaled, -128), _PADDING - 1)
+        clipped = simd.minimum(simd.maximum(scaled, -128), PADDING - 1)
         simd.store(keys, i, simd.pack_bytes(simd.convert(clipped, np.int32)))
     return simd.bits(simd.equal(simd.multiply(check, 0), 0)) == 2**_ENCODE_LANES - 1
 
@@ -94,7 +94,7 @@ def _bracket(
 
     Branches here would be mispredicted, so it computes with masks.
     """
-    low, before, high, through = -128, 0, _PADDING, size
+    low, before, high, through = -128, 0, PADDING, size
     for power in range(7, 0, -1):
         bound = low + (1 << power)
         count = shared[bound // 64 + 1] if power > 5 else _count_keys(keys, size, bound)
@@ -112,10 +112,10 @@ def _bracket(
 
 
 @step
-def _gather(
-    values: Array, keys: Array, size: int, low: int, high: int, most: int, work: Array, masks: Array
-) -> None:
-    """Copy the first `most` values whose keys lie from `low` to below `high` into `work`."""
+def gather(
+    keys: Array, size: int, low: int, high: int, most: int, places: Array, masks: Array
+) -> int:
+    """Note the places of the first `most` keys from `low` to below `high`, and count those."""
     filled = 0
     for first in range(0, size, 64 * KEY_LANES):
         occupied = 0
@@ -129,12 +129,11 @@ def _gather(
         while occupied and filled < most:
             word = simd.lowest_bit(occupied)
             hits = masks[np.uint64(word)]
-            work[np.uint64(filled)] = values[
-                np.uint64(first + word * KEY_LANES + simd.lowest_bit(hits))
-            ]
+            places[np.uint64(filled)] = first + word * KEY_LANES + simd.lowest_bit(hits)
             filled += 1
             masks[np.uint64(word)] = hits = hits & (hits - 1)
             occupied &= occupied - (hits == 0)
+    return filled
 
 
 @uncompiled(lambda v, keys, size, shared, rank, *_: np.sort(v[:size])[rank : rank + 2])
@@ -153,32 +152,39 @@ def neighbours(
     `work` needs room for size + 16 values, and `masks` for 64 integers.
     """
     low, high, before, found = _bracket(keys, size, shared, rank)
-    simd.store(work, 0, simd.add(simd.zeros(np.float64, _FEW), math.inf))
-    most = 1 if found > size // 12 + _FEW else found  # So many are most likely one tied value.
+    most = 1 if found > size // 12 + FEW else found  # So many are most likely one tied value.
     while True:
-        _gather(values, keys, size, low, high, most, work, masks)
+        for i in range(gather(keys, size, low, high, most, work, masks)):
+            work[i] = values[np.uint64(work[i])]
         if most == found:
             break
         smaller, larger = count_outside(values, size, work[0], work[0])
         if smaller <= rank < size - larger - 1:
             return work[0], work[0]
         most = found
-    if found > _FEW:
-        return _quickselect(work, found, rank - before)
+    return among_few(work, found, rank - before)
 
-    few, below = simd.load(work, 0, _FEW), simd.zeros(np.int64, _FEW)
+
+@step
+def among_few(work: Array, found: int, rank: int) -> tuple[float, float]:
+    """`neighbours` for work[:found], which it may overwrite."""
+    if found > FEW:
+        return _quickselect(work, found, rank)
+    for i in range(FEW):
+        work[i] = work[i] if i < found else math.inf
+    few, below = simd.load(work, 0, FEW), simd.zeros(np.int64, FEW)
     for i in range(found):
         below = simd.add_ones(below, simd.greater(few, work[i]))
-    return _largest(few, below, rank - before), _largest(few, below, rank + 1 - before)
+    return _largest(few, below, rank), _largest(few, below, rank + 1)
 
 
 @step
 def _largest(few: Array, smaller: Array, rank: int) -> float:
     """An order statistic is the largest value with no more than its rank of values below it."""
-    return simd.largest_where(simd.less(smaller, rank + 1), few)
+    return simd.largest(simd.choose(simd.less(smaller, rank + 1), few, -math.inf))
 
 
-@step
+@routine
 def _quickselect(work: Array, size: int, rank: int) -> tuple[float, float]:
     """`neighbours` for work[:size], which it overwrites. Ties make it quicker."""
     successor = math.inf
@@ -202,3 +208,71 @@ def _quickselect(work: Array, size: int, rank: int) -> tuple[float, float]:
         else:
             rank -= size - larger
         size = kept
+
+
+@step
+def four_buckets(keys: Array, size: int, ranks: Array, lows: Array, befores: Array) -> None:
+    """For four ranks at once: each one's key, and the count of smaller keys."""
+    a = b = c = d = -128
+    for i in range(4):
+        befores[i] = 0
+    for power in range(7, -1, -1):
+        half, counts = 1 << power, (0, 0, 0, 0)
+        for start in range(0, size, 255 * 32):  # A lane counts to 255.
+            p = q = r = s = simd.zeros(np.uint8, 32)
+            for i in range(start, min(start + 255 * 32, size), 32):
+                some = simd.load(keys, i, 32)
+                p, q = (
+                    simd.add_ones(p, simd.less(some, a + half)),
+                    simd.add_ones(q, simd.less(some, b + half)),
+                )
+                r, s = (
+                    simd.add_ones(r, simd.less(some, c + half)),
+                    simd.add_ones(s, simd.less(some, d + half)),
+                )
+            counts = (
+                counts[0] + simd.total(p),
+                counts[1] + simd.total(q),
+                counts[2] + simd.total(r),
+                counts[3] + simd.total(s),
+            )
+        a, b = a + half * (counts[0] <= ranks[0]), b + half * (counts[1] <= ranks[1])
+        c, d = c + half * (counts[2] <= ranks[2]), d + half * (counts[3] <= ranks[3])
+        for i in range(4):
+            befores[i] += (counts[i] - befores[i]) & -np.int64(counts[i] <= ranks[i])
+    lows[0], lows[1], lows[2], lows[3] = a, b, c, d
+
+
+@step
+def split_at(values: Array, weights: Array, size: int, pivot: float) -> tuple[float, float, float]:
+    """The weight at or below the pivot, the greatest value there, and the least above it."""
+    weight = simd.zeros(np.float64, _VALUE_LANES)
+    below, above = simd.add(weight, -math.inf), simd.add(weight, math.inf)
+    for i in range(0, size, _VALUE_LANES):
+        some = simd.load(values, i, _VALUE_LANES)
+        higher = simd.greater(some, pivot)
+        weight = simd.add(
+            weight,
+            simd.choose(
+                higher, simd.zeros(np.float64, _VALUE_LANES), simd.load(weights, i, _VALUE_LANES)
+            ),
+        )
+        below = simd.maximum(below, simd.choose(higher, below, some))
+        above = simd.minimum(above, simd.choose(higher, some, above))
+    return simd.total(weight), simd.largest(below), -simd.largest(simd.multiply(above, -1))
+
+
+@step
+def weighted_neighbours(
+    values: Array, weights: Array, low: float, high: float, rank: int
+) -> tuple[float, float]:
+    """`neighbours` for a few finite values from `low` to `high`, each as often as its weight."""
+    while low < high:
+        pivot = low / 2 + high / 2
+        weight, below, above = split_at(
+            values, weights, len(values), pivot if low <= pivot < high else low
+        )
+        if weight == rank + 1:
+            return below, above
+        low, high = (above, high) if weight <= rank else (low, below)
+    return low, low

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +41,18 @@ class Likelihood(Protocol):
 
     def wald(self, z: float) -> Limits: ...
     def profile(self, drop: float) -> Limits: ...
+
+
+class Recipe(NamedTuple):
+    """A statistic as a formula of sums over the rows, for a pass that is compiled whole."""
+
+    kind: int  # one of `formulas`
+    features: Array  # (samples, features, n)
+    origin: Array
+    unit: Array
+    ddof: float
+    n1: int  # the rows of the first group
+    unfit: Array  # the samples that it does not serve
 
 
 @dataclass(frozen=True)
@@ -91,6 +103,10 @@ class Batch(ABC):
     @property
     def likelihood(self) -> Likelihood:
         raise TypeError("the statistic is no maximum-likelihood estimator")
+
+    @cached_property
+    def recipe(self) -> Recipe | None:
+        return None
 
     @cached_property
     def estimate(self) -> Array:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from intervals._calls.arguments import choice, is_number, no_other_options, shown
-from intervals._calls.interval import EPSILON, Array
-from intervals._kernels.jit import kernel, step
+from intervals._calls.interval import Array
+from intervals._statistics import formulas
 from intervals._statistics.batch import Batch, Statistic
 from intervals._statistics.exponential import RateBatch
 from intervals._statistics.functions import function_statistic
@@ -42,24 +42,10 @@ def find_statistic(
     return STATISTICS[name](**options)
 
 
-@step
-def _plus(origin: float, mean: float) -> float:
-    """The mean of the data, which must be exactly 0 for a resample of zeros."""
-    total = origin + mean
-    return total if abs(total) > 8 * EPSILON * abs(origin) else 0.0
-
-
-@step
-def _spread(mean: float, square: float, n: int) -> float:
-    """The variance with ddof 0, which must be exactly 0 for a resample without spread."""
-    variance = square - mean * mean
-    return variance if variance > 8 * EPSILON * math.sqrt(n) * square else 0.0
-
-
 @_built_in
 def mean() -> Statistic:
     """The arithmetic mean."""
-    moments = Moments(((1,),), None, lambda m, origin, value: [1.0], (1,))
+    moments = Moments(((1,),), formulas.MEAN, lambda m, origin, value: [1.0], (1,))
     return Statistic(
         "mean",
         partial(MeanBatch, moments=moments),
@@ -115,18 +101,10 @@ def _quotient(top: float, bottom: float) -> float:
     return top / bottom if bottom != 0 and math.isfinite(bottom) else math.nan
 
 
-@kernel
-def _rate(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
-    for b in range(len(m)):
-        zero, top = origin[b, 0], unit[b]
-        for r in range(m.shape[2]):
-            out[b, r] = top / _plus(zero, m[b, 0, r])
-
-
 @_built_in
 def rate() -> Statistic:
     """1/mean, the exponential distribution's maximum-likelihood estimator."""
-    moments = Moments(((1,),), _rate, lambda m, origin, value: [-(value**2)], (-1,))
+    moments = Moments(((1,),), formulas.RATE, lambda m, origin, value: [-(value**2)], (-1,))
     return Statistic(
         "rate",
         partial(RateBatch, moments=moments),
@@ -156,14 +134,6 @@ def quantile(q: Any = None) -> Statistic:
     )
 
 
-@kernel
-def _variance(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
-    for b in range(len(m)):
-        factor = n / (n - ddof) * unit[b]
-        for r in range(m.shape[2]):
-            out[b, r] = _spread(m[b, 0, r], m[b, 1, r], n) * factor
-
-
 def _variance_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
     factor = value / (m[:, 1] - m[:, 0] ** 2)
     return [-2 * m[:, 0] * factor, factor]
@@ -172,7 +142,7 @@ def _variance_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
 @_built_in
 def variance(ddof: Any = 1) -> Statistic:
     """The variance, divided by n - ddof."""
-    moments = Moments(((1,), (2,)), _variance, _variance_gradient, (2,), _ddof(ddof))
+    moments = Moments(((1,), (2,)), formulas.VARIANCE, _variance_gradient, (2,), _ddof(ddof))
     return Statistic(
         "variance",
         partial(MomentBatch, moments=moments),
@@ -183,14 +153,6 @@ def variance(ddof: Any = 1) -> Statistic:
     )
 
 
-@kernel
-def _std(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
-    for b in range(len(m)):
-        factor, scale = n / (n - ddof), unit[b]
-        for r in range(m.shape[2]):
-            out[b, r] = math.sqrt(_spread(m[b, 0, r], m[b, 1, r], n) * factor) * scale
-
-
 def _std_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
     return [slope / 2 for slope in _variance_gradient(m, origin, value)]
 
@@ -198,7 +160,7 @@ def _std_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
 @_built_in
 def std(ddof: Any = 1) -> Statistic:
     """The standard deviation, divided by n - ddof."""
-    moments = Moments(((1,), (2,)), _std, _std_gradient, (1,), _ddof(ddof))
+    moments = Moments(((1,), (2,)), formulas.STD, _std_gradient, (1,), _ddof(ddof))
     return replace(
         variance(ddof),
         name="std",
@@ -211,15 +173,6 @@ def _ddof(ddof: Any) -> float:
     if not is_number(ddof) or ddof < 0:
         raise ValueError(f"ddof must be a number of at least 0, not {shown(ddof)}")
     return float(ddof)
-
-
-@kernel
-def _correlation(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
-    for b in range(len(m)):
-        for r in range(m.shape[2]):
-            spreads = _spread(m[b, 0, r], m[b, 2, r], n) * _spread(m[b, 1, r], m[b, 3, r], n)
-            value = (m[b, 4, r] - m[b, 0, r] * m[b, 1, r]) / math.sqrt(spreads)
-            out[b, r] = min(max(value, -1.0), 1.0) if spreads > 0 else math.nan
 
 
 def _correlation_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
@@ -238,7 +191,7 @@ def _correlation_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
 def correlation() -> Statistic:
     """Pearson's correlation of two columns."""
     powers = ((1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
-    moments = Moments(powers, _correlation, _correlation_gradient, (0, 0))
+    moments = Moments(powers, formulas.CORRELATION, _correlation_gradient, (0, 0))
     return Statistic(
         "correlation",
         partial(MomentBatch, moments=moments),
@@ -249,14 +202,6 @@ def correlation() -> Statistic:
     )
 
 
-@kernel
-def _ratio(m: Array, origin: Array, unit: Array, n: int, ddof: float, out: Array) -> None:
-    for b in range(len(m)):
-        top, bottom, scale = origin[b, 0], origin[b, 1], unit[b]
-        for r in range(m.shape[2]):
-            out[b, r] = _plus(top, m[b, 0, r]) / _plus(bottom, m[b, 1, r]) * scale
-
-
 @_built_in
 def ratio() -> Statistic:
     """The first column's mean divided by the second's."""
@@ -265,7 +210,7 @@ def ratio() -> Statistic:
         bottom = origin[:, 1:] + m[:, 1]
         return [1 / bottom, -value / bottom]
 
-    moments = Moments(((1, 0), (0, 1)), _ratio, gradient, (1, -1))
+    moments = Moments(((1, 0), (0, 1)), formulas.RATIO, gradient, (1, -1))
     return Statistic(
         "ratio",
         partial(MomentBatch, moments=moments),

@@ -14,7 +14,7 @@ import numpy as np
 from intervals._calls.arguments import choice
 from intervals._calls.interval import Array
 from intervals._resampling.plan import Part
-from intervals._statistics.batch import Batch, Statistic
+from intervals._statistics.batch import Batch, Recipe, Statistic
 from intervals._statistics.power_sums import PowerSums, power_sums
 
 CONTRASTS: dict[str, Callable[[Any, Any], Any]] = {
@@ -85,6 +85,19 @@ class ContrastBatch(Batch):
     @property
     def counts(self) -> tuple[Any, ...]:
         return self.groups[0].counts + self.groups[1].counts
+
+    @cached_property
+    def recipe(self) -> Recipe | None:
+        first, second = (group.recipe if self.linear else None for group in self.groups)
+        if first is None or second is None:
+            return None
+        unit = np.maximum(first.unit, second.unit)  # Each is a power of two.
+        shares = (first.unit / unit)[:, None, None], (-second.unit / unit)[:, None, None]
+        features = np.concatenate([first.features * shares[0], second.features * shares[1]], axis=2)
+        origin = np.maximum(
+            np.abs(first.origin) * shares[0][:, 0], np.abs(second.origin) * -shares[1][:, 0]
+        )
+        return first._replace(features=features, origin=origin, unit=unit)
 
     @cached_property
     def _left_out(self) -> list[Array]:

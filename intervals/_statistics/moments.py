@@ -12,7 +12,8 @@ import numpy as np
 from intervals._calls.interval import EPSILON, Array
 from intervals._kernels.jit import kernel
 from intervals._resampling.plan import Part
-from intervals._statistics.batch import Batch
+from intervals._statistics.batch import Batch, Recipe
+from intervals._statistics.formulas import MEAN, formula_of_each
 from intervals._statistics.power_sums import PowerSums, power_sums
 
 _TILE_SIZE = 2**16  # means at a time, so that they are still in the cache for the formula
@@ -27,7 +28,7 @@ class Moments:
     """
 
     powers: tuple[tuple[int, ...], ...]  # for each feature, the power of each column
-    formula: Any  # kernel(means, origin, unit, n, ddof, out)
+    kind: int  # its formula
     gradient: Callable[[Array, Array, Array], list[Any]]  # (means, origin, value / unit)
     dimension: tuple[int, ...]  # the statistic's unit, as a power of each column's scale
     ddof: float = 0.0
@@ -43,23 +44,29 @@ def _standardise(x: Array, d: Array, centre: Array, scale: Array, reach: Array) 
     n = x.shape[1]
     for b in range(len(x)):
         for c in range(x.shape[2]):
-            mean = 0.0
+            mean, own = 0.0, d[b, c]
             for i in range(n):
-                mean += x[b, i, c]
+                own[i] = x[b, i, c]
+                mean += own[i]
             mean /= n
-            nearest, distance, least, most = x[b, 0, c], math.inf, x[b, 0, c], x[b, 0, c]
+            # The bits of a size order it, and a minimum or maximum of those vectorises.
+            least, most, at = np.int64(2**63 - 1), np.int64(0), n
             for i in range(n):
-                value = x[b, i, c]
-                closer = abs(value - mean) < distance
-                nearest = value if closer else nearest
-                distance = abs(value - mean) if closer else distance
-                least, most = min(least, value), max(most, value)
-            reach[b, c] = max(most - nearest, nearest - least)
-            exponent = math.frexp(reach[b, c] if most > least else nearest)[1]
-            centre[b, c], scale[b, c] = nearest, math.ldexp(1.0, min(max(exponent, -1000), 1000))
+                least = min(least, np.float64(abs(own[i] - mean)).view(np.int64))
+            for i in range(n):
+                at = min(at, i if np.float64(abs(own[i] - mean)).view(np.int64) == least else n)
+            centre[b, c] = nearest = own[at]
+            for i in range(n):
+                most = max(most, np.float64(abs(own[i] - nearest)).view(np.int64))
+            reach[b, c] = np.int64(most).view(np.float64)
+            size = np.float64(reach[b, c] if most else abs(nearest))
+            exponent = 1023
+            if 0 < size < math.inf:
+                exponent = min(max((int(size.view(np.int64)) >> 52) + 1, 23), 2023)
+            scale[b, c] = np.int64(exponent << 52).view(np.float64)
             inverse = 1 / scale[b, c]
             for i in range(n):
-                d[b, c, i] = (x[b, i, c] - nearest) * inverse
+                own[i] = (own[i] - nearest) * inverse
 
 
 def _standardise_one(x: Array, d: Array, centre: Array, scale: Array, reach: Array) -> None:
@@ -90,15 +97,30 @@ def _find_huddled(x: Array, scale: Array, out: Array) -> None:
 def _means_without_each(features: Array, out: Array) -> None:
     # Sums from both ends: the total minus one term would cancel where that term is an outlier.
     n = features.shape[1]
+    factor = n / (n - 1)
     for j in range(len(features)):
+        total, own, sums = 0.0, features[j], out[j]
+        for i in range(n):
+            sums[i] = total
+            total += own[i]
         total = 0.0
         for i in range(n):
-            out[j, i] = total
-            total += features[j, i]
-        total = 0.0
-        for i in range(n - 1, -1, -1):
-            out[j, i] = (out[j, i] + total) * (n / (n - 1))
-            total += features[j, i]
+            last = np.uint64(n - 1 - i)
+            sums[last] = (sums[last] + total) * factor
+            total += own[last]
+
+
+@kernel
+def _multiply_out(d: Array, powers: Array, out: Array) -> None:
+    n = d.shape[2]
+    for b in range(len(d)):
+        for j in range(len(powers)):
+            for i in range(n):
+                out[b, j, i] = 1 / n
+            for c in range(powers.shape[1]):
+                for _ in range(powers[j, c]):
+                    for i in range(n):
+                        out[b, j, i] *= d[b, c, i]
 
 
 class MomentBatch(Batch):
@@ -124,16 +146,16 @@ class MomentBatch(Batch):
     def _products(self, powers: Any) -> Array:
         """(samples, features, n), each divided by n so that a product with counts is a mean."""
         products = np.empty((self.size, len(powers), self.n))
-        for j, feature in enumerate(powers):
-            first, *others = [c for c, power in enumerate(feature) for _ in range(power)]
-            np.multiply(self.standardised[:, first], 1 / self.n, out=products[:, j])
-            for column in others:
-                products[:, j] *= self.standardised[:, column]
+        if np.sum(powers) == 1:  # A mean is spared the compiler.
+            return np.multiply(self.standardised, 1 / self.n, out=products)
+        _multiply_out(self.standardised, np.array(powers), products)
         return products
 
     def _formula(self, means: Array, rows: slice, n: int, unit: Array | None = None) -> Array:
         out, unit = np.empty(means.shape[::2]), self._unit[rows] if unit is None else unit
-        self.moments.formula(means, self._origin[rows], unit, n, self.moments.ddof, out)
+        formula_of_each(
+            self.moments.kind, means, self._origin[rows], unit, n, self.moments.ddof, out
+        )
         return out
 
     def _slopes(self, means: Array, rows: slice) -> list[Any]:
@@ -154,10 +176,24 @@ class MomentBatch(Batch):
         for first in range(0, len(out), step):
             some = slice(first, first + step)
             means = _resampled(features[some], part)
-            self.moments.formula(means, origin[some], unit[some], self.n, ddof, out[some])
+            formula_of_each(
+                self.moments.kind, means, origin[some], unit[some], self.n, ddof, out[some]
+            )
         for row in self._huddled[rows].nonzero()[0]:
             sample = rows.start + row
             super().replicate(slice(sample, sample + 1), part, out[row : row + 1])
+
+    @cached_property
+    def recipe(self) -> Recipe | None:
+        return Recipe(
+            self.moments.kind,
+            self._features,
+            self._origin,
+            self._unit,
+            self.moments.ddof,
+            self.n,
+            self._huddled,
+        )
 
     @cached_property
     def _huddled(self) -> Array:
@@ -235,6 +271,12 @@ class MeanBatch(MomentBatch):
     def jackknife_sums(self) -> PowerSums:
         scale, squares, cubes = power_sums(self.standardised[:, 0])
         return PowerSums(scale / (self.n - 1) * self._unit, squares, -cubes)
+
+    @cached_property
+    def recipe(self) -> Recipe | None:
+        return Recipe(
+            MEAN, self._features, self._origin, self._unit, 0.0, self.n, np.zeros(self.size, bool)
+        )
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         part.sums(self._features[rows, 0] * self._unit[rows, None], out)

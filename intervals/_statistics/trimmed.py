@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from intervals._statistics.power_sums import power_sums
 
 
 @kernel
-def _replicates(ordered: Array, order: Array, counts: Array, g: int, out: Array) -> None:
-    n, size, narrow = order.shape[1], counts.shape[1], counts.dtype.type
+def _replicates(ordered: Array, order: Array, counts: Array, zero: Any, g: int, out: Array) -> None:
+    n, size, narrow = order.shape[1], counts.shape[1], type(zero)
     seen, kept = np.empty(size, narrow), np.empty(size, narrow)
     least, most = narrow(g), narrow(n - g)
     for b in range(len(ordered)):
@@ -85,7 +86,7 @@ class TrimmedBatch(Batch):
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         g = int(self.cut * self.n)
-        _replicates(self._ordered[rows], self._order[rows], part.counts_by_row, g, out)
+        _replicates(self._ordered[rows], self._order[rows], part.counts_by_row, part.total, g, out)
 
     def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
         g = int(self.cut * (self.n - 1))

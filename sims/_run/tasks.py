@@ -23,6 +23,7 @@ from sims._run.simulation import Part, Piece, simulate
 from sims._study.study import Stream, Study
 
 TASK_SECONDS = 0.4
+_LARGE_BLOCK = 30 * 2**20
 _MOST_TALLIES = 2**12  # in a task, which bounds its memory
 
 
@@ -70,6 +71,8 @@ def _thread_pools() -> ThreadpoolController:
 @contextmanager
 def running(code: list[Code]) -> Iterator[None]:
     """Jobs are the one layer of parallelism, and a product's bits depend on BLAS's threads."""
+    # Once it has had a large block back, glibc keeps freed memory, and spares the page faults.
+    np.empty(_LARGE_BLOCK, np.uint8)
     # Only users' code can use numba's threads, and asking for their number starts them.
     threads = numba.get_num_threads() if code else None
     try:

@@ -72,9 +72,7 @@ def test_limits_equal_those_of_a_full_sort(seed, kind, scale, size, tail, boot, 
     find_limits(
         values,
         about.view(FACTS).ravel(),
-        np.array(wanted, WANTED),
-        boot,
-        _normal_tables(size),
+        (np.array(wanted, WANTED), boot, *_normal_tables(size)),
         found,
     )
     for row, facts, limits in zip(values, about, found, strict=True):

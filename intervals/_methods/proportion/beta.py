@@ -11,7 +11,8 @@ from scipy import special
 
 from intervals._calls.interval import Array
 
-# Above this a + b, rounding 1 - p inside `betainc` shows; `betaincc` is slower but free of it.
+# Above this (a + b)/√min(a, b), rounding 1 - p inside `betainc` shows. `betaincc` is free of
+# that, but ten times as slow.
 _LARGE = 1e5
 _MOST_STEPS = 200
 
@@ -20,7 +21,7 @@ def tail(a: Array, b: Array, t: Array) -> Array:
     """P(logit B <= t) for B ~ Beta(a, b); with a = k and b = n - k + 1, P(X >= k)."""
     p = special.expit(t)
     mass = special.betainc(a, b, p)
-    large = a + b > _LARGE
+    large = a + b > _LARGE * np.sqrt(np.maximum(np.minimum(a, b), 1))
     near_one = (t > 0) & (large | (t > 10))
     if near_one.any():
         mass[near_one] = special.betaincc(b[near_one], a[near_one], special.expit(-t[near_one]))
@@ -58,7 +59,7 @@ def quantile(a: Array, b: Array, mass: float) -> Array:
         size = np.abs(newton) * (np.abs(second) + slope + 1)
         higher = newton * (-second / 2 + newton * (second * second / 2 - third / 6))
         t[todo] = t_ + newton * (1 + np.where(size < 0.3, higher, 0))
-        todo = todo[size > np.where(a_ + b_ > _LARGE, 1e-5, 2e-3)]
+        todo = todo[size > np.where(a_ + b_ > 10 * _LARGE, 1e-5, 2e-3)]
         if not todo.size:
             break
     return t

@@ -10,16 +10,19 @@ from scipy.special import expit
 from intervals._calls.arguments import is_number, shown
 from intervals._calls.interval import Array
 from intervals._methods.proportion import beta
+from intervals._methods.proportion.blaker import lower_logit
 from intervals._methods.proportion.closed_form import Pair, with_edges
 from intervals._methods.registry import SUPPORT, Option, method, normal_quantile, two_sided
 
 
-def _mirrored(lower_logit: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:
+def _mirrored(lower: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:
     """Both limits, from the logit of the lower one as a function of successes and failures."""
     low, high = np.zeros_like(k), np.ones_like(k)
     some, not_all = k > 0, k < n
-    low[some] = expit(lower_logit(k[some], (n - k)[some]))
-    high[not_all] = expit(-lower_logit((n - k)[not_all], k[not_all]))
+    logits = lower(k[some], (n - k)[some])
+    low[some] = expit(logits)
+    mirrored = (n == n[:1]).all() and (k == n - k[::-1]).all()  # as are all counts of one n
+    high[not_all] = expit(-(logits[::-1] if mirrored else lower((n - k)[not_all], k[not_all])))
     return low, high
 
 
@@ -139,56 +142,4 @@ def mid_p(k: Array, n: Array, level: float) -> Pair:
 )
 def blaker(k: Array, n: Array, level: float) -> Pair:
     """Blaker's exact test, inverted: the hull of the p that it accepts."""
-    return _mirrored(lambda k, rest: _blaker_lower(k, rest, 1 - level), k, n)
-
-
-def _blaker_lower(k: Array, rest: Array, alpha: float) -> Array:
-    """Blaker's p-value is P(X >= k) plus the largest P(X < j) that does not exceed it.
-
-    From Clopper-Pearson's limit upwards it first passes alpha either smoothly, or at the jump
-    where j grows by one.
-    """
-    n = k + rest
-    left, right = beta.quantile(k, rest + 1, alpha / 2), beta.quantile(k, rest + 1, alpha)
-
-    def tails(j: Array, t: Array, which: Array) -> tuple[Array, Array, Array, Array]:
-        """P(X >= k), P(X < j), and the size of their slopes."""
-        upper, lower = (k[which], rest[which] + 1, t), (n[which] - j + 1, np.maximum(j, 1), -t)
-        return (
-            beta.tail(*upper),
-            beta.tail(*lower) * (j > 0),
-            beta.density(*upper),
-            beta.density(*lower) * (j > 0),
-        )
-
-    j, beyond = np.zeros_like(k), k.copy()
-    # Bisect for j, but first try either side of k's mirror image, where it nearly always is.
-    mirror = np.floor(2 * n * expit(left) - k)
-    tries = [mirror + 4, mirror - 2]
-    while (which := np.flatnonzero(beyond - j > 1)).size:
-        middle = tries.pop()[which] if tries else (j[which] + beyond[which]) // 2
-        middle = np.clip(middle, j[which] + 1, beyond[which] - 1)
-        fits = beta.tail(n[which] - middle + 1, middle, -left[which]) <= alpha / 2
-        j[which[fits]], beyond[which[~fits]] = middle[fits], middle[~fits]
-
-    def imbalance(t: Array, which: Array) -> tuple[Array, Array]:
-        upper, lower, rise, fall = tails(j[which] + 1, t, which)
-        return np.log(upper / lower), rise / upper + fall / lower
-
-    # Where the jump lies beyond `right`, the search ends there and the crossing is smooth.
-    limit = right.copy()
-    everyone = np.arange(k.size)
-    jumps = everyone[imbalance(right, everyone)[0] > 0]
-    limit[jumps] = beta.solve(
-        lambda t, which: imbalance(t, jumps[which]), left[jumps], left[jumps], right[jumps]
-    )
-
-    def excess(t: Array, which: Array) -> tuple[Array, Array]:
-        upper, lower, rise, fall = tails(j[which], t, which)
-        return upper + lower - alpha, rise - fall
-
-    smooth = everyone[excess(limit, everyone)[0] > 0]
-    limit[smooth] = beta.solve(
-        lambda t, which: excess(t, smooth[which]), limit[smooth], left[smooth], limit[smooth]
-    )
-    return limit
+    return _mirrored(lambda k, rest: lower_logit(k, rest, 1 - level), k, n)

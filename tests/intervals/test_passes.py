@@ -1,0 +1,153 @@
+"""The compiled passes of a study against the general way, on the same resamples."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from cases import study
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sims
+from intervals._door import Draws, contrast_of, evaluate, find_method, find_statistic, request_for
+from intervals._methods.proportion import beta, blaker
+from intervals._resampling import passes, plan
+from intervals._resampling.plan import Part
+
+KINDS = {
+    "normal": lambda rng, size: rng.normal(3, size=size),
+    "skewed": lambda rng, size: rng.lognormal(size=size),
+    "about 0": lambda rng, size: rng.normal(size=size),
+    "rounded": lambda rng, size: rng.normal(3, size=size).round(2),
+    "ties": lambda rng, size: rng.poisson(0.7, size) * 0.1,
+    "outliers": lambda rng, size: rng.normal(size=size) * 10.0 ** (4 * rng.poisson(0.05, size)),
+    "constant": lambda rng, size: np.full(size, 0.3),
+    "far": lambda rng, size: rng.normal(size=size) + 10.0 ** rng.integers(3, 14),
+}
+STATISTICS = ["mean", "rate", "variance", "std", "ratio", "correlation", "difference"]
+CASES = (
+    st.integers(0, 2**32),
+    st.sampled_from(list(KINDS)),
+    st.sampled_from([1, 1, 1e-140, 1e140]),
+    st.sampled_from([4, 5, 6, 9, 20, 21, 100, 300]),
+    st.sampled_from([64, 199, 1000]),
+    st.sampled_from([0.5, 0.9, 0.95, 0.999]),
+    st.sampled_from(["scipy", "boot"]),
+)
+
+
+def limits(name, methods, seed, kind, scale, n, resamples, level, convention, general=False):
+    statistic = find_statistic("mean" if name == "difference" else name, {})
+    statistic = contrast_of(statistic, name, n // 2) if name == "difference" else statistic
+    x = KINDS[kind](np.random.default_rng(seed), (13, n, 2)[: 1 + statistic.columns]) * scale
+    batch = statistic.applied(x)
+    if general:
+        batch.recipe = None
+    requests = [
+        request_for(
+            find_method(m, ["bootstrap"], ""), level, {}, resamples=resamples, convention=convention
+        )
+        for m in methods
+    ]
+    found = evaluate(
+        batch, requests, Draws(lambda block: np.random.default_rng([seed, block]), 9, packed=True)
+    )
+    return np.array([each[:2] for each in found])
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+@given(st.tuples(*CASES))
+def test_the_screen_gives_the_very_bits_of_the_plain_pass(name, case):
+    methods = ["percentile", "bca", "bc"]
+    screened = limits(name, methods, *case)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(passes, "screen_block", lambda *_: None)
+        assert_array_equal(screened, limits(name, methods, *case))
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+@settings(max_examples=40)
+@given(st.tuples(*CASES))
+def test_the_compiled_passes_equal_the_general_way(name, case):
+    methods = ["percentile", "bca", "expanded"] + ["studentized"] * (name == "mean")
+    fast, general = limits(name, methods, *case), limits(name, methods, *case, general=True)
+    size = (
+        np.nanmedian(np.abs(general[0][np.isfinite(general[0])]))
+        if np.isfinite(general[0]).any()
+        else 0
+    )
+    assert_allclose(fast, general, rtol=1e-8, atol=1e-12 * size)
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+def test_the_screen_serves_ordinary_samples_and_their_rows_have_the_same_bits_alone(
+    name, monkeypatch
+):
+    served, screen = [], passes.screen_block
+    monkeypatch.setattr(passes, "screen_block", lambda *a: (screen(*a), served.extend(a[-1])))
+    case = (1, "normal", 1, 20, 1000, 0.95, "scipy")
+    among = limits(name, ["percentile", "bca", "normal", "studentized"], *case)
+    assert sum(served) >= 11
+    assert_array_equal(among[:1], limits(name, ["percentile"], *case))
+
+
+@pytest.mark.parametrize("n", [256, 1000, 3_000_001])
+def test_long_plans_are_those_of_numpys_integers(n):
+    ours, theirs = (np.random.Generator(np.random.PCG64DXSM(n)) for _ in range(2))
+    for size in (1 + 300_000 // n, 1, 1):
+        assert_array_equal(
+            plan._plain_indices(ours, n, size), theirs.integers(0, n, (size, n), np.uint32)
+        )
+
+
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([2, 3, 7, 30, 90, 300]),
+    st.sampled_from([0, 0.05, 0.5, 0.83, 1]),
+    st.sampled_from(["normal", "ties"]),
+)
+def test_a_quantiles_replicates_and_their_jackknife_equal_numpys(seed, n, q, kind):
+    rng = np.random.default_rng(seed)
+    x, indices = KINDS[kind](rng, n), rng.integers(0, n, (9, n))
+    indices[0] *= seed % 2  # A count of n fits no byte.
+    batch, (values, errors) = (
+        find_statistic("quantile", {"q": q}).applied(x[None]),
+        np.empty((2, 1, 9)),
+    )
+    batch.replicate(slice(0, 1), Part(indices, 0), values)
+    batch.replicate_errors(slice(0, 1), Part(indices, 0), errors)
+    kept = np.array([np.delete(np.arange(n), i) for i in range(n)])
+    assert_allclose(values[0], np.quantile(x[indices], q, axis=1), atol=1e-14)
+    assert_allclose(
+        errors[0],
+        np.quantile(x[indices][:, kept], q, axis=2).std(axis=1) * (n - 1) ** 0.5,
+        atol=1e-12,
+    )
+    assert_allclose(
+        batch.jackknife_error, np.quantile(x[kept], q, axis=1).std() * (n - 1) ** 0.5, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("n", [1700, 40_000, 10**7])
+@pytest.mark.parametrize("alpha", [0.5, 0.05, 1e-6])
+def test_blakers_limit_near_clopper_pearsons_equals_that_of_the_search(n, alpha):
+    k = np.unique(np.linspace(0.03 * n, 0.97 * n, 300).round())
+    searched = blaker._by_search(k, n - k, beta.quantile(k, n - k + 1, alpha / 2), alpha)
+    assert_allclose(blaker.lower_logit(k, n - k, alpha), searched, rtol=0, atol=1e-10)
+
+
+def test_the_limits_are_the_same_without_avx2(tmp_path):
+    keys = study(n=[5, 20], methods=["percentile", "bca"], replications=130)
+    code = f"import sims; print(*sims.run({keys})['length'])"
+    plain = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    found = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | plain, capture_output=True, check=True
+    ).stdout
+    assert_allclose(list(map(float, found.split())), sims.run(keys)["length"], rtol=1e-12)
