@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper test lint regress baselines bench bench-reading bench-scaling bench-sensitivity bench-advice
+.PHONY: paper test lint regress baselines bench bench-reading bench-showing bench-fits
+.PHONY: bench-scaling bench-sensitivity bench-advice
 
 paper: .venv/.installed
 	$(BIN)/covlab paper
@@ -26,6 +27,12 @@ bench: .venv/.dev
 
 bench-reading: .venv/.dev
 	$(BIN)/python benchmarks/reading.py
+
+bench-showing: .venv/.dev
+	$(BIN)/python benchmarks/showing.py
+
+bench-fits: .venv/.dev
+	$(BIN)/python benchmarks/fit_sweep.py
 
 bench-scaling: .venv/.dev
 	$(BIN)/python benchmarks/scaling.py

@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 from distributed import Client, LocalCluster
 from timing import ROOT, THREE, Scoreboard, best_of, mean_study, peak_megabytes, seconds
@@ -53,6 +54,17 @@ def checkpoints(board: Scoreboard) -> None:
         without, saving = best_of(run, partial(run, out=out, fresh=True), rounds=8)
     cost = saving / without - 1
     board.row("checkpoints and the result file", f"{cost:+.1%} time", "under 3%", met=cost < 0.03)
+
+
+def evidence(board: Scoreboard) -> None:
+    """The slower a method, the more its one block of evidence costs: this one takes 2 ms."""
+    code = "import time\n\ndef slow(x, level):\n    time.sleep(0.002)\n    return 4, 6\n"
+    with tempfile.TemporaryDirectory() as out:
+        Path(out, "mine.py").write_text(code)
+        study = mean_study([10, 20, 40], 10_000, methods=[f"{out}/mine.py:slow"])
+        whole, again = (seconds(partial(sims.run, study, out=out)) for _ in range(2))
+    work = f"checking and reusing a user's saved study of {whole:.0f} s"
+    board.row(work, f"{again / whole:.1%} of its time", "at most 5%", met=again <= 0.05 * whole)
 
 
 def size(board: Scoreboard) -> None:
@@ -112,7 +124,7 @@ def scheduler(board: Scoreboard) -> None:
 if __name__ == "__main__":
     scoreboard = Scoreboard()
     scoreboard.heading("measure", "found", "target")
-    for section in (jobs, checkpoints, size, cells, scheduler):
+    for section in (jobs, checkpoints, evidence, size, cells, scheduler):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section(scoreboard)
     scoreboard.finish()

@@ -14,6 +14,8 @@ import scipy
 
 ROOT = Path(__file__).parents[1]
 THREE = ["percentile", "basic", "bca"]
+PAIRS = {"distribution": "multivariate_normal", "mean": [5, 5], "cov": [[1, 0.5], [0.5, 1]]}
+RNG = np.random.default_rng(0)
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -77,6 +79,11 @@ class Scoreboard:
         if not met:
             self.missed.append(cells[0])
         print(f"| {' | '.join(cells)}{'' if met else ' **missed**'} |", flush=True)
+
+    def race(self, work: str, times: Any, target: float, unit: str = "µs") -> None:
+        """`times` are ours and the peer's."""
+        ratio, cells = times[1] / times[0], [f"{each:,.{2 - (each > 1)}f} {unit}" for each in times]
+        self.row(work, *cells, f"{ratio:,.1f}×", f"{target:g}×", met=ratio >= target)
 
     def finish(self) -> None:
         print(f"\nMissed: {'; '.join(self.missed)}" if self.missed else "\nEvery target is met.")

@@ -6,6 +6,54 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 PAIRS = {"distribution": "multivariate_normal", "mean": [3, 5], "cov": [[1, 0.6], [0.6, 2]]}
 
+# A study of each form, to be run with DATASET_CODE in own.py.
+DATASET_CODE = """
+import pandas as pd
+
+def make(rng, n, shift, unused=0):
+    centre = rng.normal(shift)
+    return pd.DataFrame({"y": rng.normal(centre, size=n), "centre": centre})
+
+def centre(data, shift):
+    return data["centre"].iloc[0]
+
+def spoil(data, level, alternative):
+    data.iloc[:, 0] = 1e9
+    del data["centre"]
+    return 0, 1
+
+def z(data, level, alternative):
+    if data["y"].iloc[0] > 4:
+        raise ValueError("too large")
+    return {"estimate": data["y"].mean(), "se": len(data) ** -0.5}
+"""
+DATASET = {
+    "population": {"dataset": "own.py:make", "shift": [0, 2], "unused": 1},
+    "statistic": "centre: of this sample",
+    "truth": "own.py:centre",
+    "methods": ["own.py:spoil", "own.py:z"],
+    "alternative": ["two-sided", "less"],
+    "null_value": 0,
+}
+MIXTURE = {"mixture": [{"distribution": "expon", "weight": [1, 3]}, {"constant": 0}], "label": "m"}
+FORMS = {
+    "dataset": DATASET,
+    "lists": {
+        "population": [MIXTURE, {"distribution": "t", "df": 5}],
+        "statistic": ["mean", "trimmed_mean"],
+        "alternative": ["two-sided", "greater"],
+        "methods": ["t", {"method": "bca", "resamples": [50, 99]}],
+        "null_value": 0.5,
+    },
+    "groups": {
+        "population": {"groups": [MIXTURE, {"distribution": "uniform"}]},
+        "contrast": ["difference", "ratio"],
+        "n": [6, [9, 4]],
+        "methods": ["welch", "normal", {"method": "double", "resamples": 20}],
+        "bootstrap": {"resamples": 50},
+    },
+}
+
 
 def study(**keys):
     usual = {"population": {"distribution": "norm"}, "statistic": "mean", "n": 10, "methods": ["t"]}

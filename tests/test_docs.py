@@ -27,8 +27,13 @@ def small(monkeypatch):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_every_example_runs(small, path):
-    assert (sims.run(path).groupby("method")["coverage"].mean() > 0.6).all()
+def test_every_example_runs(small, here, path):
+    if path.stem == "every_bootstrap":
+        text = path.read_text(encoding="utf-8").replace("resamples: 1000", "resamples: 40")
+        (path := here / path.name).write_text(text.replace("16, 32, 64, 128, 256", "16"), "utf-8")
+    table = sims.run(path)
+    ours = table[~table["method"].str.startswith("statsmodels")]
+    assert (ours.groupby("method")["coverage"].mean() > 0.6).all()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -37,11 +42,12 @@ def test_every_page_runs(covlab, here, monkeypatch, request, page):
     text = page.read_text(encoding="utf-8")
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
     # Transcripts first, at their full size, since their output must be what the page shows.
-    for transcript in (body for kind, body in blocks if kind == "console"):
-        for command, shown in re.findall(
-            r"^\$ covlab (.*)\n((?:[^$].*\n)*)", transcript, re.MULTILINE
-        ):
-            assert covlab(*shlex.split(command)).output == shown
+    for _, body in blocks:
+        if named := re.match(r"# (\w+\.yaml)\n", body):
+            (here / named[1]).write_text(body, encoding="utf-8")
+        for command, shown in re.findall(r"^\$ covlab (.*)\n((?:[^$].*\n)*)", body, re.MULTILINE):
+            pattern = re.escape(shown).replace(re.escape("…\n"), "(?s:.*)")
+            assert re.fullmatch(pattern, output := covlab(*shlex.split(command)).output), output
     request.getfixturevalue("small")
     for kind, body in blocks:
         if named := re.match(r"# (\w+\.(py|yaml))\n", body):

@@ -47,6 +47,13 @@ def private_copy(data: Any) -> Any:
         ) from None
 
 
+def _real(value: Any) -> Any:
+    """A root of a negative number is no limit."""
+    if isinstance(value, float) or not np.iscomplexobj(value):
+        return value
+    return np.where(np.imag(value) == 0, np.real(value), np.nan)
+
+
 def arguments_for(statistic: Statistic, x: Array) -> list[Any]:
     """The first arguments of a method. Each array has an entry for each sample."""
     groups = [x] if statistic.n1 is None else [x[:, : statistic.n1], x[:, statistic.n1 :]]
@@ -146,7 +153,7 @@ class UserMethod:
         if (limits or wald) and not any(isinstance(each, str) for each in fields):
             has[at] = wald, fields[2] is not _ABSENT
             with suppress(TypeError, ValueError):
-                values = [math.nan if each is _ABSENT else each for each in fields]
+                values = [math.nan if each is _ABSENT else _real(each) for each in fields]
                 if isinstance(at, slice):
                     shared = [
                         each is _ABSENT or (i > 2 and np.ndim(each) == 0)

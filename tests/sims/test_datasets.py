@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ROOT, exact, study
+from cases import DATASET, DATASET_CODE, FORMS, ROOT, exact, study
 from pandas.testing import assert_frame_equal
 from pytest import approx
 from scipy import stats
@@ -17,57 +17,11 @@ import sims
 from sims._run import checkpoints, runner
 
 EXAMPLES = ROOT / "configs" / "examples"
-CODE = """
-import pandas as pd
-
-def make(rng, n, shift, unused=0):
-    centre = rng.normal(shift)
-    return pd.DataFrame({"y": rng.normal(centre, size=n), "centre": centre})
-
-def centre(data, shift):
-    return data["centre"].iloc[0]
-
-def spoil(data, level, alternative):
-    data.iloc[:, 0] = 1e9
-    del data["centre"]
-    return 0, 1
-
-def z(data, level, alternative):
-    if data["y"].iloc[0] > 4:
-        raise ValueError("too large")
-    return {"estimate": data["y"].mean(), "se": len(data) ** -0.5}
-"""
-DATASET = {
-    "population": {"dataset": "own.py:make", "shift": [0, 2], "unused": 1},
-    "statistic": "centre: of this sample",
-    "truth": "own.py:centre",
-    "methods": ["own.py:spoil", "own.py:z"],
-    "alternative": ["two-sided", "less"],
-    "null_value": 0,
-}
-MIXTURE = {"mixture": [{"distribution": "expon", "weight": [1, 3]}, {"constant": 0}], "label": "m"}
-FORMS = {
-    "dataset": DATASET,
-    "lists": {
-        "population": [MIXTURE, {"distribution": "t", "df": 5}],
-        "statistic": ["mean", "trimmed_mean"],
-        "alternative": ["two-sided", "greater"],
-        "methods": ["t", {"method": "bca", "resamples": [50, 99]}],
-        "null_value": 0.5,
-    },
-    "groups": {
-        "population": {"groups": [MIXTURE, {"distribution": "uniform"}]},
-        "contrast": ["difference", "ratio"],
-        "n": [6, [9, 4]],
-        "methods": ["welch", "normal", {"method": "double", "resamples": 20}],
-        "bootstrap": {"resamples": 50},
-    },
-}
 
 
 @pytest.fixture(autouse=True)
 def code(here):
-    (here / "own.py").write_text(CODE)
+    (here / "own.py").write_text(DATASET_CODE)
 
 
 def test_a_truth_for_each_replication_is_covered_and_no_method_spoils_the_data():
@@ -117,6 +71,16 @@ def test_what_cannot_be_read_is_an_error_and_a_doubtful_pair_a_warning():
         sims.run(study(methods=[lambda x, level: {"estimate": 1, "sd": 2}]))
     with pytest.warns(UserWarning, match="read as low, high"):
         sims.run(study(methods=[lambda x, level: namedtuple("Two", "estimate se")(1, 2)]))
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_limit_with_an_imaginary_part_is_a_failure(vectorized):
+    def method(x, level):
+        return -1 - np.emath.sqrt(x[..., 0] + 0j), 1 + 0 * x[..., 0]
+
+    methods = [{"method": method, "vectorized": vectorized}]
+    row = sims.run(study(methods=methods, replications=2000)).iloc[0]
+    assert row["failed_share"] == approx(0.5, abs=0.04) and row["coverage"] == approx(0.5, abs=0.04)
 
 
 def test_the_trials_estimators_equal_statsmodels():

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from cases import ROOT, study
+from cases import DATASET_CODE, FORMS, ROOT, study
 
 import sims
 from sims._run import cluster
@@ -243,6 +243,14 @@ def test_a_dask_cluster_gives_the_same_bits_even_when_a_worker_dies(
             covlab("run", "study.yaml", "--scheduler", address, "--out", "one")
             assert (here / "one/study.parquet").read_bytes() == long
             assert (here / "pids").read_text().split().count(str(first.pid)) == 2 * 97
+
+            (here / "own.py").write_text(DATASET_CODE)
+            for name, form in FORMS.items():
+                keys = study(**form)
+                table = sims.run(keys, scheduler=address, out=name, keep=True)
+                assert table.equals(sims.run(keys, out="alone", keep=True))
+                kept = (Path(each, "study.replications.parquet") for each in (name, "alone"))
+                assert len({path.read_bytes() for path in kept}) == 1
 
             (here / "pids").unlink()
             (here / "slow").touch()

@@ -1,0 +1,135 @@
+"""Each kind of study against the first release and scipy, with the floor that the CPU allows."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from release import COMMIT, against_release, environment
+from scipy import stats
+from timing import PAIRS, RNG, Scoreboard, best_of, mean_study, seconds
+
+import sims
+
+Twin = Callable[..., Any]
+
+
+def scipy_three(statistic: Twin, shape: tuple[int, ...], paired: bool, batch: int | None) -> None:
+    """The three bootstraps from one set of resamples; `shape` is (columns, samples, n)."""
+    data = tuple(RNG.normal(5, size=shape))
+    call = partial(stats.bootstrap, data, statistic, axis=-1, paired=paired, batch=batch)
+    first = call(n_resamples=1000, method="bca")
+    for method in ("percentile", "basic"):
+        call(n_resamples=0, method=method, bootstrap_result=first)
+
+
+def against_scipy(study: dict[str, Any], twin: Twin) -> tuple[float, float]:
+    """Microseconds a replication, ours and scipy's at its best samples a call and batch size."""
+    paired, trials = study["population"] == PAIRS, {}
+    columns = 1 + (paired or "groups" in study["population"])
+    for samples, batch in product((16, 128, 512, 2048), (None, 100, 16)):
+        values = samples * study["n"] * columns
+        if values * (batch or 1000) <= 3e7 and 600 <= values <= 6e4:
+            work = partial(scipy_three, twin, (columns, samples, study["n"]), paired, batch)
+            trials[seconds(work) / samples] = work, samples
+    peer, samples = trials[min(trials)]
+    sims.run(study, replications=256)
+    # Turns of equal length: on a shared machine, the shorter would catch the quieter moments.
+    calls = max(1, round(seconds(partial(sims.run, study)) / (min(trials) * samples)))
+    ours, theirs = best_of(partial(sims.run, study), lambda: [peer() for _ in range(calls)])
+    return 1e6 * ours / study["replications"], 1e6 * theirs / (calls * samples)
+
+
+def correlation(x: np.ndarray, y: np.ndarray, axis: int) -> np.ndarray:
+    x, y = x - x.mean(axis, keepdims=True), y - y.mean(axis, keepdims=True)
+    return (x * y).sum(axis) / np.sqrt((x * x).sum(axis) * (y * y).sum(axis))
+
+
+class Corner(NamedTuple):
+    study: dict[str, Any]
+    target: float  # times the release's speed
+    products: float = 0  # of n by R, in doubles; one in 16-bit integers counts a quarter
+    twin: Twin | None = None  # for scipy
+    theirs: int | None = None  # the release's replications, where it is too slow for ours
+
+
+def of(statistic: Any, n: int = 20, replications: int = 50_000, **keys: Any) -> dict[str, Any]:
+    return mean_study(n, replications, statistic=statistic, **keys)
+
+
+BOOT = {"population": {"distribution": "expon"}, "bootstrap": {"convention": "boot"}}
+CORNERS = {
+    "mean, n = 5": Corner(of("mean", 5, 200_000), 1.4, 0.126, np.mean),
+    "mean, n = 20": Corner(of("mean", 20, 200_000), 1.6, 0.25, np.mean),
+    "mean, n = 100": Corner(of("mean", 100), 1.7, 0.25, np.mean),
+    "variance": Corner(of("variance"), 1.3, 0.5, partial(np.var, ddof=1)),
+    "std": Corner(of("std"), 1.3, 0.5, partial(np.std, ddof=1)),
+    "ratio": Corner(
+        of("ratio", population=PAIRS), 1.3, 0.5, lambda x, y, axis: x.mean(axis) / y.mean(axis)
+    ),
+    "correlation": Corner(of("correlation", population=PAIRS), 1.3, 1.25, correlation),
+    "rate, `convention: boot`, n = 50": Corner(of("rate", 50, **BOOT), 2, 2),
+    "studentized mean": Corner(of("mean", methods=["studentized"]), 2, 2),
+    "studentized median": Corner(of("median", 20, 8192, methods=["studentized"]), 10, theirs=1024),
+    "median": Corner(of("median"), 1, twin=np.median),
+    "median, n = 1000": Corner(of("median", 1000, 4096), 3, theirs=1536),
+}
+
+
+@cache
+def peak_rate() -> float:
+    """Multiplications and additions of doubles in a microsecond, by BLAS on large matrices."""
+    a = RNG.random((1000, 1000))
+    return 1000**3 / (1e6 * best_of(lambda: a @ a)[0])
+
+
+def floor(corner: Corner) -> float:
+    """Drawing the sample, and the products at the CPU's peak. Nothing is selected or tallied."""
+    n, columns = corner.study["n"], 1 + (corner.study["population"] == PAIRS)
+    draw = best_of(partial(RNG.standard_normal, 10**6))[0]
+    return n * columns * draw + corner.products * n * 1000 / peak_rate()
+
+
+def corners(board: Scoreboard) -> None:
+    board.heading(
+        "µs a replication", "covlab", "floor", COMMIT, "ratio", "at least", "scipy", "ratio"
+    )
+    means = []
+    for work, corner in CORNERS.items():
+        ours, released = against_release(corner.study, corner.theirs)
+        beside = ["", ""]
+        if corner.twin:
+            again, theirs = against_scipy(corner.study, corner.twin)
+            beside = [f"{theirs:,.0f}", f"{theirs / again:.0f}×"]
+            means += [theirs / again] * work.startswith("mean")
+        ratio = released / ours
+        cells = f"{ours:.1f}", f"{floor(corner):.1f}", f"{released:.1f}", f"{ratio:.2f}×"
+        board.row(work, *cells, f"{corner.target:g}×", *beside, met=ratio >= corner.target)
+    overall = stats.gmean(means)
+    board.row(
+        "mean, geometric mean", *[""] * 6, f"{overall:.0f}× (at least 40×)", met=overall >= 40
+    )
+
+
+def wholes(board: Scoreboard) -> None:
+    board.heading("work", "covlab", COMMIT, "ratio", "at least")
+    coin = {"distribution": "bernoulli", "p": 0.3}
+    study = {"population": coin, "statistic": "proportion", "n": 10**5, "methods": ["blaker"]}
+    board.race(
+        "`blaker`, exact, n = 10⁵", np.divide(against_release(study, rounds=3), 1e6), 10, "s"
+    )
+
+    def paper(release: bool, *flags: str) -> None:
+        with tempfile.TemporaryDirectory() as out:
+            code = "from sims._cli.main import main; main()"
+            command = [sys.executable, "-P", "-c", code, "paper", "--out", out, *flags]
+            subprocess.run(command, env=environment(release), check=True, capture_output=True)
+
+    for release in (False, True):
+        paper(release, "--quick")  # compiles the kernels
+    times = best_of(partial(paper, False), partial(paper, True), rounds=1)
+    board.race("`make paper`, on every core", times, 1.7, "s")
