@@ -56,6 +56,8 @@ def no_other_options(options: Iterable[str], known: Collection[str], owner: str)
 
 def is_number(value: Any) -> bool:
     """Whether `value` is one real, finite number."""
+    if type(value) is float or type(value) is int:  # spared the slow check of an abstract class
+        return abs(value) <= sys.float_info.max
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
     return abs(value.item() if isinstance(value, np.generic) else value) <= sys.float_info.max  # type: ignore[operator]

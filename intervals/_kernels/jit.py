@@ -84,9 +84,9 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     return Kernel(function, True, nogil=True, **options)
 
 
-def step(function: Callable[..., Any]) -> Any:
+def step(function: Callable[..., Any], **options: Any) -> Any:
     """A part of a kernel. It allocates nothing, so it need not count references to arrays."""
-    return Kernel(function, False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    return Kernel(function, False, forceinline=True, no_cpython_wrapper=True, _nrt=False, **options)
 
 
 def routine(function: Callable[..., Any], **options: Any) -> Any:
@@ -103,6 +103,15 @@ def compiles() -> bool:
 def reordering_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be taken in any order, which lets them vectorise."""
     return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def reordering_step(function: Callable[..., Any]) -> Any:
+    return step(function, fastmath={"reassoc", "contract"})
+
+
+def bare_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that, like a `step`, allocates nothing."""
+    return kernel(function, _nrt=False)
 
 
 def uncompiled(plain: Callable[..., Any]) -> Callable[[Any], Any]:

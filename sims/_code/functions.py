@@ -135,6 +135,7 @@ def find_code(value: Any, folder: Path, workspaces: dict[Path, Workspace]) -> Co
 
 def active(*codes: Code | None) -> AbstractContextManager[None]:
     """To be entered while the first of these runs, since it may import as it goes."""
-    return next(
-        (code.workspace.active() for code in codes if code and code.workspace), nullcontext()
-    )
+    for code in codes:
+        if code and code.workspace:
+            return code.workspace.active()
+    return nullcontext()

@@ -36,9 +36,10 @@ def tally_outcomes(
     table: tuple[Array, Array, Array, Array, Array],
     truth: float,
     rules: Array,
+    rows: Array,
     tallies: Array,
 ) -> None:
-    """For an exact study: a tally for each row, over the outcomes of two independent counts.
+    """For an exact study: a tally for each of `rows`, over the outcomes of two independent counts.
 
     A group has its counts' shares of the index into the table, their probabilities, and which of
     them stand for the edges. Other outcomes that are no more probable than `least` are left out.
@@ -59,7 +60,7 @@ def tally_outcomes(
         work[1, :n], work[2, :n], work[10, : min(n, np.uint64(se.size))], work[3, :n], work[4, :n]
     )
     found.truth[:] = truth
-    for row in range(len(tallies)):
+    for row in rows:
         own, t, lows, highs, estimates = (
             rules[row],
             tallies[row],

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from intervals._door import Array, Limits, count_limits, table_estimate
+from sims._measures.finite_outcomes import Masses, Outcomes, tally_finite
 from sims._measures.outcomes import tally_outcomes
 from sims._measures.tally import TALLY, rule_for
 from sims._progress import progress
@@ -23,6 +25,7 @@ from sims._study.counts import by_size, exact_size, is_poisson, joined, paramete
 from sims._study.study import Row, Stream, Study
 
 _LEAST = 1e-16  # the probability of a pair of counts that is summed
+_RARE = 1e-6  # With a p nearer to 0 or 1, what is less probable than that could matter.
 _ONE = np.zeros(1, np.uint64), np.ones(1), np.zeros(1, bool)  # in place of a second group
 
 
@@ -44,9 +47,8 @@ def sum_exactly(study: Study) -> Exact:
         for indices in sizes:
             size = _Size([study.streams[i] for i in indices], study, errors)
             advance(20)
-            for place, index in enumerate(indices):
-                size.tally(place, found.totals[firsts[index] : firsts[index + 1]])
-                advance(1)
+            places = np.take(firsts, indices)[:, None] + np.arange(len(size.rows))
+            found.totals[places] = size.tallies(advance)
             for at, (row, limits) in enumerate(zip(size.rows, size.limits, strict=True)):
                 keys.append(key := size.key(row))
                 tables.append(
@@ -89,7 +91,7 @@ class _Size:
             estimate = table_estimate(first.target.contrast, *counts)
         else:
             ranges = (
-                [reach_of(first.n, rate, True) for (rate,) in self._parameters]
+                [reach_of(first.n, rate, True) for rate in self._parameters[0]]
                 if self._poisson
                 else [range(first.n + 1)]
             )
@@ -107,11 +109,7 @@ class _Size:
         )
         side = self._rules[:, 1:2]
         spans = np.where(side < 0, 0, high) - np.where(side > 0, 0, low)
-        spans = np.sort(
-            np.where(
-                low <= high, np.nan_to_num(spans, nan=np.inf, posinf=np.inf, neginf=np.inf), np.inf
-            )
-        )
+        spans = self._spans = np.where((low <= high) & np.isfinite(spans), spans, np.inf)
         se = np.array(
             [np.full(len(k), np.nan) if each.se is None else each.se for each in self.limits]
         )
@@ -120,7 +118,7 @@ class _Size:
             se[:, : len(k) * np.isfinite(se).any()].copy(),
             low,
             high,
-            spans,
+            np.sort(spans),
         )
 
     def _limits(
@@ -171,16 +169,60 @@ class _Size:
         index = np.searchsorted(self.named_counts["k"], k) if group == 0 else k
         return index[mass > 0].astype(np.uint64), mass[mass > 0], edge[mass > 0]
 
-    def tally(self, place: int, out: Array) -> None:
-        parameters, truth = self._parameters[place], self._streams[place].truth.value
-        groups = [self._group(group, parameter) for group, parameter in enumerate(parameters)]
+    def tallies(self, advance: Callable[[int], None]) -> Array:
+        """For each stream and row."""
+        p, truths = np.array(self._parameters).T, np.array([s.truth.value for s in self._streams])
         # Limits this near to the truth equal it, but for rounding.
         if self.family == "proportion":
-            self._rules[:, 3] = slack(truth)
+            slacks = np.array([slack(truth) for truth in truths.tolist()])
         else:
-            self._rules[:, 3] = 1e-14 * (max(parameters) if self.family == "difference" else truth)
-        least = _LEAST if len(groups) == 2 else 0.0
-        tally_outcomes((*groups, _ONE)[:2], least, self._table, truth, self._rules, out)
+            slacks = 1e-14 * (p.max(axis=1) if self.family == "difference" else truths)
+        out, two = np.zeros((len(p), len(self.rows)), TALLY), len(self._sizes) == 2
+        estimate, se = self._table[:2]
+        finite = (np.maximum(abs(estimate), abs(self._spans)) < 1e100).all(axis=1)
+        finite &= two & np.isnan(se).all(axis=1)
+        usual = finite.any() & (np.minimum(p, 1 - p) > _RARE).all(axis=1)
+        if usual.any():
+            rows = np.flatnonzero(finite)
+            out[np.ix_(usual, rows)] = self._finite(rows, p[usual], truths[usual], slacks[usual])
+        rest = ~usual | ~finite.all()
+        advance(int((~rest).sum()))
+        for place in np.flatnonzero(rest):
+            groups = [self._group(*each) for each in enumerate(p[place].tolist())]
+            self._rules[:, 3], rows = slacks[place], np.flatnonzero(~(finite & usual[place]))
+            work = (*groups, _ONE)[:2], _LEAST * two, self._table, truths[place], self._rules
+            tally_outcomes(*work, rows, out[place])
+            advance(1)
+        return out
+
+    def _finite(self, rows: Array, p: Array, truths: Array, slacks: Array) -> Array:
+        distinct = [np.unique(each, return_inverse=True) for each in p.T]
+        groups = tuple(_masses(n, own) for n, (own, _) in zip(self._sizes, distinct, strict=True))
+        cells, shape = np.column_stack([which for _, which in distinct]), np.add(self._sizes, 1)
+        out, (estimate, _, low, high, _) = np.zeros((len(rows), len(p)), TALLY), self._table
+        for row, own in zip(rows, out, strict=True):
+            order, rank = np.argsort(self._spans[row]), np.empty(shape.prod())
+            rank[order], ordered = (
+                np.arange(len(order)),
+                np.column_stack(np.divmod(order, shape[1])),
+            )
+            fields = estimate[row], low[row], high[row], self._spans[row], rank
+            table = Outcomes(*(each.reshape(shape) for each in fields))
+            rule, room = self._rules[row], np.empty(16)
+            tally_finite(cells, groups, _LEAST, table, ordered, truths, slacks, rule, room, own)
+        return out.T
+
+
+def _masses(n: int, parameters: Array) -> Masses:
+    reaches = [reach_of(n, p, False) for p in parameters.tolist()]
+    sizes, k = (
+        list(map(len, reaches)),
+        np.concatenate([np.arange(r.start, r.stop) for r in reaches]),
+    )
+    mass = stats.binom.pmf(k, n, np.repeat(parameters, sizes))
+    starts = np.cumsum([0, *sizes])
+    peaks = np.array([each.argmax() for each in np.split(mass, starts[1:-1])])
+    return Masses(k[starts[:-1]], starts, peaks, mass)
 
 
 def _poisson_mass(k: Array, mean: float) -> Array:

@@ -28,7 +28,9 @@ def frame_of(keys: list[dict[str, Any]]) -> pd.DataFrame:
     columns = {}
     for name in {name: None for key in keys for name in key}:
         values = [key.get(name, _ABSENT) for key in keys]
-        if all(v is _ABSENT or type(v) is float or is_number(v) for v in values):
+        if (kinds := set(map(type, values))) in ({float}, {str}):
+            columns[name] = np.array(values) if kinds == {float} else pd.Series(values)
+        elif all(v is _ABSENT or type(v) is float or is_number(v) for v in values):
             columns[name] = np.array(
                 [np.nan if v is _ABSENT else float(v) if abs(v) >= 2**63 else v for v in values]
             )
@@ -57,8 +59,10 @@ def key_table(study: Study) -> pd.DataFrame:
     kinds = {id(stream.rows): stream.rows for stream in study.streams}
     starts = dict(zip(kinds, np.cumsum([0, *map(len, kinds.values())]).tolist(), strict=False))
     of_rows = frame_of([row_key(row) for rows in kinds.values() for row in rows])
-    streams = np.repeat(np.arange(len(study.streams)), [len(each.rows) for each in study.streams])
-    rows = [starts[id(each.rows)] + row for each in study.streams for row in range(len(each.rows))]
+    counts = np.array([len(each.rows) for each in study.streams])
+    streams = np.repeat(np.arange(len(counts)), counts)
+    shifts = [starts[id(each.rows)] for each in study.streams] - (counts.cumsum() - counts)
+    rows = np.arange(len(streams)) + shifts[streams]
     parts = (of_streams[in_order(of_streams.columns)].iloc[streams], of_rows.iloc[rows])
     table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
     table.insert(0, "study", study.name)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import lru_cache
 from typing import Any
 
 from sims._study import limits
@@ -18,17 +19,18 @@ def by_size(streams: list[Stream]) -> list[list[int]]:
 
 
 def parameters_of(streams: list[Stream]) -> list[list[Any]]:
-    """For streams of one statistic: each group's p, or the rate."""
+    """For streams of one statistic: the p, or the rate, of each group in each stream."""
     statistic = streams[0].target.of_one_group()
     parts = [stream.population.groups or [stream.population] for stream in streams]
     known = {part: count_parameter(statistic, part) for part in {p for each in parts for p in each}}
-    return [[known[part] for part in each] for each in parts]
+    return [[known[part] for part in group] for group in zip(*parts, strict=True)]
 
 
 def is_poisson(stream: Stream) -> bool:
     return stream.target.name == "poisson_rate"
 
 
+@lru_cache(4096)
 def reach_of(n: float, parameter: float, poisson: bool) -> range:
     """By Bernstein's inequality, the counts beyond this range hold less than 1e-21 together."""
     mean = min(n * parameter, 1e18)
@@ -54,12 +56,12 @@ def exact_size(streams: list[Stream]) -> tuple[int, int]:
         first, own = streams[indices[0]], parameters_of([streams[i] for i in indices])
         poisson, rows = is_poisson(first), len(first.rows)
         reaches = [
-            [reach_of(n, p, poisson) for n, p in zip(first.sizes, each, strict=True)]
-            for each in own
+            [reach_of(n, p, poisson) for p in each]
+            for n, each in zip(first.sizes, own, strict=True)
         ]
-        terms += rows * sum(math.prod(map(len, each)) for each in reaches)
+        terms += rows * sum(map(math.prod, zip(*(map(len, each) for each in reaches), strict=True)))
         if poisson:
-            intervals += rows * sum(map(len, joined([each[0] for each in reaches])))
+            intervals += rows * sum(map(len, joined(reaches[0])))
         else:
             intervals += rows * math.prod(n + 1 for n in first.sizes)
     return intervals, terms

@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -44,7 +46,7 @@ from sims._study.populations.reading import read_populations
 from sims._study.schema import StudyKeys, read_keys
 from sims._study.study import Row, Stream, Study
 from sims._study.targets import Target, Wanted, read_targets
-from sims._study.truths import TruthFinder, count_parameter
+from sims._study.truths import Truth, TruthFinder, count_parameter
 
 
 class _Case(NamedTuple):
@@ -200,6 +202,21 @@ def _cases(
     def contrasted(target: Target, contrast: str | None) -> tuple[Target, Statistic]:
         return (own := replace(target, contrast=contrast)), own.build()
 
+    @cache
+    def is_counted(target: Target, part: Population) -> bool:
+        return count_parameter(statistics[target], part) is not None
+
+    @cache
+    def setting_of(target: Target, contrast: str | None, exact: bool, one_column: bool) -> Setting:
+        statistic = contrasted(target, contrast)[1]
+        purpose = f"the {f'{contrast} of' if contrast else 'statistic'} '{statistic.name}'"
+        return Setting(
+            statistic.families[:1] if exact else statistic.families,
+            "a proportion" if exact and statistic.families[0] == "proportion" else purpose,
+            data_arguments(statistic.families, bool(contrast)),
+            one_column and not contrast,
+        )
+
     for population, place in populations:
         if isinstance(population, DatasetPopulation):
             setting = Setting((), "a dataset", ("data",))
@@ -223,32 +240,10 @@ def _cases(
             except ValueError as error:
                 misfits |= dict.fromkeys([each.place, place, ("contrast", contrast)], str(error))
                 continue
-            parts = population.groups or [population]
-            exact = all(
-                count_parameter(statistics[each.target], part) is not None for part in parts
-            )
-            purpose = (
-                f"the statistic '{statistic.name}'"
-                if not contrast
-                else f"the {contrast} of '{statistic.name}'"
-            )
-            setting = Setting(
-                statistic.families[:1] if exact else statistic.families,
-                "a proportion" if exact and statistic.families[0] == "proportion" else purpose,
-                data_arguments(statistic.families, bool(contrast)),
-                (columns or 1) == 1 and not contrast,
-            )
-            cases.append(
-                _Case(
-                    population,
-                    place,
-                    each,
-                    target,
-                    setting,
-                    exact,
-                    1 if exact else statistic.least_n,
-                )
-            )
+            exact = all(is_counted(each.target, part) for part in population.groups or [population])
+            setting = setting_of(each.target, contrast, exact, (columns or 1) == 1)
+            least_n = 1 if exact else statistic.least_n
+            cases.append(_Case(population, place, each, target, setting, exact, least_n))
     told = set()
     for place, text in misfits.items() if sound else ():
         if place not in _places(cases) and place != ("contrast", None) and text not in told:
@@ -352,31 +347,26 @@ def _streams(
     shared_truth: Any,
     document: Document,
 ) -> list[Stream]:
-    streams: list[Stream] = []
-    finders: dict[Target, TruthFinder | None] = {}  # None once it has failed
+    by_target: dict[Target, list[_Case]] = defaultdict(list)
     for case in cases:
-        own, target = case.wanted.truth, case.target
-        given = shared_truth if own is None else own
-        place = (
-            case.wanted.place
-            if given is None
-            else ("truth",)
-            if own is None
-            else (*case.wanted.place, "truth")
-        )
-        with document.at(*place):
-            if target in finders and finders[target] is None:
-                continue
-            finder, finders[target] = finders.get(target), None
-            if case.exact and given is not None:
+        by_target[case.target].append(case)
+    truths: dict[Target, Iterator[Truth]] = {}
+    for target, own in by_target.items():
+        wanted = own[0].wanted
+        given = shared_truth if wanted.truth is None else wanted.truth
+        place = ("truth",) if wanted.truth is None else (*wanted.place, "truth")
+        with document.at(*(wanted.place if given is None else place)):
+            if given is not None and any(case.exact for case in own):
                 raise ValueError("the truth of an exact study is its parameter; leave `truth` out")
-            finder = finder or TruthFinder(given, target, document)
-            truth, finders[target] = finder(case.population), finder
+            populations = [case.population for case in own]
+            truths[target] = iter(TruthFinder(given, target, document)(populations))
+    streams: list[Stream] = []
+    for population, _, _, target, setting, _, _ in cases:
+        if target in truths:
+            truth, groups = next(truths[target]), len(population.groups) or 1
             for n in sizes:
-                each = (
-                    tuple(n) if isinstance(n, list) else (n,) * (len(case.population.groups) or 1)
-                )
-                streams.append(Stream(case.population, each, target, truth, rows[case.setting]))
+                each = tuple(n) if isinstance(n, list) else (n,) * groups
+                streams.append(Stream(population, each, target, truth, rows[setting]))
     return streams
 
 

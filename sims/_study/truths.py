@@ -70,7 +70,11 @@ class TruthFinder:
     def _statistic(self) -> Statistic:
         return self._target.of_one_group()
 
-    def __call__(self, population: Population) -> Truth:
+    def __call__(self, populations: list[Population]) -> list[Truth]:
+        with np.errstate(all="ignore"):
+            return [self._truth(population) for population in populations]
+
+    def _truth(self, population: Population) -> Truth:
         target, dataset = self._target, isinstance(population, DatasetPopulation)
         if self._code and dataset and "data" in self._code.keywords[0]:
             return Truth(math.nan, code=self._code)
@@ -78,13 +82,13 @@ class TruthFinder:
             with active(self._code):
                 file = isinstance(population, DataPopulation) and len(population.values) > 1
                 return Truth(_called(self._code, population, {} if file else population.parameters))
-        if is_number(self._given):
+        if self._given is not None and not self._large:
             return Truth(float(self._given))
         if dataset:
             raise ValueError(
                 f"the dataset {population.key} needs `truth:`, a number or file.py:function"
             )
-        with np.errstate(all="ignore"), active(target.code):
+        with active(target.code):
             if self._large:
                 truth = self._of_large_sample(population)
             elif target.contrast:

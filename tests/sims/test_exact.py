@@ -153,6 +153,31 @@ def test_every_column_of_two_proportions_equals_a_plain_sum(p):
     assert row[list(expected)].to_dict() == pytest.approx(expected, rel=1e-9, abs=1e-13)
 
 
+@pytest.mark.parametrize(
+    "contrast, methods",
+    [
+        ("difference", ["wald", "newcombe", "mee"]),
+        ("ratio", ["adjusted_log", "koopman"]),
+        ("odds_ratio", ["gart"]),
+    ],
+)
+def test_the_single_pass_over_finite_outcomes_equals_the_general_sum(
+    contrast, methods, monkeypatch
+):
+    keys = two_groups(
+        [1e-5, 0.01, 0.25, 0.5, 0.9],
+        [0.25, 0.5, 0.999],
+        [[1, 1], [1, 9], [4, 4], [130, 37]],
+        methods,
+        contrast=contrast,
+        alternative=["two-sided", "less", "greater"],
+        null_value=0.25,
+    )
+    fast = sims.run(keys)
+    monkeypatch.setattr("sims._run.exact._RARE", 1)
+    pd.testing.assert_frame_equal(fast, sims.run(keys), rtol=1e-7, atol=1e-10)
+
+
 def test_a_rare_zero_still_makes_a_ratios_mean_length_infinite():
     row = sims.run(two_groups(0.5, 0.5, 400, ["koopman"], contrast="ratio")).iloc[0]
     assert row["length"] == row["bias"] == np.inf and row["median_length"] < 0.3

@@ -1,7 +1,7 @@
 """Populations that are made of others: a mixture, and two groups."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,19 +12,28 @@ from sims._messages import UserError
 from sims._study.populations.population import Population
 
 
+def _stems(part: Population, position: int) -> Iterator[tuple[str, str, Any]]:
+    """A parameter's name, its positions from the outermost on, and its value."""
+    if part.weight is not None:
+        yield "weight", f"_{position}", part.weight
+    if not isinstance(part, _Nested):
+        yield from ((name, f"_{position}", value) for name, value in part.parameters.items())
+        return
+    for at, inner in enumerate(part.parts, start=1):
+        yield from ((name, f"_{position}{rest}", value) for name, rest, value in _stems(inner, at))
+
+
+def _at_position(part: Population, position: int) -> dict[str, Any]:
+    return {name + positions: value for name, positions, value in _stems(part, position)}
+
+
 class _Nested(Population):
     def __init__(self, name: str, parts: Sequence[Population]) -> None:
-        parameters = {}
+        parameters: dict[str, Any] = {}
         for position, part in enumerate(parts, start=1):
-            own = {} if part.weight is None else {"weight": part.weight}
-            for key, value in (own | part.parameters).items():
-                # In a mixture within a group, the group's position comes first.
-                inner = isinstance(part, _Nested) and key in part.parameters
-                stem, rest = part.stems[key] if inner else (key, "")  # type: ignore[attr-defined]
-                parameters[stem, f"_{position}{rest}"] = value
-        super().__init__(name, {stem + rest: value for (stem, rest), value in parameters.items()})
-        self.stems = {stem + rest: (stem, rest) for stem, rest in parameters}
-        self.parts, self.code = parts, [code for part in parts for code in part.code]
+            parameters |= _at_position(part, position)
+        super().__init__(name, parameters)
+        self.parts, self.code = parts, tuple(code for part in parts for code in part.code)
         self.known = all(part.known for part in parts)
         columns = {part.columns for part in parts} - {None}
         if len(columns) > 1:

@@ -54,12 +54,22 @@ def read_populations(
             populations, description = _Reader(columns, document).entry(entry, place)
             described.append(description)
             for population in populations:
-                values = {name: as_floats(each) for name, each in population.parameters.items()}
-                key = json.dumps([population.key, values], sort_keys=True, default=repr)
+                values = population.parameters
+                key = repr([population.key, *[(k, _comparable(values[k])) for k in sorted(values)]])
                 if found.setdefault(key, (population, place))[0] is not population:
                     raise ValueError(f"two populations are both {population}; give one a `label`")
     return list(found.values()), described if isinstance(value, list) else next(
         iter(described), None
+    )
+
+
+def _comparable(value: Any) -> Any:
+    if type(value) is float:
+        return value + 0.0
+    return (
+        json.dumps(value, sort_keys=True, default=repr)
+        if isinstance(value, dict)
+        else as_floats(value)
     )
 
 
