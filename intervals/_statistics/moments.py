@@ -13,7 +13,7 @@ from intervals._calls.interval import EPSILON, Array
 from intervals._kernels.jit import kernel
 from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch, Recipe
-from intervals._statistics.formulas import MEAN, formula_of_each
+from intervals._statistics.formulas import MEAN, RATE, RATIO, formula_of_each
 from intervals._statistics.power_sums import PowerSums, power_sums
 
 _TILE_SIZE = 2**16  # means at a time, so that they are still in the cache for the formula
@@ -91,6 +91,19 @@ def _find_huddled(x: Array, scale: Array, out: Array) -> None:
                 gap = abs(x[b, i, c] - x[b, i - 1, c])
                 near += (gap > 0) & (gap < 1e-4 * scale[b, c])
             out[b] |= 4 * near >= n - 1
+
+
+@kernel
+def _find_tiny(x: Array, centre: Array, out: Array) -> None:
+    """Samples of which a resample may well hold only values that vanish beside the centre."""
+    n = x.shape[1]
+    for b in range(len(x)):
+        for c in range(x.shape[2]):
+            tiny, zeros = 0, 0
+            for i in range(n):
+                tiny += abs(x[b, i, c]) < 1e-6 * abs(centre[b, c])
+                zeros += x[b, i, c] == 0
+            out[b] |= tiny > zeros and (tiny / n) ** n > 1e-12
 
 
 @kernel
@@ -201,6 +214,8 @@ class MomentBatch(Batch):
         can cancel, so such samples are resampled the plain way."""
         huddled = np.zeros(self.size, bool)
         _find_huddled(self._columns, self._scale, huddled)
+        if self.moments.kind in (RATE, RATIO):  # They divide by a mean, so its last digits count.
+            _find_tiny(self._columns, self._origin * self._scale, huddled)
         return huddled
 
     @cached_property

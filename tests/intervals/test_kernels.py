@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -189,6 +189,7 @@ def test_power_sums_equal_scipys_moments(seed, kind, scale, n):
     st.sampled_from([64, 199, 1000]),
     st.sampled_from([0.2, 0.95, 0.999]),
 )
+@example(267277, "rate", "heavy", 1, 3, 64, 0.95)  # a resample's mean is 1e-12 of the sample's
 def test_the_whole_fast_path_equals_a_gather_and_a_sort(
     seed, name, kind, scale, n, resamples, level
 ):
