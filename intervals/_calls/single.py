@@ -61,9 +61,8 @@ def prepared(
     alike = type(first) is type(last) and str(getattr(first, "dtypes", "")) == str(
         getattr(last, "dtypes", "")
     )
-    found = find_statistic(
-        in_users_form(statistic, first, samples[0][0], options, alike and not drawn), options
-    )
+    formed = in_users_form(statistic, first, samples[0][0], options, alike and not drawn)
+    found = found if formed is statistic else find_statistic(formed, options)
     if len(groups) == 2:
         found = contrast_of(found, contrast, samples[0].shape[1])
     return found, samples[0] if len(groups) == 1 else np.hstack(samples), alternative
@@ -71,7 +70,8 @@ def prepared(
 
 def options_of(method: Any, statistic: Any, options: dict[str, Any]) -> dict[str, Any]:
     """Take out of `options` those that belong to the method."""
-    names = {name for m in METHODS if m.name == spelled(str(method)) for name in m.options}
+    wanted = spelled(str(method))
+    names = {name for m in METHODS if m.name == wanted for name in m.options} if options else set()
     return {name: options.pop(name) for name in names & set(options) if not claims(statistic, name)}
 
 

@@ -3,7 +3,7 @@
 numba is imported when the first kernel runs: it takes half a second, which a t interval is spared.
 
 numba renews a cached kernel only when the kernel's own file changes. So the name of its cache
-entry holds a digest of the other files that it is built from.
+entry holds a digest of the other files, and the constants, that it is built from.
 """
 
 import hashlib
@@ -47,6 +47,7 @@ class Kernel:
         digest = _DIGEST.copy()
         for file in sorted({other._function.__code__.co_filename for other in self._uses}):
             digest.update(Path(file).read_bytes())
+        digest.update(repr([each._constants for each in (self, *self._uses)]).encode())
         self._function.__qualname__ += f"_{digest.hexdigest()[:8]}"
         try:
             return jit(cache=self._cached)(self._function)
@@ -60,6 +61,12 @@ class Kernel:
         for name in self._function.__code__.co_names:
             if type(other := self._function.__globals__.get(name)) is Kernel:
                 yield from (other, *other._uses)
+
+    @property
+    def _constants(self) -> list[float]:
+        """numba freezes these, and they may come from any file."""
+        named = map(self._function.__globals__.get, self._function.__code__.co_names)
+        return [value for value in named if isinstance(value, int | float)]
 
     @property
     def _numba_type_(self) -> Any:

@@ -14,12 +14,24 @@ _AT_END = 14  # a coordinate this far out stands for the end of its range
 _FAR = 100  # a loc or scale of so many spreads of the data has run away
 
 
+def _fading(frame: Frame, rows: Array, peak: Peak) -> Array:
+    """The peaks that are none: toward the end of a range, slope and curvature fade together."""
+    vague = frame.bounded & (np.linalg.norm(peak.basis, axis=2) > _AT_END)
+    some = np.flatnonzero(peak.regular & vague.any(axis=1))
+    if not some.size:
+        return some
+    point = peak.point[some]
+    drops = falls(among(frame.heights, rows[some]), point, peak.height[some], np.ones_like(point))
+    return some[((drops < 0).any(axis=1) & vague[some]).any(axis=1)]
+
+
 def best_peak(frame: Frame, rows: Array, starts: Array) -> Peak:
     """From (rows, starts, parameters). A regular maximum wins over any other, however high."""
     count = starts.shape[1]
     peaks = maximise(
         among(frame.heights, np.repeat(rows, count)), starts.reshape(-1, starts.shape[2])
     )
+    peaks.regular[_fading(frame, np.repeat(rows, count), peaks)] = False
     regular, height = (field.reshape(-1, count) for field in (peaks.regular, peaks.height))
     # The earlier start has the benefit of rounding.
     ranked = np.where(
@@ -36,6 +48,7 @@ def search(
 
     `placed` marks a loc and a scale.
     """
+    peak.regular[_fading(frame, np.arange(len(peak.point)), peak)] = False
     rows = np.flatnonzero(~peak.regular)
     if rows.size and (starts := more_starts(rows)) is not None:
         other = best_peak(frame, rows, starts)

@@ -25,14 +25,15 @@ def shares_below(batch: Batch, sample: int, outer: Plan, inner: Plan, rounding: 
 
 
 def calibrated_limits(replicates: Array, shares: Array, level: float) -> Array:
-    """The two limits of the interval, and then the lower and the upper bound."""
+    """For the interval, then the bounds: two limits, each with whether it is extreme."""
     known = ~np.isnan(replicates) & ~np.isnan(shares)
     if known.sum() < 2:
-        return np.full(4, np.nan)
+        return np.tile([np.nan, 0], (2, 2, 1))
     replicates, shares = np.sort(replicates[known]), shares[known]
     reach = np.quantile(np.abs(shares - 0.5), level)
     p = np.array([0.5 - reach, 0.5 + reach, *_quantiles(np.sort(shares), [1 - level, level])])
-    return _quantiles(replicates, p)
+    extreme = np.minimum(p, 1 - p) * (len(replicates) + 1) <= 1
+    return np.stack([_quantiles(replicates, p), extreme], axis=1).reshape(2, 2, 2)
 
 
 def _quantiles(ordered: Array, p: Array | list[float]) -> Array:

@@ -109,7 +109,9 @@ class Readings:
         self._direct = _Tails(batch, direct, resampling) if direct else None
         self._pivots = _Tails(batch, pivots, resampling) if pivots else None
         self._mean, self._sd, self._spread_used = np.empty((3, batch.size))
-        self._calibrated = {level: np.empty((batch.size, 4)) for r, level in keys if r == "inner"}
+        self._calibrated = {
+            level: np.empty((batch.size, 2, 2, 2)) for r, level in keys if r == "inner"
+        }
         self._notes: tuple[Note, ...] = ()
         self._memory = np.empty(0)
         self._regresses = (
@@ -153,8 +155,10 @@ class Readings:
 
     def calibrated(self, level: float, jointly: bool) -> Limits:
         """Two quantiles of the replicates, at the tails that the inner replicates call for."""
-        low, high = self._calibrated[level].T[:2] if jointly else self._calibrated[level].T[2:]
-        limits = Limits(self.batch.restore(low), self.batch.restore(high))
+        (low, high), extreme = self._calibrated[level][:, 0 if jointly else 1].T
+        text = "the calibration ends at the most extreme replicate; n is too small for this level"
+        notes = Note(extreme[0] > 0, text, -1), Note(extreme[1] > 0, text, 1)
+        limits = Limits(self.batch.restore(low), self.batch.restore(high), notes)
         return self._vetted(limits, self._spread_used)
 
     def _quantiles(self, reading: Reading, level: float) -> Limits:

@@ -38,7 +38,8 @@ def find_statistic(
     if callable(statistic):
         return function_statistic(statistic, options, forgiving)
     name = choice("statistic", statistic, STATISTICS)
-    no_other_options(options, inspect.signature(STATISTICS[name]).parameters, f"statistic '{name}'")
+    known = inspect.signature(STATISTICS[name]).parameters if options else ()
+    no_other_options(options, known, f"statistic '{name}'")
     return STATISTICS[name](**options)
 
 

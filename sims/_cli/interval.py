@@ -118,6 +118,7 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
     name = choice("statistic", statistic, [*STATISTICS, "mle", *_COUNTS])
     side = choice("alternative", flags.pop("alternative"), ALTERNATIVES)
     asked = _Asked(flags.pop("method"), flags.pop("level"), side)
+    ratios = "ratio" in (flags["contrast"] or "").lower()
     if name in _COUNTS and len(source) == len(_COUNTS[name]):
         found, why = _of_counts(name, source, asked, flags)
     elif len(source) != 1 or name in ("proportions", "poisson"):
@@ -140,7 +141,7 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
         ]
         click.echo(json_text([row | extra for row in rows]))
     else:
-        click.echo(printable(f"{why}\n{_table(found)}"))
+        click.echo(printable(f"{why}\n{_table(found, ratios, name == 'poisson')}"))
 
 
 def _contrast(flags: dict[str, Any], first: str, second: str) -> tuple[str, str]:
@@ -242,11 +243,10 @@ def _of_statistic(name: str, path: Path, asked: _Asked, flags: dict[str, Any]) -
     ), order + why
 
 
-def _table(found: list["Estimate"]) -> str:
+def _table(found: list["Estimate"], ratios: bool, exposed: bool) -> str:
     fitted, sizes = found[0].parameter is not None, ["n", "n2"][: 1 + (found[0].n2 is not None)]
-    rows = [
-        [*(["parameter"] if fitted else []), "method", "level", *sizes, "estimate", "low", "high"]
-    ]
+    headings = ["method", "level", *(["exposure"] if exposed else sizes), "estimate", "low", "high"]
+    rows = [["parameter"] * fitted + headings]
     for parameter in dict.fromkeys(each.parameter for each in found):
         own = [each for each in found if each.parameter == parameter]
         width = narrowest([(each.low, each.high) for each in own])
@@ -254,6 +254,8 @@ def _table(found: list["Estimate"]) -> str:
             width = narrowest(
                 [pair for e in own for pair in ((e.low, e.estimate), (e.estimate, e.high))]
             )
+        if ratios:  # However far up they reach, the reader must see on which side of 1 they start.
+            width = min([width, *(abs(each.low) for each in own if each.low)])
         for each in own:
             level = "K = 8" if each.level is None else f"{each.level:.12g}"
             numbers = rounded([each.estimate, each.low, each.high], width)

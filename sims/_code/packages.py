@@ -35,9 +35,16 @@ def files() -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for name, module in sys.modules.copy().items():
         if top(name) not in sys.stdlib_module_names and not name.startswith("__"):
-            place = place_of(getattr(module, "__dict__", {}).get("__spec__"))
+            place = place_of(spec_of(module))
             found.setdefault(top(name), []).extend([place] if place else [])
     return {name: places for name, places in found.items() if places}
+
+
+def spec_of(module: Any) -> Any:
+    """Asked in the ordinary way, a lazily imported module would run."""
+    with suppress(AttributeError):
+        return object.__getattribute__(module, "__dict__").get("__spec__")
+    return None
 
 
 def place_of(spec: Any) -> str | None:

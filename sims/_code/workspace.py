@@ -71,7 +71,7 @@ class Workspace:
 
     def _take_modules(self) -> dict[str, ModuleType]:
         own = {name: each for name, each in sys.modules.copy().items() if top(name) in self._own}
-        places = {name: packages.place_of(getattr(own[name], "__spec__", None)) for name in own}
+        places = {name: packages.place_of(packages.spec_of(own[name])) for name in own}
         compiled = {top(name) for name, place in places.items() if packages.compiled([place or ""])}
         return {name: sys.modules.pop(name) for name in own if top(name) not in compiled}
 

@@ -50,9 +50,15 @@ def _observations(table: Table, wanted: Sequence[str], count: int, by: int | Non
         absent = [is_missing(name) for name in names]
         absent = absent if absent.count(False) >= 2 else [name == "" for name in names]
         kept &= ~np.array(absent, bool)[which]
+        if codes := [
+            f"'{name}'" for name, gone in zip(names, absent, strict=True) if name and gone
+        ]:
+            source.remarks.append(f"As a group, {listed(codes)} counts as missing.")
     skipped = len(kept) - int(kept.sum())
     for column, each in zip(columns, found, strict=True):
         _leave_out_totals(table, column, each.values, kept)
+    if table.settings.totals and skipped == len(kept) - kept.sum():
+        source.remarks.append("Found no total to leave out.")
 
     single = len(columns) == 1
     values = found[0].values if single else np.column_stack([each.values for each in found])

@@ -1,7 +1,7 @@
 """Rows that sum up other rows, and are no observations."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +17,18 @@ from sims._messages import UserError
 _FOOT = 6  # rows with values, among which totals, means and the like stand
 _SUM = r"(grand |sub-?)?(totals?|sum|summe|gesamt):?"
 _WORD = re.compile(rf"{_SUM}|(mean|average):?", re.IGNORECASE)
+_SUMMARIES = 12  # rows at the foot, which is room for those of pandas' `describe`
+# Data hit these by chance too often for a new label to be evidence, so the label must name them.
+_NAMED: dict[str, Callable[[Array], Sequence[float]]] = {
+    r"median|all": lambda x: [np.median(x)],
+    r"s\.?d\.?|std?\.? ?(dev\.?)?|standard deviation": lambda x: [x.std(), x.std(ddof=1)],
+    r"var|variance": lambda x: [x.var(), x.var(ddof=1)],
+    r"sem?|s\.e\.|std\.? ?err(or|\.)?|standard error": lambda x: [x.std(ddof=1) / len(x) ** 0.5],
+    r"n|count": lambda x: [len(x)],
+    r"min(imum)?\.?": lambda x: [x.min()],
+    r"max(imum)?\.?": lambda x: [x.max()],
+}
+_ANY_NAME = re.compile(rf"({'|'.join(_NAMED)}):?", re.IGNORECASE)
 
 
 class Total(NamedTuple):
@@ -27,11 +39,15 @@ class Total(NamedTuple):
 
 def find_totals(table: Table, column: int, values: Array) -> list[Total]:
     """The numbers are asked first, and the labels only then: a long file must read those anew."""
-    finder = _Finder(table, column, values)
-    if len(values) > 10 * SAMPLE and not finder.worth_a_look():
+    if not len(values):
         return []
-    inner = list(finder.subtotals()) if len(values) <= 10 * SAMPLE else []
-    foot = finder.at_foot([total.at for total in inner])
+    finder = _Finder(table, column, values)
+    short = len(values) <= 10 * SAMPLE
+    inner = list(finder.subtotals()) if short else []
+    feet = [finder.at_foot([t.at for t in inner]) if short or finder.worth_a_look() else None]
+    foot = min(filter(None, [*feet, finder.named_summary()]), default=None)
+    if not inner and (head := finder.at_head(foot.at if foot else len(values))):
+        inner = [head]
     return [total for total in inner if not foot or total.at < foot.at] + ([foot] if foot else [])
 
 
@@ -108,16 +124,20 @@ class _Finder:
                     return True
         return False
 
-    def _word(self, index: int) -> tuple[int, str] | None:
+    def _may_have(self, words: re.Pattern[str]) -> bool:
+        """Spares a long file its second pass."""
         last = self._table.source.bottom
-        if len(self._values) > 10 * SAMPLE and last:  # Spare a long file its second pass.
-            cells = (cell for row in last[-10 * _FOOT :] for cell in row)
-            if not any(_WORD.fullmatch(str(cell)) for cell in cells):
-                return None
+        if len(self._values) <= 10 * SAMPLE or not last:
+            return True
+        return any(words.fullmatch(str(cell)) for row in last[-10 * _FOOT :] for cell in row)
+
+    def _word(self, index: int, words: re.Pattern[str] = _WORD) -> tuple[int, str] | None:
+        if not self._may_have(words):
+            return None
         texts = [c for c in self._others if c == 0 or c not in self._table.layout.numeric]
         self._table.load(texts)
         labels = ((column, self._table.cell(column, index)) for column in texts)
-        return next(((column, cell) for column, cell in labels if _WORD.fullmatch(cell)), None)
+        return next(((column, cell) for column, cell in labels if words.fullmatch(cell)), None)
 
     def _could_be(self, index: int, rows: Array, column: int, word: str) -> bool:
         """A mean may be weighted, and a total may hold more than the table shows."""
@@ -157,6 +177,47 @@ class _Finder:
                     reason = f"it equals the {kind} of those above, and its label '{label}' is new"
                     return Total(index, reason, True)
         return None
+
+    def named_summary(self) -> Total | None:
+        """The first row at the foot whose label names a summary of those above, which it equals."""
+        if not self._may_have(_ANY_NAME):
+            return None
+        rows = self._valued
+        for place in range(max(3, len(rows) - _SUMMARIES), len(rows)):
+            index = int(rows[place])
+            if not (word := self._word(index, _ANY_NAME)):
+                continue
+            (column, label), above = word, self._values[rows[:place]]
+            name = next(name for name in _NAMED if re.fullmatch(rf"({name}):?", label, re.I))
+            gap = np.abs(np.subtract(_NAMED[name](above), self._values[index])).min()
+            which, _ = self._table.labels(column)
+            # "n" may be the next letter, and Max a person, unless another summary follows.
+            followed = any(
+                self._word(int(row), words)
+                for row in rows[place + 1 : place + 2]
+                for words in (_WORD, _ANY_NAME)
+            )
+            clear = followed or label.lower() not in ("n", "min", "max")
+            equal = gap <= self._rounding(self._column, index) + 1e-12 * abs(self._values[index])
+            if equal and clear and which[index] not in which[rows[:place]]:
+                return Total(index, f"it is labelled '{label}', and is that of those above", True)
+        return None
+
+    def at_head(self, stop: int) -> Total | None:
+        """Official tables often put the sum first."""
+        first = int(self._known.argmax())
+        value, rest = self._values[first], slice(first + 1, stop)
+        total = self._values[rest].sum(where=self._known[rest])
+        if not self._others or not abs(value - total) <= 0.02 * abs(value):
+            return None
+        rows = first + 1 + np.flatnonzero(self._known[rest])
+        if len(rows) < 3 or self._equals(first, rows, self._column, self._values) != "sum":
+            return None
+        if (label := self._label(first, rows)) is None:
+            return None
+        return Total(
+            first, f"it equals the sum of the rows below, and is labelled '{label}'", False
+        )
 
     def subtotals(self) -> Iterator[Total]:
         """Sums of the rows since the last of them. One alone may be chance."""

@@ -11,7 +11,6 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, BinaryIO
 
-import numpy as np
 import pyarrow as pa
 
 from sims._data.cells import tidy
@@ -41,7 +40,12 @@ def _parquet(file: BinaryIO, name: str, kind: str) -> Opened:
     first = next(whole.iter_batches(SAMPLE), None)
     top = whole.schema_arrow.empty_table() if first is None else pa.table(first)
     names = top.column_names
-    return top, lambda columns: [whole.read([names[i]], use_threads=False)[0] for i in columns]
+
+    def column(i: int) -> Any:
+        """A name gives every column that has it."""
+        return whole.read([names[i]], use_threads=False)[names[:i].count(names[i])]
+
+    return top, lambda columns: list(map(column, columns))
 
 
 def _feather(file: BinaryIO, name: str, kind: str) -> Opened:
@@ -60,7 +64,12 @@ def _readstat(reader: str, file: BinaryIO, name: str, kind: str) -> Opened:
 
     def read(**options: Any) -> pa.Table:
         file.seek(0)
-        return pa.Table.from_pandas(function(file, **options)[0], preserve_index=False)
+        try:
+            frame = function(file, **options)[0]
+        except (OverflowError, ValueError):  # A date that Python cannot hold stays a number.
+            file.seek(0)
+            frame = function(file, disable_datetime_conversion=True, **options)[0]
+        return pa.Table.from_pandas(frame, preserve_index=False)
 
     def whole(columns: Sequence[int]) -> list[Any]:
         names = [top.column_names[i] for i in columns]
@@ -71,36 +80,10 @@ def _readstat(reader: str, file: BinaryIO, name: str, kind: str) -> Opened:
 
 
 def _rds(file: BinaryIO, name: str, kind: str) -> Opened:
-    import pandas as pd
+    _library("rdata", name, kind)
+    from sims._data.r_files import read_rds
 
-    def labelled(values: Any, attributes: Any) -> Any:
-        """haven keeps SPSS's missing codes beside the values."""
-        absent = np.isin(values, attributes.get("na_values", []))
-        if "na_range" in attributes:
-            absent |= (values >= attributes["na_range"][0]) & (values <= attributes["na_range"][1])
-        return pd.Series(values).mask(absent).to_numpy()
-
-    def integer64(values: Any, _: Any) -> Any:
-        whole = np.asarray(values, "=f8").view(np.int64)
-        return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
-
-    rdata = _library("rdata", name, kind)
-    classes = rdata.conversion.DEFAULT_CLASS_MAP | {
-        "haven_labelled_spss": labelled,
-        "integer64": integer64,
-        "ts": lambda values, _: values,  # Its own index would not match the frame's.
-        "Date": lambda days, _: pd.to_datetime(days, unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s"),
-    }
-    found = rdata.conversion.convert(
-        rdata.parser.parse_data(file.read(), extension=".rds"), classes
-    )
-    found = found.to_pandas() if hasattr(found, "to_pandas") else found  # with dimnames
-    if not isinstance(found, pd.DataFrame | pd.Series | np.ndarray):
-        raise UserError(f"{name} holds no data frame, matrix or vector")
-    frame = pd.DataFrame(found)
-    names = [str(each) if isinstance(each, str) else "" for each in frame.columns]
-    return _at_hand(pa.table([pa.array(frame.iloc[:, i]) for i in range(len(names))], names))
+    return _at_hand(read_rds(file.read(), name))
 
 
 _KINDS: list[tuple[bytes, str, Callable[..., Opened]]] = [
@@ -167,7 +150,13 @@ def _column(cells: Any) -> Column:
     kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
     if any(is_kind(cells.type) for is_kind in kinds):
         return Column(None, cells.cast(pa.float64(), safe=False).to_numpy())
-    if pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type):
+    as_text = (
+        pa.types.is_string,
+        pa.types.is_large_string,
+        pa.types.is_date,
+        pa.types.is_timestamp,
+    )
+    if any(is_kind(cells.type) for is_kind in as_text):
         return Column(cells.cast(pa.string()).fill_null(""))
     texts = ["" if cell is None else str(cell) for cell in cells.to_pylist()]
     return Column(pa.chunked_array([texts], pa.string()))

@@ -138,7 +138,7 @@ def _sentences(rows: pd.DataFrame, within: pd.DataFrame, total: int) -> list[str
     if len(rivals) > max(1, len(holding)):
         sentences.append(_best(rows, rivals, "those not short"))
 
-    short = rows[(verdict == "short") & ~rows["method"].isin(holding)]
+    short = rows[verdict == "short"]
     texts = []
     for method in filter(set(short["method"]).__contains__, rows["method"].unique()):
         own = short[short["method"] == method]

@@ -45,6 +45,15 @@ class Gathered(Result):
     def name(self) -> str:
         return listed([str(name) for name in self.table["study"].unique()])
 
+    @property
+    def null_note(self) -> str:
+        """What `rejection` refers to, as far as that is known."""
+        given = [each["study"].get("null_value") for each in self.metadata["studies"]]
+        values = [f"{value:g}" for value in dict.fromkeys(given) if value is not None]
+        if len(values) > 1:
+            return f"The null values differ: {listed(values)}."
+        return f"The null value is {values[0]}." if values else ""
+
     def replications(self) -> Iterator[tuple[int, Array]]:
         """For each row, the first of its kept replications."""
         rows = {tuple(origin): row for row, origin in enumerate(self.origins.tolist())}

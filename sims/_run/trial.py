@@ -102,6 +102,8 @@ def _stream_seconds(study: Study, stream: Stream) -> float:
     while True:
         piece = Piece(0, stream, rows, range(block_count(stream.n, count)), count)
         seconds = _try(study, piece).seconds
+        if seconds > 0.1:  # It may have had to compile a kernel.
+            seconds = min(seconds, _try(study, piece).seconds)
         if count == study.replications or seconds > 0.1:
             return seconds * study.replications / count
         count = min(4 * count, study.replications)

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -36,10 +35,7 @@ def private_copy(data: Any) -> Any:
         return {key: private_copy(value) for key, value in data.items()}
     if kind is tuple or kind is list:
         return kind(map(private_copy, data))
-    pandas = sys.modules["pandas"] if kind.__module__.startswith("pandas") else None
-    if pandas and isinstance(data, pandas.DataFrame | pandas.Series):
-        return data.copy(deep=pandas.__version__ < "3")  # Since then, pandas copies on write.
-    try:
+    try:  # Not a lazy copy: pandas would let a write to `.values` of some columns through.
         return copy.deepcopy(data)
     except Exception as error:
         raise UserError(

@@ -81,6 +81,13 @@ class Chart(ABC):
             self.table = self.table.loc[self.dims.index]
             self.notes.append(f"3 of the {len(values)} values of {axis_name(name)}.")
 
+    def note_failures(self) -> None:
+        """For a figure in which a method that fails would look the better for it."""
+        worst = self.table["failed_share"].groupby(self.dims["method"], sort=False).max()
+        if len(failing := worst[worst >= 0.001]):
+            names = listed(list(failing.index)) if len(failing) < 4 else f"{len(failing)} methods"
+            self.notes.append(f"Not shown: failures of {names}, up to {failing.max():.1%}.")
+
     def in_panels(self, names: list[str]) -> None:
         self.thin_out(names)
         self.strips = strips_of(self.dims, names, self.row, self.col)

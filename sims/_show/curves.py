@@ -227,6 +227,8 @@ class Rejection(Curves):
     def measure(self) -> list[tuple[pd.Series, pd.Series]]:
         if self.table["rejection"].isna().all():
             raise UserError("there is no rejection to show: give the study a `null_value`")
+        self.notes += filter(None, [self.result.null_note])
+        self.note_failures()
         return self.difference(self.table["rejection"], self.table["rejection_se"])
 
     def aim(self, rows: pd.DataFrame) -> list[pd.Series]:
@@ -240,6 +242,7 @@ class Misses(Curves):
     def measure(self) -> list[tuple[pd.Series, pd.Series]]:
         if self.relative_to:
             raise UserError("relative_to has no use with misses")
+        self.note_failures()
         table = self.table
         high, low = (
             table["miss_high"].where(table["alternative"] != "less"),
@@ -313,6 +316,8 @@ class Tradeoff(Coverage):
         )
         self.jagged, self.alone = False, "method" in (self.row, self.col)
         self.in_panels([name for name in self.free if name != self.x] + ["method"] * self.alone)
+        if self.x:
+            self.notes.append(f"A line runs over {axis_name(self.x)}.")
         label, lengths, _ = _lengths(self)
         self.relative_to, lengths = None, lengths.replace([np.inf, -np.inf], np.nan)
         self.settle()

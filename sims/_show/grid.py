@@ -5,6 +5,7 @@ ticks would take most of the time.
 """
 
 import io
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -144,8 +145,11 @@ def strips_of(dims: pd.DataFrame, axes: list[str], row: str | None, col: str | N
 def _wrapped(text: str, inches: float) -> str:
     width = max(8, int(inches / _LETTER))
     text = printable(text).replace(" = ", "\u00a0=\u00a0")
-    lines = [line for part in text.split("\n") for line in textwrap.wrap(part, width, max_lines=4)]
-    return "\n".join(lines).replace("\u00a0", " ")
+    # A name that is too long breaks at an underscore.
+    text = re.sub(rf"\S{{{width + 1},}}", lambda name: name[0].replace("_", "_\t"), text)
+    wrapper = textwrap.TextWrapper(width, max_lines=4, expand_tabs=False, replace_whitespace=False)
+    lines = [line for part in text.split("\n") for line in wrapper.wrap(part)]
+    return "\n".join(lines).replace("\t", "").replace("\u00a0", " ")
 
 
 def _height(texts: Any) -> float:
@@ -203,9 +207,9 @@ class Grid:
         top, boxes, texts, seen = 0.08 + 1.15 * _height([title]), [], [], set()
         for strip in strips:
             names = [_wrapped(p.title, wide + gap / 2) if p else "" for p in strip.panels]
-            if strip.title:  # A column has its name above its first panel.
+            if strip.title:  # A panel needs no name where the one above it has the same.
                 names = [name if i not in seen else "" for i, name in enumerate(names)]
-                seen |= {i for i, panel in enumerate(strip.panels) if panel}
+                seen = {i for i, panel in enumerate(strip.panels) if panel}
                 texts.append((top + 0.04, heading := _wrapped(strip.title, (width - left) / 1.12)))
                 top += _height([heading]) + 0.03
             top += _height(names) + 0.05

@@ -49,6 +49,7 @@ def table_of(
 
     error = _errors(table, measure).max()
     note = _note(table, measure, error)
+    note = f"{note} {result.null_note}".strip() if measure.startswith("rejection") else note
     if form == "csv":
         return pd.concat([left.rename(columns=axis_name), body], axis=1), note
     keys, shown = tables.cells_in(left), _formatter(table[measure], measure, error)

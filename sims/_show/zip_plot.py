@@ -44,6 +44,7 @@ class Zip(Chart):
         ):
             self.col = "method"
         self.in_panels([*self.free, "method"])
+        self.note_failures()
         sides = self.result.table["alternative"]
         self._limits = {
             row: _ranked(values, sides[row]) for row, values in self.result.replications()

@@ -16,7 +16,7 @@ from intervals._door import (
     spelled,
 )
 from sims._code.functions import Code, active, find_code, names_code, users_traceback
-from sims._messages import UserError
+from sims._messages import UserError, say
 from sims._study.document import Document
 from sims._study.populations.population import Population
 from sims._study.populations.programmed import DatasetPopulation
@@ -72,7 +72,25 @@ class TruthFinder:
 
     def __call__(self, populations: list[Population]) -> list[Truth]:
         with np.errstate(all="ignore"):
+            if is_number(self._given):
+                self._caution(populations)
             return [self._truth(population) for population in populations]
+
+    def _caution(self, populations: list[Population]) -> None:
+        """One number for all is an easy slip when a study is widened."""
+        target = self._target
+        for population in (each for each in populations if each.known and not each.groups):
+            if isinstance(population, DatasetPopulation) or not self._statistic.truth:
+                return
+            own = self._of(population)
+            if math.isfinite(own) and not math.isclose(
+                own, self._given, rel_tol=1e-3, abs_tol=1e-12
+            ):
+                say(
+                    f"warning: truth is {self._given:g}, but the {target.label} of {population} "
+                    f"is {own:.6g}"
+                )
+                return
 
     def _truth(self, population: Population) -> Truth:
         target, dataset = self._target, isinstance(population, DatasetPopulation)
@@ -87,6 +105,7 @@ class TruthFinder:
         if dataset:
             raise ValueError(
                 f"the dataset {population.key} needs `truth:`, a number or file.py:function"
+                + ("; it has no statistic to take of a large sample" if self._large else "")
             )
         with active(target.code):
             if self._large:

@@ -15,7 +15,7 @@ from sims._data.source import Format
 from sims._data.table import open_table
 from sims._measures.tally import Replications, rule_for
 from sims._measures.wald import wald_limits
-from sims._messages import UserError, counted, say
+from sims._messages import UserError, counted, listed, say
 from sims._results.kept import is_kept, measured_rows, result_of_kept, tally_of
 from sims._results.store import Result, key_columns, metadata_for, write_result
 from sims._study.schema import checked_name
@@ -72,7 +72,7 @@ def _read(path: Path, wishes: Wishes, settings: Format) -> pd.DataFrame:
     numbers += [wishes.truth or "truth"] if not is_number(wishes.truth) else []
     with open_table(path, settings) as table:
         header = table.layout.header
-        keys = [wishes.method, *wishes.by]
+        keys = [wishes.method, *wishes.by, "level"]
         keys += key_columns(pd.DataFrame(columns=header)) if set(_KEPT) <= set(header) else []
         found = {name: table.find(name) for name in (*numbers, *keys) if table.has(name)}
         table.load(list(found.values()) or [0])
@@ -95,6 +95,7 @@ def _read(path: Path, wishes: Wishes, settings: Format) -> pd.DataFrame:
 class _Columns:
     def __init__(self, table: pd.DataFrame, name: str) -> None:
         self._table, self._name = table, name
+        self.unused = dict.fromkeys(table.columns)
 
     def find(self, wanted: Any, argument: str) -> pd.Series:
         names = list(self._table.columns)
@@ -104,6 +105,7 @@ class _Columns:
         if len(matches) != 1:
             hint = "It has several." if matches else suggestion(wanted, map(str, names))
             raise UserError(f"{argument}: {self._name} has no one column {shown(wanted)}. {hint}")
+        self.unused.pop(matches[0], None)
         return self._table[matches[0]]
 
     def has(self, wanted: str) -> bool:
@@ -125,8 +127,7 @@ def _keys(table: pd.DataFrame, columns: _Columns, wishes: Wishes) -> pd.DataFram
         keys = table[key_columns(table)].assign(
             **{f"pop_{k}": v for k, v in by.items() if k not in key_columns(table)}
         )
-        if "level" in wishes.given() and (keys["level"] != wishes.level).any():
-            raise UserError(f"level = {wishes.level}, but these limits have a level of their own")
+        columns.unused.clear()
         return keys.assign(study=wishes.name) if "name" in wishes.given() else keys
     named = "method" in wishes.given() or columns.has("method")
     methods = (
@@ -143,11 +144,20 @@ def _keys(table: pd.DataFrame, columns: _Columns, wishes: Wishes) -> pd.DataFram
             **{f"pop_{name}": values for name, values in by.items() if name != "n"},
             "statistic": wishes.estimate,
             "n": by.get("n", np.nan),
-            "level": float(wishes.level),
+            "level": _level(table, columns, wishes),
             "alternative": "two-sided",
             "method": methods,
         }
     )
+
+
+def _level(table: pd.DataFrame, columns: _Columns, wishes: Wishes) -> Any:
+    """A column `level` counts if it can hold nothing but levels of confidence."""
+    own = table["level"].infer_objects() if list(table.columns).count("level") == 1 else None
+    if own is None or own.dtype.kind != "f" or not own.between(0.5, 1, "neither").all():
+        return float(wishes.level)
+    say("The level is that of the column 'level'.")
+    return columns.find("level", "level")
 
 
 def _replications(columns: _Columns, wishes: Wishes, level: Array, name: str) -> Replications:
@@ -174,6 +184,8 @@ def _replications(columns: _Columns, wishes: Wishes, level: Array, name: str) ->
                 "names for them, give those under these four"
             )
         low, high = wald_limits(estimate, se, columns.numbers("df", "df"), level)
+        kind = "t" if columns.has("df") else "normal"
+        say(f"Without low and high, the limits are the {kind} ones.")
     return Replications(truth, estimate, se, low, high)
 
 
@@ -183,8 +195,12 @@ def _of_table(table: pd.DataFrame, wishes: Wishes, name: str) -> Result:
         raise UserError(f"{name} holds no replications")
     columns = _Columns(table, name)
     keys = _keys(table, columns, wishes)
+    if "level" in wishes.given() and (keys["level"] != wishes.level).any():
+        raise UserError(f"level = {wishes.level}, but these rows have a level of their own")
     with np.errstate(all="ignore"):
         found = np.column_stack(_replications(columns, wishes, keys["level"].to_numpy(), name))
+    if unused := [shown(each) for each in columns.unused if each != ""]:
+        say(f"Not used: {listed(unused)}. If a column tells scenarios apart, name it in `by`.")
     group = (
         keys.groupby(list(keys.columns), sort=False, dropna=False, observed=True)
         .ngroup()

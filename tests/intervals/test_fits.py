@@ -186,7 +186,7 @@ def test_a_study_tells_a_missing_maximum_from_an_optimiser_that_gave_up(monkeypa
     assert sims.run(whole).attrs["fits"] == {"hessian": {"no_maximum": 0, "gave_up": 4}}
 
 
-@pytest.mark.parametrize("index, name", enumerate(SHAPES))
+@pytest.mark.parametrize("index, name", list(enumerate(SHAPES)))
 def test_the_fit_is_as_high_as_scipys_from_the_truth(index, name):
     assert outcome(name, PLACES[index % 3], 0) in ("reached", "no maximum")
 
@@ -241,3 +241,11 @@ def test_compiled_fits_equal_the_general_ones(name, seed, scale, index):
         for model in (fast, plain)
     )
     assert_allclose(ours, theirs, rtol=2e-5, atol=1e-6 * np.nanmedian(np.abs(theirs)))
+
+
+@pytest.mark.parametrize("model, value", [("poisson", 0), ("geom", 1)])
+def test_a_slope_that_fades_toward_the_boundary_is_no_maximum(model, value):
+    for n in (5, 18, 20, 37, 41):
+        with pytest.warns(IntervalWarning, match="edge of a parameter's range"):
+            found = mle([value] * n, model)
+        assert found.estimate == value and np.isnan(found.low)

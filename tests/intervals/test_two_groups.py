@@ -29,7 +29,9 @@ X, Y = RNG.gamma(2, size=14), RNG.gamma(3, size=9)
 
 
 @pytest.mark.parametrize(
-    "row", pd.read_csv(REFERENCE / "limits.csv").itertuples(), ids=lambda r: f"{r.Index}-{r.method}"
+    "row",
+    list(pd.read_csv(REFERENCE / "limits.csv").itertuples()),
+    ids=lambda r: f"{r.Index}-{r.method}",
 )
 def test_limits_equal_those_of_r_and_scipy(row):
     data, common = json.loads(row.input), {"method": row.method, "level": row.level}
@@ -412,3 +414,9 @@ def test_double_equals_nested_loops_over_the_same_resamples(name, sizes):
 def test_a_mistake_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_double_says_when_its_calibration_runs_out_of_replicates():
+    x = [3.1, 0.4, 1.2, 7.7, 0.9, 2.5, 1.8, 0.6, 4.2, 1.1]
+    with pytest.warns(intervals.IntervalWarning, match="most extreme replicate"):
+        intervals.bootstrap(x, "mean", "double", 0.999, resamples=200, rng=1)

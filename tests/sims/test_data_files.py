@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from cases import REFERENCE, study
 from hypothesis import given, settings
@@ -266,6 +268,11 @@ THREE = "g,x\na,1\nb,2\nc,3\n"
         ("g,x\na,1\nb,NA\nc,3\nTotal,9", {"--totals": 2}),
         (f"{THREE}West,6\nd,4\ne,5\nf,6\nEast,15\nAll,21", {"--totals": 3.5}),
         (f"{THREE}Subtotal,6\nd,4\ne,5", {"--totals": 3}),
+        ("g,x\nAnn,1.5\nBo,2\nCy,7\n\nn,3\nMean,3.5\nSD,3.04", {"--totals": 3.5}),
+        ("g,x\nAnn,1.5\nBo,2\nCy,7\nMedian,2\nSD,3.04", {"--totals": 3.5}),
+        ("g,x\nAnn,1.5\nBo,2\nCy,7\nStd. Dev.,3.04", {"--totals": 3.5}),
+        ("g,x\nAnn,1.5\nBo,2\nCy,7\nMin,1.5\nMax,7", {"--totals": 3.5, "--no-totals": 3.8}),
+        ("g,x\nWorld,10.5\nAsia,1.5\nAfrica,2\nEurope,7", {"--totals": 3.5, "--no-totals": 5.25}),
     ],
 )
 def test_each_question_has_a_flag_that_settles_it(covlab, content, answers):
@@ -381,6 +388,29 @@ def test_the_files_of_statistical_programs_are_read(kind):
     assert read_data(path, ["score"], 1, Format()).values.tolist() == [1.5, 0, -2.25, 8]
     data = read_data(path, ["rating"], 1, Format(), by="arm")
     assert {name: x.tolist() for name, x in data.groups.items()} == {"b": [1, 3], "a": [2, 3]}
+
+
+@pytest.mark.parametrize("last", ["Max,7", "n,3", "SD,5", "Median,6"])
+def test_a_label_alone_makes_no_summary(read, last):
+    assert len(read(f"g,x\nk,1.5\nl,2\nm,7\n{last}").values) == 4
+
+
+def test_a_group_that_counts_as_missing_is_named(here):
+    (here / "data").write_text("g,x\nNone,1\nLow,2\nHigh,3\nLow,4\nHigh,5")
+    assert "'None' counts as missing" in read_data(here / "data", [], 1, Format(), by="g").summary
+
+
+def test_columns_of_one_name_are_told_apart_and_odd_ones_spoil_nothing(read, here):
+    far = pa.array([0, 2**31 - 1], pa.date32())
+    pq.write_table(pa.table([[1, 2], [3, 4], far], ["x", "x", "day"]), here / "data")
+    assert [read(None, column).values.tolist() for column in "12"] == [[1, 2], [3, 4]]
+    path = REFERENCE / "files" / "odd.rds"  # from `write.R`
+    found = [read_data(path, [each], 1, Format()).values.tolist() for each in ("1", "2", "z")]
+    assert found == [[1, 2, 3], [4, 6], [-1, 0, 1]]
+    groups = read_data(path, ["1"], 1, Format(), by="town").groups
+    assert {name: x.tolist() for name, x in groups.items()} == {"Köln": [1], "Ulm": [3]}
+    with pytest.raises(ValueError, match="not a plain column"):
+        read_data(path, ["nested"], 1, Format())
 
 
 def test_a_format_without_its_extra_gives_the_install_command(monkeypatch):

@@ -199,3 +199,30 @@ def test_a_mistake_in_a_summary_is_named(options, message):
         sims.summarise(
             pd.DataFrame({"estimate": [1, 2], "se": [1, None], "method": "a"}), **options
         )
+
+
+@pytest.mark.parametrize("kind", ["category", "Int64", "float"])
+def test_a_write_behind_the_back_of_pandas_spoils_no_other_method(kind):
+    def make(rng, n):
+        return pd.DataFrame({"arm": pd.Series([0, 1], dtype=kind)})
+
+    def spoil(data, level):
+        data["arm"].array[1] = 0
+        return 0, 1
+
+    def second(data, level):
+        return data["arm"][1], data["arm"][1]
+
+    keys = study(population={"dataset": make}, truth=1, methods=[spoil, second], replications=3)
+    assert sims.run(keys)["coverage"].tolist() == [1, 1]
+
+
+def test_a_summary_takes_the_level_of_its_rows_and_names_what_it_leaves(here, capsys):
+    rows = pd.DataFrame({"estimate": [1.7, 0], "se": 1, "level": 0.9, "rho": [1, 2]})
+    rows.to_csv(here / "rows.csv", index=False)
+    for source in (rows, here / "rows.csv"):
+        assert sims.summarise(source, 0)[["level", "coverage"]].values.tolist() == [[0.9, 0.5]]
+        assert "Not used: 'rho'" in capsys.readouterr().err
+    assert sims.summarise(rows.assign(level=[2, 3]), 0)["coverage"].item() == 1
+    with pytest.raises(ValueError, match="a level of their own"):
+        sims.summarise(rows, 0, level=0.8)

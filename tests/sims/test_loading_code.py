@@ -1,6 +1,6 @@
 """Users' modules are ordinary modules, and saved work never outlives the code that made it."""
 
-import importlib
+import importlib.util
 import os
 import subprocess
 import sys
@@ -148,3 +148,12 @@ def test_piped_output_is_utf8_whatever_the_locale():
     sims.run(study(methods=[{"method": "t", "label": "τ"}]), out=".")
     main = "from sims._cli.main import main; main(['table', 'study.parquet', '--format', 'csv'])"
     assert ",τ," in python(main, PYTHONIOENCODING="cp1252")[1]
+
+
+def test_a_lazily_imported_module_is_left_asleep(here, monkeypatch):
+    write({"asleep.py": "import absent", "m.py": "def f(x, level):\n    return 0, 3"})
+    spec = importlib.util.spec_from_file_location("asleep", here / "asleep.py")
+    spec.loader = importlib.util.LazyLoader(spec.loader)
+    monkeypatch.setitem(sys.modules, "asleep", module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    assert length("m.py:f") == 3

@@ -95,3 +95,47 @@ def test_a_samplers_option_with_one_of_our_names_is_its_own(here):
 def test_the_fields_other_names_lead_to_ours(keys, meant):
     with pytest.raises(ValueError, match=f"Did you mean '{meant}'"):
         sims.run(study(**keys))
+
+
+def truth(population, statistic):
+    keys = study(population=population, statistic=statistic, methods=["jackknife"], replications=2)
+    return sims.run(keys)["truth"].item()
+
+
+def levy_s0():
+    frozen = stats.levy_stable(1.5, 1)
+    frozen.parameterization = "S0"
+    return frozen
+
+
+@pytest.mark.parametrize(
+    "population, statistic, expected",
+    [
+        (
+            {"distribution": "beta", "a": 5, "b": 3_000_000},
+            "variance",
+            5 * 3_000_000 / (3_000_005**2 * 3_000_006),
+        ),
+        (np.repeat([0.0, 1], [55, 45]), {"name": "quantile", "q": 0.55}, 0.5),
+        (np.arange(100.0), {"name": "quantile", "q": 0.07}, 6.5),
+        (stats.truncate(stats.Normal(), lb=0), "mean", np.sqrt(2 / np.pi)),
+        (stats.exp(stats.Normal()), "variance", (np.e - 1) * np.e),
+        (levy_s0(), "median", stats.levy_stable.median(1.5, 1) + 1),  # S0 is S1 - β tan(πα/2)
+    ],
+)
+def test_a_truth_is_right_where_scipy_or_numpy_would_slip(population, statistic, expected):
+    assert truth(population, statistic) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+def test_a_variables_moment_that_does_not_exist_is_an_error():
+    heavy = stats.make_distribution(stats.invweibull)(c=1.5)
+    for population, statistic in ((heavy, "variance"), (1 / stats.Uniform(a=0, b=1), "mean")):
+        with pytest.raises(ValueError, match="does not exist"):
+            truth(population, statistic)
+
+
+def test_a_truth_that_the_population_contradicts_gives_a_warning(capsys):
+    sims.run(study(truth=0))
+    assert "warning" not in capsys.readouterr().err
+    sims.run(study(population={"distribution": "norm", "loc": [0, 1]}, truth=0))
+    assert "warning: truth is 0, but the mean of norm(loc=1) is 1" in capsys.readouterr().err

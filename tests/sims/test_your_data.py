@@ -232,3 +232,9 @@ def test_two_groups_and_counts_on_the_command_line(covlab, here):
         "interval", "mean", "g.csv", "--method", "all", "--alternative", "greater", "--json"
     ).stdout
     assert not {"lr_t", "lr_z", "double"} & {row["method"] for row in json.loads(every)}
+
+
+def test_a_wide_ratio_shows_on_which_side_of_one_it_starts(covlab):
+    words = "proportions", "5", "20", "1", "25", "--contrast", "odds_ratio", "--method", "woolf"
+    low = 8 * np.exp(-1.959964 * np.sqrt(1 / 5 + 1 / 15 + 1 + 1 / 24))
+    assert covlab("interval", *words).stdout.split()[-2] == f"{low:.3f}"

@@ -97,6 +97,8 @@ def _named(variable: Any) -> dict[str, Any] | None:
     known = scipy_distributions().get(getattr(kind, "name", ""))
     if type(kind) is not type(known) or kind is None:
         return None
+    if getattr(kind, "parameterization", None) != getattr(known, "parameterization", None):
+        return None  # levy_stable has two
     given = dict(zip(parameter_names(known), getattr(variable, "args", ()), strict=False))
     given |= getattr(variable, "kwds", {})
     return {"distribution": kind.name} | {key: np.asarray(v).tolist() for key, v in given.items()}
@@ -203,6 +205,11 @@ class _Reader:
                 )
             else:
                 return [population := ObjectPopulation(name)], {"distribution": population.name}
+        if isinstance(name, list):
+            raise ValueError(
+                "distribution takes one name. For several, list the populations: "
+                "[{distribution: norm}, {distribution: expon}]"
+            )
         name = choice("distribution", name, [*scipy_distributions(), "multivariate_normal"])
         normal = name == "multivariate_normal"
         known = ["mean", "cov"] if normal else parameter_names(scipy_distributions()[name])

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import quad
 
 from intervals._door import Array, draw_from, scipy_distributions
-from sims._study.populations.population import Population
+from sims._study.populations.population import Population, as_floats
 
 
 class ScipyPopulation(Population):
@@ -50,11 +50,16 @@ class ScipyPopulation(Population):
         if (np.maximum(least - share, share - most) > 0.2).any():
             raise ValueError(f"scipy's draws of {self} do not follow its distribution function")
 
+    @cached_property
+    def _floats(self) -> dict[str, Any]:
+        """In scipy's formulas, powers of large whole numbers would overflow."""
+        return {key: as_floats(value) for key, value in self.parameters.items()}
+
     def mean(self, column: int = 0) -> float:
-        return self.distribution.mean(**self.parameters) if self._has_moment(1) else math.nan
+        return self.distribution.mean(**self._floats) if self._has_moment(1) else math.nan
 
     def covariance(self, first: int = 0, second: int = 0) -> float:
-        variance = self.distribution.var(**self.parameters)
+        variance = self.distribution.var(**self._floats)
         return variance if variance >= 0 and self._has_moment(2) else math.nan
 
     def _has_moment(self, order: int) -> bool:
@@ -71,17 +76,20 @@ class ScipyPopulation(Population):
             return self.distribution.support(**self.parameters)[0]
         if hasattr(self.distribution, "pmf") and q < 1:
             # Where the distribution function is flat at q, the midpoint, as for a data file.
-            return self.distribution.ppf(
-                [q * (1 - 1e-12), q + (1 - q) * 1e-12], **self.parameters
-            ).mean()
-        return self.distribution.ppf(q, **self.parameters)
+            return self.distribution.ppf(_around(q), **self._floats).mean()
+        return self.distribution.ppf(q, **self._floats)
 
     def cdf(self, x: float) -> float:
-        return self.distribution.cdf(x, **self.parameters)
+        return self.distribution.cdf(x, **self._floats)
 
     def area(self, low: float, high: float) -> float:
         least, most = self.distribution.support(**self.parameters)
         return _area(self.cdf, hasattr(self.distribution, "pmf"), low, high, least, most)
+
+
+def _around(q: float) -> Array:
+    """To either side of q, however it was rounded."""
+    return np.array([q * (1 - 1e-12), q + (1 - q) * 1e-12])
 
 
 def _area(cdf: Any, counts: bool, low: float, high: float, least: float, most: float) -> float:
@@ -106,7 +114,10 @@ class ObjectPopulation(Population):
             raise ValueError(
                 f"{name} must be one distribution, with valid parameters that are no arrays"
             )
-        self._counts = hasattr(variable, "pmf") and variable.pmf(median) > 0
+        if self._frozen:
+            self._counts = hasattr(variable, "pmf")
+        else:  # These all have a pmf, which may never return for a continuous one.
+            self._counts = variable.pdf(median) == math.inf and variable.pdf(median + 0.5) == 0
 
     @cached_property
     def identity(self) -> Any:
@@ -122,15 +133,25 @@ class ObjectPopulation(Population):
         return np.asarray(self._variable.sample(size, rng=rng), float)
 
     def mean(self, column: int = 0) -> float:
-        return float(self._variable.mean())
+        return float(self._variable.mean()) if self._has_moment(1) else math.nan
 
     def covariance(self, first: int = 0, second: int = 0) -> float:
-        return float(self._variable.var() if self._frozen else self._variable.variance())
+        variance = self._variable.var if self._frozen else self._variable.variance
+        return float(variance()) if self._has_moment(2) else math.nan
+
+    def _has_moment(self, order: int) -> bool:
+        """From how fast the far quantiles grow: scipy gives a number even if there is none."""
+        tails, median = np.array([1e-8, 1e-12]), self._ppf(0.5)
+        for end, p in zip(self._variable.support(), (tails, 1 - tails), strict=True):
+            near, far = np.abs(self._ppf(p) - median) if math.isinf(end) else (0, 0)
+            if near > 0 and far / near > 0.95 * 1e4 ** (1 / order):
+                return False
+        return True
 
     def quantile(self, q: float) -> float:
         if q in (0, 1):
             return float(self._variable.support()[int(q)])
-        return float(np.mean(self._ppf(np.array([q * (1 - 1e-12), q + (1 - q) * 1e-12]))))
+        return float(np.mean(self._ppf(_around(q))))
 
     def cdf(self, x: Any) -> Any:
         # The newer variables of counts interpolate between whole numbers.
@@ -204,7 +225,7 @@ class DataPopulation(Population):
         return float(np.mean(one * other))
 
     def quantile(self, q: float) -> float:
-        return float(np.quantile(self.values, q, method="averaged_inverted_cdf"))
+        return float(np.quantile(self.values, _around(q), method="inverted_cdf").mean())
 
     def cdf(self, x: float) -> float:
         return float(np.mean(self.values <= x))

@@ -21,3 +21,13 @@ write_sav(coded, "survey.sav")
 coded$arm <- factor(arm)
 coded$day <- as.Date("2024-01-01") + 0:4
 saveRDS(coded, "survey.rds")
+
+# Columns that a reader may trip over, in the older format, which names no encoding.
+odd <- data.frame(x = c(1, 2, 3), x = c(4L, NA, 6L), check.names = FALSE)
+odd$z <- scale(c(1, 2, 3))
+odd$nested <- list(1, 2:3, "a")
+odd$day <- structure(c(19000L, NA, 19002L), class = c("IDate", "Date"))
+odd$never <- structure(c(0, 1e7, Inf), class = "Date")
+odd$town <- addNA(factor(c("K\xc3\xb6ln", NA, "Ulm")))
+names(odd)[2] <- "x"
+saveRDS(odd, "odd.rds", version = 2)
