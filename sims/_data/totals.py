@@ -213,7 +213,9 @@ class _Finder:
         rows = first + 1 + np.flatnonzero(self._known[rest])
         if len(rows) < 3 or self._equals(first, rows, self._column, self._values) != "sum":
             return None
-        if (label := self._label(first, rows)) is None:
+        # A leader of few digits, such as 37, may well equal all the rest by chance.
+        sure = self._rounding(self._column, first) < 1e-3 * abs(value) or self._word(first)
+        if not sure or (label := self._label(first, rows)) is None:
             return None
         return Total(
             first, f"it equals the sum of the rows below, and is labelled '{label}'", False

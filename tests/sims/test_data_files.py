@@ -272,7 +272,8 @@ THREE = "g,x\na,1\nb,2\nc,3\n"
         ("g,x\nAnn,1.5\nBo,2\nCy,7\nMedian,2\nSD,3.04", {"--totals": 3.5}),
         ("g,x\nAnn,1.5\nBo,2\nCy,7\nStd. Dev.,3.04", {"--totals": 3.5}),
         ("g,x\nAnn,1.5\nBo,2\nCy,7\nMin,1.5\nMax,7", {"--totals": 3.5, "--no-totals": 3.8}),
-        ("g,x\nWorld,10.5\nAsia,1.5\nAfrica,2\nEurope,7", {"--totals": 3.5, "--no-totals": 5.25}),
+        ("g,x\nWorld,1050\nAsia,150\nAfrica,200\nEurope,700", {"--totals": 350}),
+        ("g,x\nTotal,6\na,1\nb,2\nc,3", {"--totals": 2, "--no-totals": 3}),
     ],
 )
 def test_each_question_has_a_flag_that_settles_it(covlab, content, answers):
@@ -393,6 +394,10 @@ def test_the_files_of_statistical_programs_are_read(kind):
 @pytest.mark.parametrize("last", ["Max,7", "n,3", "SD,5", "Median,6"])
 def test_a_label_alone_makes_no_summary(read, last):
     assert len(read(f"g,x\nk,1.5\nl,2\nm,7\n{last}").values) == 4
+
+
+def test_a_first_row_of_few_digits_may_equal_the_rest_by_chance(read):
+    assert len(read("state,x\nTexas,37\nOhio,20\nUtah,10\nIowa,7").values) == 4
 
 
 def test_a_group_that_counts_as_missing_is_named(here):
