@@ -24,7 +24,7 @@ from intervals._calls.arguments import (
 from intervals._calls.interval import EPSILON, Array, Limits, Note
 from intervals._calls.single import sample_of, warnings_for
 from intervals._calls.users import cautions, claims
-from intervals._kernels.jit import bare_kernel, kernel, reordering_kernel, reordering_step, step
+from intervals._kernels.jit import compiles, kernel, reordering_kernel, simd, step
 from intervals._likelihood.distributions import draw_from, parameter_names, scipy_distributions
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_estimator
 from intervals._likelihood.fit import fit_failure

@@ -97,7 +97,8 @@ def warnings_for(limits: Limits) -> Iterator[str]:
     explained = np.zeros_like(undefined)
     merged: dict[str, Array] = {}
     for samples, text, _ in limits.notes:
-        merged[text] = merged.get(text, False) | samples
+        if np.count_nonzero(samples):
+            merged[text] = merged.get(text, False) | samples
     for text, samples in merged.items():
         affected = samples & ~explained
         explained |= samples & undefined

@@ -101,6 +101,10 @@ def routine(function: Callable[..., Any], **options: Any) -> Any:
     return Kernel(function, True, no_cpython_wrapper=True, _nrt=False, **options)
 
 
+def compiler_loaded() -> bool:
+    return "numba" in sys.modules
+
+
 def compiles() -> bool:
     import numba
 
@@ -110,15 +114,6 @@ def compiles() -> bool:
 def reordering_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be taken in any order, which lets them vectorise."""
     return kernel(function, fastmath={"reassoc", "contract"})
-
-
-def reordering_step(function: Callable[..., Any]) -> Any:
-    return step(function, fastmath={"reassoc", "contract"})
-
-
-def bare_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that, like a `step`, allocates nothing."""
-    return kernel(function, _nrt=False)
 
 
 def uncompiled(plain: Callable[..., Any]) -> Callable[[Any], Any]:

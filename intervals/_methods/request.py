@@ -49,8 +49,8 @@ def checked_level(level: Any, alternative: str) -> float:
 
 def find_method(name: Any, families: Collection[str], purpose: str) -> Method:
     known = methods_of(families)
-    others = {method.name for method in METHODS} - set(known)
-    if isinstance(name, str) and spelled(name) in others:
+    word = spelled(name) if isinstance(name, str) else None
+    if word not in known and any(method.name == word for method in METHODS):
         hint = suggestion(name, known, listing=True)
         raise ValueError(f"method '{name}' does not apply to {purpose}. {hint}")
     return known[choice("method", name, known, f" for {purpose}")]

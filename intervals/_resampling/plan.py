@@ -198,7 +198,7 @@ class Part:
         count(np.ascontiguousarray(self._indices.T, np.uint8), counts)
         return counts
 
-    @property
+    @cached_property
     def total(self) -> Any:
         """0, of the narrowest type for a running count. Narrow integers fill more lanes."""
         return np.min_scalar_type(self.n).type(0)

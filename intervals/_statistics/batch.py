@@ -27,6 +27,23 @@ def _count_below(replicates: Array, limit: Array, below: Array, used: Array) -> 
         below[b], used[b] = below[b] + smaller, used[b] + known
 
 
+@kernel
+def _rounding(replicates: Array, values: Array, condition: Array, out: Array) -> None:
+    """A typical move from the estimate is the upper quartile of the first few finite ones."""
+    moves = np.empty(min(32, replicates.shape[1]))
+    for b in range(len(replicates)):
+        for r in range(moves.size):
+            move = abs(replicates[b, r] - values[b])
+            moves[r] = move if move < np.inf else 0.0
+        typical = 0.0
+        for move in moves:
+            smaller = 0
+            for r in range(moves.size):
+                smaller += moves[r] < move
+            typical = max(typical, move * (smaller <= 3 * moves.size // 4))
+        out[b] = EPSILON * (4 * abs(values[b]) + 16 * typical * (2 + condition[b]))
+
+
 class Distribution(Protocol):
     """What a statistic may ask of a population to find its true value."""
 
@@ -218,16 +235,14 @@ class Batch(ABC):
 
     def rounding(self, rows: slice, replicates: Array) -> Array:
         """How far rounding, of the data or of the arithmetic, can move a replicate."""
-        value = self.value[rows]
-        moves = np.abs(replicates[:, :32] - value[:, None])
-        moves[~np.isfinite(moves)] = 0
-        moves.sort(axis=1)
-        typical = moves[:, 3 * moves.shape[1] // 4]
-        return EPSILON * (4 * np.abs(value) + 16 * typical * (2 + self._condition[rows]))
+        out = np.empty(len(replicates))
+        _rounding(replicates, np.ascontiguousarray(self.value[rows]), self._condition[rows], out)
+        return out
 
     @cached_property
     def _condition(self) -> Array:
         """The size of the data in units of their range: how coarse their last digit is."""
-        x = self.x.reshape(self.size, self.n, -1)
-        low, high = x.min(axis=1), x.max(axis=1)
+        # With the samples innermost, numpy's reductions vectorise.
+        x = np.ascontiguousarray(self.x.reshape(self.size, self.n, -1).swapaxes(0, 1))
+        low, high = x.min(axis=0), x.max(axis=0)
         return np.where(high > low, np.maximum(-low, high) / (high - low), 0).max(axis=1)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from intervals._calls.interval import EPSILON, Array
-from intervals._kernels.jit import kernel
+from intervals._kernels.jit import compiler_loaded, kernel
 from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch, Recipe
 from intervals._statistics.formulas import MEAN, RATE, RATIO, formula_of_each
@@ -143,7 +143,7 @@ class MomentBatch(Batch):
         columns = self._columns = np.ascontiguousarray(x).reshape(self.size, self.n, -1)
         self.standardised = np.empty((self.size, columns.shape[2], self.n))
         centre, scale, reach = np.empty((3, self.size, columns.shape[2]))
-        (_standardise if self.size > 1 else _standardise_one)(
+        (_standardise if self.size > 1 or compiler_loaded() else _standardise_one)(
             columns, self.standardised, centre, scale, reach
         )
         self.constant = reduce(np.maximum, reach.T) == 0
@@ -159,7 +159,7 @@ class MomentBatch(Batch):
     def _products(self, powers: Any) -> Array:
         """(samples, features, n), each divided by n so that a product with counts is a mean."""
         products = np.empty((self.size, len(powers), self.n))
-        if np.sum(powers) == 1:  # A mean is spared the compiler.
+        if sum(map(sum, powers)) == 1:  # A mean is spared the compiler.
             return np.multiply(self.standardised, 1 / self.n, out=products)
         _multiply_out(self.standardised, np.array(powers), products)
         return products
@@ -292,6 +292,10 @@ class MeanBatch(MomentBatch):
         return Recipe(
             MEAN, self._features, self._origin, self._unit, 0.0, self.n, np.zeros(self.size, bool)
         )
+
+    @cached_property
+    def _gradient(self) -> Array:
+        return np.ones((self.size, 1))
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         part.sums(self._features[rows, 0] * self._unit[rows, None], out)

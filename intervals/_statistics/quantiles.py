@@ -138,7 +138,7 @@ class QuantileBatch(Batch):
         first, second, third = (self.ordered[:, min(lower + i, self.n - 1)] for i in range(3))
         moves = np.array([(1 - weight) * (second - first), 0 * first, weight * (second - third)])
         counts, scale = np.array([[lower + 1], [1], [self.n - lower - 2]]), moves[0] - moves[2]
-        moves = np.where(scale > 0, moves / scale, 0)
+        moves = moves / np.where(scale > 0, scale, 1)
         moves -= (counts * moves).sum(axis=0) / self.n
         squares = counts * moves * moves
         return PowerSums(scale, squares.sum(axis=0), (squares * moves).sum(axis=0))

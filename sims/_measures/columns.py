@@ -34,11 +34,13 @@ class Totals:
 
 def _share_se(t: Totals, count: Array, blocks: Array) -> Array:
     share = count / t.count
+    if t.exact:
+        return 0 * share
     binomial = np.sqrt(share * (1 - share) / t.count)
     spread = t.between_blocks(blocks, share, t.count)
     # Sharing adds under 1% to the variance as a rule, so the noisier spread must be evident.
     evident = spread**2 * (t.blocks - 1) > binomial**2 * chdtri(t.blocks - 1, 0.01)
-    return 0 * share if t.exact else np.where(evident, spread, binomial)
+    return np.where(evident, spread, binomial)
 
 
 def _mean_se(t: Totals, pool: Array, blocks: Array) -> Array:

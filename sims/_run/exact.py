@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from intervals._door import Array, Limits, count_limits, table_estimate
-from sims._measures.finite_outcomes import Masses, Outcomes, tally_finite
+from intervals._door import Array, Limits, compiles, count_limits, table_estimate
+from sims._measures.finite_outcomes import LANES, Masses, Outcomes, tally_finite
 from sims._measures.outcomes import tally_outcomes
 from sims._measures.tally import TALLY, rule_for
 from sims._progress import progress
@@ -26,6 +26,7 @@ from sims._study.study import Row, Stream, Study
 
 _LEAST = 1e-16  # the probability of a pair of counts that is summed
 _RARE = 1e-6  # With a p nearer to 0 or 1, what is less probable than that could matter.
+_BYTES = f"V{TALLY.itemsize}"  # numpy would copy a tally field by field
 _ONE = np.zeros(1, np.uint64), np.ones(1), np.zeros(1, bool)  # in place of a second group
 
 
@@ -48,7 +49,7 @@ def sum_exactly(study: Study) -> Exact:
             size = _Size([study.streams[i] for i in indices], study, errors)
             advance(20)
             places = np.take(firsts, indices)[:, None] + np.arange(len(size.rows))
-            found.totals[places] = size.tallies(advance)
+            found.totals.view(_BYTES)[places] = size.tallies(advance).view(_BYTES)
             for at, (row, limits) in enumerate(zip(size.rows, size.limits, strict=True)):
                 keys.append(key := size.key(row))
                 tables.append(
@@ -180,11 +181,12 @@ class _Size:
         out, two = np.zeros((len(p), len(self.rows)), TALLY), len(self._sizes) == 2
         estimate, se = self._table[:2]
         finite = (np.maximum(abs(estimate), abs(self._spans)) < 1e100).all(axis=1)
-        finite &= two & np.isnan(se).all(axis=1)
+        finite &= (two and compiles()) & np.isnan(se).all(axis=1)
         usual = finite.any() & (np.minimum(p, 1 - p) > _RARE).all(axis=1)
         if usual.any():
             rows = np.flatnonzero(finite)
-            out[np.ix_(usual, rows)] = self._finite(rows, p[usual], truths[usual], slacks[usual])
+            tallies = self._finite(rows, p[usual], truths[usual], slacks[usual])
+            out.view(_BYTES)[np.ix_(usual, rows)] = tallies.view(_BYTES).T
         rest = ~usual | ~finite.all()
         advance(int((~rest).sum()))
         for place in np.flatnonzero(rest):
@@ -207,20 +209,17 @@ class _Size:
                 np.column_stack(np.divmod(order, shape[1])),
             )
             fields = estimate[row], low[row], high[row], self._spans[row], rank
-            table = Outcomes(*(each.reshape(shape) for each in fields))
-            rule, room = self._rules[row], np.empty(16)
-            tally_finite(cells, groups, _LEAST, table, ordered, truths, slacks, rule, room, own)
-        return out.T
+            table = Outcomes(*(np.pad(each, (0, LANES)) for each in fields))
+            rule = self._rules[row]
+            tally_finite(cells, groups, _LEAST, table, shape[1], ordered, truths, slacks, rule, own)
+        return out
 
 
 def _masses(n: int, parameters: Array) -> Masses:
     reaches = [reach_of(n, p, False) for p in parameters.tolist()]
-    sizes, k = (
-        list(map(len, reaches)),
-        np.concatenate([np.arange(r.start, r.stop) for r in reaches]),
-    )
-    mass = stats.binom.pmf(k, n, np.repeat(parameters, sizes))
-    starts = np.cumsum([0, *sizes])
+    starts = np.cumsum([0, *(len(reach) + LANES for reach in reaches)])
+    k = np.concatenate([np.append(reach, [-1] * LANES) for reach in reaches])
+    mass = stats.binom.pmf(k, n, np.repeat(parameters, np.diff(starts)))
     peaks = np.array([each.argmax() for each in np.split(mass, starts[1:-1])])
     return Masses(k[starts[:-1]], starts, peaks, mass)
 

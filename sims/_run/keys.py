@@ -1,6 +1,7 @@
 """The key columns of a study's result."""
 
 import json
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,12 @@ def row_key(row: Row) -> dict[str, Any]:
 def frame_of(keys: list[dict[str, Any]]) -> pd.DataFrame:
     """A column holds numbers, or else text. What a row lacks is NaN."""
     columns = {}
-    for name in {name: None for key in keys for name in key}:
+    for name in dict.fromkeys(chain.from_iterable(keys)):
         values = [key.get(name, _ABSENT) for key in keys]
-        if (kinds := set(map(type, values))) in ({float}, {str}):
-            columns[name] = np.array(values) if kinds == {float} else pd.Series(values)
+        if (kinds := set(map(type, values))) == {str}:
+            columns[name] = pd.Series(values)
+        elif kinds == {float} or (kinds == {int} and max(map(abs, values)) < 2**63):
+            columns[name] = np.array(values)
         elif all(v is _ABSENT or type(v) is float or is_number(v) for v in values):
             columns[name] = np.array(
                 [np.nan if v is _ABSENT else float(v) if abs(v) >= 2**63 else v for v in values]

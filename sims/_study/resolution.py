@@ -1,11 +1,12 @@
 """From a study as written to its streams, with all its faults raised at once."""
 
+import gc
 import json
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -61,6 +62,19 @@ class _Case(NamedTuple):
     least_n: int
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A wide study makes many objects that last, which Python would scan again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def resolve(document: Document) -> Study:
     keys = read_keys(StudyKeys, document.values, document)
     _require(document, "population", "statistic", "n", "methods")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class Target:
         statistic = self.of_one_group()
         return contrast_of(statistic, self.contrast, n1) if self.contrast else statistic
 
-    @property
+    @cached_property
     def label(self) -> str:
         if self.given_label:
             return self.given_label

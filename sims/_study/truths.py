@@ -71,7 +71,7 @@ class TruthFinder:
         return self._target.of_one_group()
 
     def __call__(self, populations: list[Population]) -> list[Truth]:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), active(self._target.code):
             if is_number(self._given):
                 self._caution(populations)
             return [self._truth(population) for population in populations]
@@ -107,13 +107,12 @@ class TruthFinder:
                 f"the dataset {population.key} needs `truth:`, a number or file.py:function"
                 + ("; it has no statistic to take of a large sample" if self._large else "")
             )
-        with active(target.code):
-            if self._large:
-                truth = self._of_large_sample(population)
-            elif target.contrast:
-                truth = Truth(float(CONTRASTS[target.contrast](*map(self._of, population.groups))))
-            else:
-                truth = Truth(self._of(population))
+        if self._large:
+            truth = self._of_large_sample(population)
+        elif target.contrast:
+            truth = Truth(float(CONTRASTS[target.contrast](*map(self._of, population.groups))))
+        else:
+            truth = Truth(self._of(population))
         if not math.isfinite(truth.value):
             what = " of the ".join(filter(None, [target.contrast, target.label]))
             raise ValueError(

@@ -14,6 +14,7 @@ from intervals._resampling.plan import Part, Plan
 from intervals._resampling.quantiles import ACCELERATED, FACTS, FOUND, PLAIN, WANTED, find_limits
 from intervals._resampling.readings import Draws, _normal_tables
 from intervals._resampling.resamplers import Resampling
+from intervals._statistics import moments
 from intervals._statistics.built_in import find_statistic
 from intervals._statistics.power_sums import power_sums
 
@@ -210,3 +211,23 @@ def test_the_whole_fast_path_equals_a_gather_and_a_sort(
     assert_allclose(
         [low, high], expected, rtol=1e-7, atol=1e-13 * np.abs(x).max() if name == "mean" else 0
     )
+
+
+@given(SEEDS, st.sampled_from(list(KINDS)), SCALES, st.integers(2, 50))
+def test_a_single_sample_is_standardised_to_the_bit_without_the_compiler(seed, kind, scale, n):
+    x, found = KINDS[kind](np.random.default_rng(seed), (1, n, 2)) * scale, []
+    for standardise in (moments._standardise, moments._standardise_one):
+        standardise(x, d := np.empty((1, 2, n)), *(rest := np.empty((3, 1, 2))))
+        found.append((d.tolist(), rest.tolist()))
+    assert found[0] == found[1]
+
+
+@given(SEEDS, st.sampled_from(list(KINDS)), st.sampled_from([2, 5, 31, 200]))
+def test_the_rounding_of_any_statistic_follows_its_typical_move(seed, kind, size):
+    rng = np.random.default_rng(seed)
+    batch = find_statistic("median", {}).applied(x := rng.normal(3, size=(4, 9)))
+    replicates = np.where(rng.random((4, size)) < 0.2, np.inf, KINDS[kind](rng, (4, size)))
+    moves = np.sort(np.nan_to_num(abs(replicates[:, :32] - batch.value[:, None]), posinf=0))
+    typical, condition = moves[:, 3 * moves.shape[1] // 4], abs(x).max(axis=1) / np.ptp(x, axis=1)
+    expected = 2.0**-52 * (4 * abs(batch.value) + 16 * typical * (2 + condition))
+    assert_allclose(batch.rounding(slice(0, 4), replicates), expected, rtol=1e-12)

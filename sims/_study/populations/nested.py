@@ -17,23 +17,22 @@ def _stems(part: Population, position: int) -> Iterator[tuple[str, str, Any]]:
     if part.weight is not None:
         yield "weight", f"_{position}", part.weight
     if not isinstance(part, _Nested):
-        yield from ((name, f"_{position}", value) for name, value in part.parameters.items())
+        for name, value in part.parameters.items():
+            yield name, f"_{position}", value
         return
     for at, inner in enumerate(part.parts, start=1):
         yield from ((name, f"_{position}{rest}", value) for name, rest, value in _stems(inner, at))
 
 
-def _at_position(part: Population, position: int) -> dict[str, Any]:
-    return {name + positions: value for name, positions, value in _stems(part, position)}
-
-
 class _Nested(Population):
     def __init__(self, name: str, parts: Sequence[Population]) -> None:
-        parameters: dict[str, Any] = {}
-        for position, part in enumerate(parts, start=1):
-            parameters |= _at_position(part, position)
+        parameters = {
+            stem + positions: value
+            for position, part in enumerate(parts, start=1)
+            for stem, positions, value in _stems(part, position)
+        }
         super().__init__(name, parameters)
-        self.parts, self.code = parts, tuple(code for part in parts for code in part.code)
+        self.parts, self.code = parts, [code for part in parts for code in part.code]
         self.known = all(part.known for part in parts)
         columns = {part.columns for part in parts} - {None}
         if len(columns) > 1:
