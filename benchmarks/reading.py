@@ -1,5 +1,6 @@
 """Ten million rows through `covlab interval`, against `pandas.read_csv`, as whole processes."""
 
+import compileall
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from timing import Scoreboard, best_of, peak_megabytes
+from timing import ROOT, Scoreboard, best_of, peak_megabytes
 
 ROWS = 10**7
 
@@ -25,6 +26,8 @@ def tables() -> dict[str, pa.Table]:
 
 
 if __name__ == "__main__":
+    for package in ("intervals", "sims"):  # as pip does, and has done for pandas
+        compileall.compile_dir(ROOT / package, quiet=1)
     board = Scoreboard()
     board.heading("10⁷ rows of three columns", "covlab", "pandas", "ratio", "at most")
     with tempfile.TemporaryDirectory() as folder:
@@ -37,7 +40,7 @@ if __name__ == "__main__":
         for kind, table in tables().items():
             pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
             memory = [peak_megabytes(code) for code in (ours, theirs)]
-            times = best_of(*(partial(peak_megabytes, code) for code in (ours, theirs)), rounds=3)
+            times = best_of(*(partial(peak_megabytes, code) for code in (ours, theirs)), rounds=5)
             for (one, other), unit in ((times, "{:.1f} s"), (memory, "{:.0f} MB")):
                 cells = unit.format(one), unit.format(other), f"{one / other:.2f}×", "2×"
                 board.row(kind, *cells, met=one <= 2 * other)

@@ -227,7 +227,10 @@ class MomentBatch(Batch):
     @cached_property
     def standard_error(self) -> Array:
         """By the delta method; s/√n for the mean."""
-        influence = np.einsum("bj,bji->bi", self._gradient, self._features - self._means / self.n)
+        influence = self._features - self._means / self.n
+        influence = (
+            influence[:, 0] if self.linear else np.einsum("bj,bji->bi", self._gradient, influence)
+        )
         error = np.sqrt(np.einsum("bi,bi->b", influence, influence) * (self.n / (self.n - 1)))
         # The variance of two values, equally often, has no influence but for rounding.
         noise = 8 * EPSILON * reduce(np.add, np.abs(self._gradient.T))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def _observations(table: Table, wanted: Sequence[str], count: int, by: int | Non
     columns = list(map(table.find, wanted)) or _only_choice(table, count, by)
     table.load(columns if by is None else [*columns, by])
     found = [table.numbers(column) for column in columns]
-    kept = ~np.any([np.isnan(each.values) for each in found], axis=0)
+    kept = reduce(np.logical_and, (each.values == each.values for each in found))
     if by is not None:
         which, names = table.labels(by)
         # "None" and "NA" may well be a group, unless there are two without them.
@@ -54,10 +55,10 @@ def _observations(table: Table, wanted: Sequence[str], count: int, by: int | Non
             f"'{name}'" for name, gone in zip(names, absent, strict=True) if name and gone
         ]:
             source.remarks.append(f"As a group, {listed(codes)} counts as missing.")
-    skipped = len(kept) - int(kept.sum())
+    skipped = len(kept) - np.count_nonzero(kept)
     for column, each in zip(columns, found, strict=True):
         _leave_out_totals(table, column, each.values, kept)
-    if table.settings.totals and skipped == len(kept) - kept.sum():
+    if table.settings.totals and skipped == len(kept) - np.count_nonzero(kept):
         source.remarks.append("Found no total to leave out.")
 
     single = len(columns) == 1

@@ -5,30 +5,42 @@ The histogram is a sorted array of integers, each a bin's number followed by its
 """
 
 import math
+import struct
 
 import numpy as np
 
-from intervals._door import Array
+from intervals._door import Array, kernel
 
 EMPTY = np.empty(0, np.int64)
 _DROPPED, _COUNT = 45, 40  # bits
 _MASK = 2**_COUNT - 1
 
 
+@kernel
+def _join(entries: Array) -> int:
+    """Add up, in place, the neighbours of one bin. Returns how many entries are left."""
+    last = 0
+    for i in range(1, entries.size):
+        same = entries[i] >> _COUNT == entries[last] >> _COUNT
+        last += not same
+        entries[last] = entries[last] + (entries[i] & _MASK) if same else entries[i]
+    return min(last + 1, entries.size)
+
+
 def histogram_of(lengths: Array) -> Array:
     size = (np.abs(lengths).view(np.int64) >> _DROPPED).astype(np.int32)
-    bins, counts = np.unique(
-        np.where(lengths < 0, -size, size)[lengths == lengths], return_counts=True
-    )
-    return (bins.astype(np.int64) << _COUNT) + counts
+    bins = np.where(lengths < 0, -size, size)[lengths == lengths]
+    bins.sort()
+    entries = (bins.astype(np.int64) << _COUNT) + 1
+    return entries[: _join(entries)].copy()
 
 
 def merged(first: Array, second: Array) -> Array:
     if not len(first):
         return second
-    both = np.sort(np.concatenate([first, second]))
-    starts = np.flatnonzero(np.diff(both >> _COUNT, prepend=-(2**30)))
-    return (both[starts] & ~_MASK) + np.add.reduceat(both & _MASK, starts)
+    both = np.concatenate([first, second])
+    both.sort()
+    return both[: _join(both)]
 
 
 def median_of(histogram: Array) -> float:
@@ -38,8 +50,10 @@ def median_of(histogram: Array) -> float:
     def value(rank: int) -> float:
         """The lengths of a bin are taken to be spread evenly."""
         at = through.searchsorted(rank, "right")
-        number, share = histogram[at] >> _COUNT, 1 - (through[at] - rank - 0.5) / counts[at]
-        inner, outer = ((abs(number) + np.arange(2)) << _DROPPED).view(float).tolist()
+        number = histogram.item(at) >> _COUNT
+        share = 1 - (through.item(at) - rank - 0.5) / counts.item(at)
+        bits = abs(number) << _DROPPED
+        inner, outer = struct.unpack("2d", struct.pack("2q", bits, bits + (1 << _DROPPED)))
         if inner in (0, math.inf):
             return math.copysign(inner, number)
         return inner + share * (outer - inner) if number > 0 else share * (outer - inner) - outer

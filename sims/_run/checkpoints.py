@@ -19,7 +19,7 @@ from sims._messages import UserError, say
 SAVE_SECONDS = 1.0
 _TABLE = """CREATE TABLE IF NOT EXISTS work (
     key BLOB, whole INTEGER, replications INTEGER, tally BLOB, notes TEXT, checksum BLOB,
-    PRIMARY KEY (key, whole, replications)) WITHOUT ROWID"""
+    PRIMARY KEY (key, whole, replications))"""
 
 
 class Record(NamedTuple):

@@ -16,7 +16,8 @@ from sims._messages import UserError
 from sims._study.study import Row
 
 _FIELDS = ("low", "high", "estimate", "se", "df")
-_ABSENT = object()
+_ABSENT = float("nan")  # told from a given NaN by its identity
+_FLOATS = {float, np.float64}
 _NOTHING = (math.nan,) * 5
 
 
@@ -146,10 +147,13 @@ class UserMethod:
             and fields[3] is not _ABSENT
         )
         size = len(has) if isinstance(at, slice) else 1
+        if (limits or wald) and type(at) is int and _FLOATS.issuperset(map(type, fields)):
+            has[at] = wald, fields[2] is not _ABSENT
+            return fields
         if (limits or wald) and not any(isinstance(each, str) for each in fields):
             has[at] = wald, fields[2] is not _ABSENT
             with suppress(TypeError, ValueError):
-                values = [math.nan if each is _ABSENT else _real(each) for each in fields]
+                values = list(map(_real, fields))
                 if isinstance(at, slice):
                     shared = [
                         each is _ABSENT or (i > 2 and np.ndim(each) == 0)
