@@ -204,12 +204,12 @@ class Grid:
         below = 0.06 + (_longest(x.labels) if crowded else _LINE)
 
         title = _wrapped(title, (width - 0.1) / 1.1)
-        top, boxes, texts, seen = 0.08 + 1.15 * _height([title]), [], [], set()
+        top, boxes, texts = 0.08 + 1.15 * _height([title]), [], []
+        full = all(all(strip.panels) for strip in strips)
         for strip in strips:
             names = [_wrapped(p.title, wide + gap / 2) if p else "" for p in strip.panels]
-            if strip.title:  # A panel needs no name where the one above it has the same.
-                names = [name if i not in seen else "" for i, name in enumerate(names)]
-                seen = {i for i, panel in enumerate(strip.panels) if panel}
+            if strip.title:  # In a grid without gaps, a column is named once.
+                names = [""] * across if full and strip is not strips[0] else names
                 texts.append((top + 0.04, heading := _wrapped(strip.title, (width - left) / 1.12)))
                 top += _height([heading]) + 0.03
             top += _height(names) + 0.05
