@@ -87,7 +87,7 @@ def two_groups(board: Scoreboard) -> None:
     coin = {"distribution": "bernoulli", "p": {"from": 0.01, "to": 0.99, "points": 99}}
     study = {"population": {"groups": [coin, coin]}, "statistic": "proportion", "n": 100}
     study["methods"] = ["wald", "agresti_caffo", "newcombe", "mee", "miettinen_nurminen"]
-    (ours,) = best_of(partial(sims.run, study), rounds=3)
+    (ours,) = best_of(partial(sims.run, study), rounds=10)
     (theirs,) = best_of(partial(statsmodels_loop, 100, np.linspace(0.01, 0.99, 99)), rounds=1)
     work = "five differences, exact, n = (100, 100), 99 × 99 p (a statsmodels loop)"
     board.race(work, (ours, theirs), 50, "s")

@@ -54,7 +54,7 @@ def _seconds(release: bool, study: dict[str, Any]) -> float:
 
 
 def against_release(
-    study: dict[str, Any], theirs: int | None = None, rounds: int = 4
+    study: dict[str, Any], theirs: int | None = None, rounds: int = 8
 ) -> list[float]:
     """Each one's best microseconds a replication, in turns. The release may draw `theirs`."""
     counts = {False: study.get("replications", 1), True: theirs or study.get("replications", 1)}

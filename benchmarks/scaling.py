@@ -27,7 +27,7 @@ def report(jobs: int, replications: int = REPLICATIONS) -> None:
 
 def jobs(board: Scoreboard) -> None:
     report(2, 5000)  # starts the workers
-    one, two = best_of(partial(report, 1), partial(report, 2), rounds=3)
+    one, two = best_of(partial(report, 1), partial(report, 2), rounds=8)
     # What the machine allows: two runs that know nothing of each other.
     code = (
         "import sys, time; sys.path.insert(0, sys.argv[1]); from scaling import report; "

@@ -116,6 +116,8 @@ def levy_s0():
             "variance",
             5 * 3_000_000 / (3_000_005**2 * 3_000_006),
         ),
+        ({"distribution": "boltzmann", "lambda_": 1e-8, "N": 10}, "mean", 4.5),
+        ({"distribution": "boltzmann", "lambda_": 1e-8, "N": 10}, "variance", 99 / 12),
         (np.repeat([0.0, 1], [55, 45]), {"name": "quantile", "q": 0.55}, 0.5),
         (np.arange(100.0), {"name": "quantile", "q": 0.07}, 6.5),
         (stats.truncate(stats.Normal(), lb=0), "mean", np.sqrt(2 / np.pi)),

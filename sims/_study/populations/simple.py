@@ -56,11 +56,23 @@ class ScipyPopulation(Population):
         return {key: as_floats(value) for key, value in self.parameters.items()}
 
     def mean(self, column: int = 0) -> float:
-        return self.distribution.mean(**self._floats) if self._has_moment(1) else math.nan
+        mean = self._checked(self.distribution.mean(**self._floats), 0, 1)
+        return mean if self._has_moment(1) else math.nan
 
     def covariance(self, first: int = 0, second: int = 0) -> float:
-        variance = self.distribution.var(**self._floats)
+        variance = self._checked(self.distribution.var(**self._floats), self.mean(), 2)
         return variance if variance >= 0 and self._has_moment(2) else math.nan
+
+    def _checked(self, moment: float, centre: float, order: int) -> float:
+        """A few counts are summed too, since a formula of scipy's can lose all its digits."""
+        if not hasattr(self.distribution, "pmf"):
+            return moment
+        least, most = self.distribution.support(**self._floats)
+        if not most - least < 1000:
+            return moment
+        mass = self.distribution.pmf(k := np.arange(least, most + 1), **self._floats)
+        summed = mass @ (k - centre) ** order / mass.sum()
+        return summed if abs(summed - moment) > 1e-7 * (mass @ abs(k - centre) ** order) else moment
 
     def _has_moment(self, order: int) -> bool:
         """For these families, scipy carries a formula on beyond the parameters where it holds."""
