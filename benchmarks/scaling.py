@@ -17,7 +17,7 @@ from sims._study.document import read_document
 from sims._study.resolution import resolve
 
 REPORT = [str(ROOT / "configs" / f"{name}.yaml") for name in ("mean_3x2", "exponential_rate")]
-REPLICATIONS = 15_000
+REPLICATIONS = 80_000  # long enough that the last task, for which one worker waits, is a small part
 
 
 def report(jobs: int, replications: int = REPLICATIONS) -> None:
@@ -27,7 +27,7 @@ def report(jobs: int, replications: int = REPLICATIONS) -> None:
 
 def jobs(board: Scoreboard) -> None:
     report(2, 5000)  # starts the workers
-    one, two = best_of(partial(report, 1), partial(report, 2), rounds=8)
+    one, two = best_of(partial(report, 1), partial(report, 2), rounds=3)
     # What the machine allows: two runs that know nothing of each other.
     code = (
         "import sys, time; sys.path.insert(0, sys.argv[1]); from scaling import report; "
@@ -50,8 +50,8 @@ def jobs(board: Scoreboard) -> None:
 
 def checkpoints(board: Scoreboard) -> None:
     with tempfile.TemporaryDirectory() as out:
-        run = partial(sims.run, REPORT[0], replications=15_000)
-        without, saving = best_of(run, partial(run, out=out, fresh=True), rounds=8)
+        run = partial(sims.run, REPORT[0], replications=REPLICATIONS)
+        without, saving = best_of(run, partial(run, out=out, fresh=True), rounds=5)
     cost = saving / without - 1
     board.row("checkpoints and the result file", f"{cost:+.1%} time", "under 3%", met=cost < 0.03)
 
