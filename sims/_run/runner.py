@@ -181,9 +181,8 @@ def _result(
 ) -> Result:
     truth = _by_row(study, [stream.truth.value for stream in study.streams])
     truth = np.where(np.isnan(truth), totals["truth"]["mean"], truth)
-    table = key_table(study).assign(
-        truth=truth, **measures(totals, np.array(_shared(study)), study.exact)
-    )
+    measured = {"truth": truth, **measures(totals, np.array(_shared(study)), study.exact)}
+    table = pd.concat([key_table(study), pd.DataFrame(measured)], axis=1)
     labels = table["method"].tolist() if failures else []
     first_failures: dict[str, str] = {}
     for at, text in sorted(failures.items()):
