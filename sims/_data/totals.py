@@ -44,8 +44,8 @@ def find_totals(table: Table, column: int, values: Array) -> list[Total]:
     finder = _Finder(table, column, values)
     short = len(values) <= 10 * SAMPLE
     inner = list(finder.subtotals()) if short else []
-    feet = [finder.at_foot([t.at for t in inner]) if short or finder.worth_a_look() else None]
-    foot = min(filter(None, [*feet, finder.named_summary()]), default=None)
+    foot = finder.at_foot([t.at for t in inner]) if short or finder.worth_a_look() else None
+    foot = min(filter(None, [foot, finder.named_summary()]), default=None)
     if not inner and (head := finder.at_head(foot.at if foot else len(values))):
         inner = [head]
     return [total for total in inner if not foot or total.at < foot.at] + ([foot] if foot else [])
@@ -205,10 +205,12 @@ class _Finder:
 
     def at_head(self, stop: int) -> Total | None:
         """Official tables often put the sum first."""
+        if not self._others:
+            return None
         first = int(self._known.argmax())
         value, rest = self._values[first], slice(first + 1, stop)
         total = self._values[rest].sum(where=self._known[rest])
-        if not self._others or not abs(value - total) <= 0.02 * abs(value):
+        if not abs(value - total) <= 0.02 * abs(value):
             return None
         rows = first + 1 + np.flatnonzero(self._known[rest])
         if len(rows) < 3 or self._equals(first, rows, self._column, self._values) != "sum":

@@ -135,8 +135,9 @@ def tally_finite(
         first1, mass1 = one.first[a], one.mass[one.starts[a] : one.starts[a + 1]]
         first2, mass2 = two.first[b], two.mass[two.starts[b] : two.starts[b + 1]]
         _find_runs(mass1, mass2, two.peaks[b], least, runs)
-        own = mass1, mass2, runs, first1 * width + first2, width
-        mode = own[3] + one.peaks[a] * width + two.peaks[b]
+        corner = first1 * width + first2
+        own = mass1, mass2, runs, corner, width
+        mode = corner + one.peaks[a] * width + two.peaks[b]
         moments, misses = _moments(table, own, truth, mode), _misses(table, own, truth, slack)
 
         t, length = tallies[cell], table.span[mode] - side * truth

@@ -147,11 +147,11 @@ class UserMethod:
             and fields[3] is not _ABSENT
         )
         size = len(has) if isinstance(at, slice) else 1
-        if (limits or wald) and type(at) is int and _FLOATS.issuperset(map(type, fields)):
+        plain = type(at) is int and _FLOATS.issuperset(map(type, fields))
+        if (limits or wald) and (plain or not any(isinstance(each, str) for each in fields)):
             has[at] = wald, fields[2] is not _ABSENT
-            return fields
-        if (limits or wald) and not any(isinstance(each, str) for each in fields):
-            has[at] = wald, fields[2] is not _ABSENT
+            if plain:
+                return fields
             with suppress(TypeError, ValueError):
                 values = list(map(_real, fields))
                 if isinstance(at, slice):

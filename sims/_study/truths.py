@@ -80,7 +80,7 @@ class TruthFinder:
         """One number for all is an easy slip when a study is widened."""
         target = self._target
         for population in (each for each in populations if each.known and not each.groups):
-            if isinstance(population, DatasetPopulation) or not self._statistic.truth:
+            if not self._statistic.truth:
                 return
             own = self._of(population)
             if math.isfinite(own) and not math.isclose(

@@ -56,14 +56,14 @@ class ScipyPopulation(Population):
         return {key: as_floats(value) for key, value in self.parameters.items()}
 
     def mean(self, column: int = 0) -> float:
-        mean = self._checked(self.distribution.mean(**self._floats), 0, 1)
+        mean = self._checked(self.distribution.mean(**self._floats), 1)
         return mean if self._has_moment(1) else math.nan
 
     def covariance(self, first: int = 0, second: int = 0) -> float:
-        variance = self._checked(self.distribution.var(**self._floats), self.mean(), 2)
+        variance = self._checked(self.distribution.var(**self._floats), 2)
         return variance if variance >= 0 and self._has_moment(2) else math.nan
 
-    def _checked(self, moment: float, centre: float, order: int) -> float:
+    def _checked(self, moment: float, order: int) -> float:
         """A few counts are summed too, since a formula of scipy's can lose all its digits."""
         if not hasattr(self.distribution, "pmf"):
             return moment
@@ -71,6 +71,7 @@ class ScipyPopulation(Population):
         if not most - least < 1000:
             return moment
         mass = self.distribution.pmf(k := np.arange(least, most + 1), **self._floats)
+        centre = self.mean() if order == 2 else 0
         summed = mass @ (k - centre) ** order / mass.sum()
         return summed if abs(summed - moment) > 1e-7 * (mass @ abs(k - centre) ** order) else moment
 
