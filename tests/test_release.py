@@ -1,4 +1,4 @@
-"""The seeded results of the first release, which every later one keeps."""
+"""The seeded results of each release, which every later one keeps."""
 
 import json
 import runpy
@@ -8,24 +8,30 @@ import pytest
 from cases import REFERENCE
 from numpy.testing import assert_allclose
 
-CASES = runpy.run_path(str(REFERENCE / "release1" / "pins.py"))["CASES"]
-PINNED = json.loads((REFERENCE / "release1" / "pins.json").read_text())
+RELEASES = ["release1", "release2"]
+CASES = {name: runpy.run_path(str(REFERENCE / name / "pins.py"))["CASES"] for name in RELEASES}
+PINNED = {name: json.loads((REFERENCE / name / "pins.json").read_text()) for name in RELEASES}
 
 
-def test_every_case_is_pinned():
-    assert list(CASES) == list(PINNED)
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_case_is_pinned(release):
+    assert list(CASES[release]) == list(PINNED[release])
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", PINNED)
-def test_a_seeded_result_is_that_of_the_release(name):
-    found = CASES[name]()
-    assert [column for column in found if column in PINNED[name]] == list(PINNED[name])
-    for column, pinned in PINNED[name].items():
-        if isinstance(pinned[0], float):
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RELEASES for name in PINNED[release]]
+)
+def test_a_seeded_result_is_that_of_the_release(release, name):
+    result = CASES[release][name]()
+    pinned = PINNED[release][name]
+    assert [column for column in result if column in pinned] == list(pinned)
+    for column, values in pinned.items():
+        if isinstance(values[0], float):
             # A correlation that is 0 in exact arithmetic holds nothing but rounding.
-            noise = 1e-13 if column == "error_length_corr" else 0
+            noise = 1e-13 if column.endswith("error_length_corr") else 0
             tolerance = 1e-5 if name.startswith("fit") else 1e-9
-            assert_allclose(np.array(found[column]), pinned, tolerance, noise, err_msg=column)
+            assert_allclose(np.array(result[column]), values, tolerance, noise, err_msg=column)
         else:
-            assert found[column] == pinned, column
+            # As JSON, so that the NaN among the texts of an option's column equals itself.
+            assert json.dumps(result[column]) == json.dumps(values), column

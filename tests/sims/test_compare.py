@@ -157,15 +157,14 @@ def test_a_file_that_cannot_be_compared_says_why(covlab, here):
         assert cause in covlab("compare", "study.parquet", name, exit=2).stderr
 
 
-@pytest.mark.parametrize("name", ["sampled", "exact"])
-@pytest.mark.parametrize("version", [1, 2])
-def test_files_of_every_format_open_whole_and_compare(covlab, version, name):
-    stored = REFERENCE / f"format{version}" / f"{name}.parquet"
-    plain, loaded, new = (
-        pd.read_parquet(stored),
-        sims.load(stored),
-        sims.run(stored.with_suffix(".yaml")),
-    )
+@pytest.mark.parametrize(
+    "source", sorted(REFERENCE.glob("format*/*.yaml")), ids=lambda path: "/".join(path.parts[-2:])
+)
+def test_files_of_every_format_open_whole_and_compare(covlab, source):
+    stored = source.with_suffix(".parquet")
+    plain = pd.read_parquet(stored)
+    loaded = sims.load(stored)
+    new = sims.run(source)
     assert loaded[plain.columns].equals(plain) and list(loaded) == list(new)
     for base in (stored, plain):
         assert set(sims.compare(base, new).table["status"]) == {"unchanged"}
