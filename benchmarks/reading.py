@@ -26,7 +26,7 @@ def tables() -> dict[str, pa.Table]:
 
 
 if __name__ == "__main__":
-    for package in ("intervals", "sims"):  # as pip does, and has done for pandas
+    for package in ("_covlab", "intervals", "sims"):  # as pip does, and has done for pandas
         compileall.compile_dir(ROOT / package, quiet=1)
     board = Scoreboard()
     board.heading("10⁷ rows of three columns", "covlab", "pandas", "ratio", "at most")

@@ -1,7 +1,6 @@
 """All that `sims` uses of this package besides its public functions.
 
-Find a statistic, find a method, apply methods to many samples, get limits. The checks of
-arguments come along, so that a mistake in a study is worded like one in a call.
+Find a statistic, find a method, apply methods to many samples, get limits.
 """
 
 # ruff: noqa: F401
@@ -10,22 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._calls.arguments import (
-    choice,
-    is_number,
-    no_other_options,
-    observations,
-    probability,
-    shown,
-    spelled,
-    suggestion,
-    whole_number,
-)
-from intervals._calls.interval import EPSILON, Array, Limits, Note
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits, Note
 from intervals._calls.single import sample_of, warnings_for
-from intervals._calls.users import cautions, claims
-from intervals._kernels.jit import compiles, kernel, reordering_kernel, simd, step
-from intervals._likelihood.distributions import draw_from, parameter_names, scipy_distributions
+from intervals._calls.users import cautions
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_estimator
 from intervals._likelihood.fit import fit_failure
 from intervals._methods.evaluation import count_limits, evaluate, one_sided
@@ -50,7 +37,6 @@ from intervals._resampling.resamplers import CONVENTIONS, MAX_RESAMPLES
 from intervals._statistics.batch import Statistic
 from intervals._statistics.built_in import STATISTICS, find_statistic
 from intervals._statistics.contrasts import CONTRASTS, contrast_of, table_estimate
-from intervals._statistics.functions import function_name, keywords_of
 
 
 class Applied(NamedTuple):

@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from intervals._calls import arguments as check
+from _covlab import arguments as check
+from _covlab.arrays import Array
+from _covlab.signatures import claims
 from intervals._calls import single
-from intervals._calls.interval import Array, Interval
+from intervals._calls.counts import broadcast, exposures, successes_and_trials, whole_numbers
+from intervals._calls.interval import Interval
 from intervals._calls.single import interval_of, sample_of, warn, warnings_for
-from intervals._calls.users import TWO_SIDED, claims
+from intervals._calls.users import TWO_SIDED
 from intervals._likelihood.estimators import (
     EXPONENTIAL_RATE,
     estimator,
@@ -52,7 +55,7 @@ def proportion(
     request = request_for(
         find_method(method, ["proportion"], "a proportion"), level, options, alternative
     )
-    successes, trials = check.broadcast(**check.counts(k, n))
+    successes, trials = broadcast(**successes_and_trials(k, n))
     return _counted(request, np.divide(successes, trials, dtype=float), successes, trials)
 
 
@@ -80,7 +83,7 @@ def two_proportions(
     purpose = f"the {contrast.replace('_', ' ')} of two proportions"
     entry = find_method(DEFAULTS[contrast] if method is None else method, [contrast], purpose)
     request = request_for(entry, level, {}, alternative)
-    table = check.broadcast(**check.counts(k1, n1, "1"), **check.counts(k2, n2, "2"))
+    table = broadcast(**successes_and_trials(k1, n1, "1"), **successes_and_trials(k2, n2, "2"))
     return _counted(request, table_estimate(contrast, *table), *table)
 
 
@@ -101,9 +104,7 @@ def poisson(
     request = request_for(
         find_method(method, ["poisson"], "a Poisson rate"), level, {}, alternative
     )
-    events, time = check.broadcast(
-        k=check.whole_numbers("k", k, 0), exposure=check.exposures(exposure)
-    )
+    events, time = broadcast(k=whole_numbers("k", k, 0), exposure=exposures(exposure))
     return _counted(request, np.divide(events, time, dtype=float), events, time)
 
 

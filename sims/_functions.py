@@ -197,7 +197,7 @@ def table(
     <BLANKLINE>
     Coverage at level 0.95, computed exactly.
     """
-    from intervals._door import choice
+    from _covlab.arguments import choice
     from sims._results.gathering import gather
     from sims._show.wide import WRITERS, table_of
 

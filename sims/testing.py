@@ -39,7 +39,7 @@ def assert_coverage(
     __tracebackhide__ = True
     from scipy.special import ndtri
 
-    from intervals._door import probability
+    from _covlab.arguments import probability
     from sims._results.store import key_columns
 
     required = (

@@ -39,9 +39,17 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
+def packages_used_by(package):
+    used = {name[0] for path in (ROOT / package).rglob("*.py") for name in imports(path)}
+    return used - sys.stdlib_module_names - {package}
+
+
 def test_intervals_stands_alone():
-    used = {name[0] for path in (ROOT / "intervals").rglob("*.py") for name in imports(path)}
-    assert used - sys.stdlib_module_names == {"intervals", "numpy", "scipy", "numba", "llvmlite"}
+    assert packages_used_by("intervals") == {"_covlab", "numpy", "scipy", "numba"}
+
+
+def test_the_shared_package_knows_neither_of_its_users():
+    assert packages_used_by("_covlab") == {"numpy", "scipy", "numba", "llvmlite"}
 
 
 def test_sims_enters_intervals_by_one_door():
@@ -52,8 +60,6 @@ def test_sims_enters_intervals_by_one_door():
         if name[0] == "intervals" and len(name) > 1
     }
     assert used - set(intervals.__all__) == {"_door"}
-    loose = sorted(path.name for path in (ROOT / "intervals").glob("*.py"))
-    assert loose == ["__init__.py", "_door.py", "_functions.py"]
 
 
 def test_imports_within_sims_go_one_way():

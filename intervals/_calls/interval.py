@@ -4,11 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
-EPSILON = float(np.finfo(float).eps)
+from _covlab.arrays import Array
 
 
 class Note(NamedTuple):

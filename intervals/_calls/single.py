@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import observations, shown, spelled
-from intervals._calls.interval import Array, Interval, IntervalWarning, Limits
-from intervals._calls.users import cautions, claims, in_users_form, our_alternative, the_sample
+from _covlab.arguments import observations, shown, spelled
+from _covlab.arrays import Array
+from _covlab.signatures import claims
+from intervals._calls.interval import Interval, IntervalWarning, Limits
+from intervals._calls.users import cautions, in_users_form, our_alternative, the_sample
 from intervals._methods.evaluation import evaluate
 from intervals._methods.registry import METHODS
 from intervals._methods.request import Request

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._statistics.functions import function_name, keywords_of
+from _covlab.arrays import Array
+from _covlab.signatures import claims, function_name, keywords_of
 
 
 class _Default(str):
@@ -17,12 +17,6 @@ class _Default(str):
 
 
 TWO_SIDED = _Default("two-sided")
-
-
-def claims(function: Any, keyword: str, positional: int = 1) -> bool:
-    """Whether a user's function takes this keyword, which is then its own and not ours."""
-    named, takes_any = keywords_of(function, positional) if callable(function) else ([], False)
-    return keyword in named or takes_any
 
 
 def our_alternative(alternative: str, statistic: Any, options: dict[str, Any]) -> str:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from intervals._calls.interval import Array, Limits
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits
 from intervals._likelihood import kernels
 from intervals._likelihood.fit import Fit, Status, overwrite
 from intervals._likelihood.models import quietly

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import shown, suggestion
-from intervals._calls.interval import Array, Limits
+from _covlab.arguments import shown, suggestion
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits
 from intervals._likelihood import kernels
 from intervals._likelihood.compiled import CompiledModel, scipy_model
 from intervals._likelihood.fit import Fit, Status

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._calls.interval import Array, Note
+from _covlab.arrays import Array
+from intervals._calls.interval import Note
 
 
 class Status(IntEnum):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import expit, logit
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 
 _CALL_SIZE = 2**20  # densities that one call evaluates
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, reordering_kernel
+from _covlab.arrays import Array
+from _covlab.jit import kernel, reordering_kernel
 
 # The first five have sufficient statistics. GUMBEL is that of minima.
 NORMAL, EXPONENTIAL, POISSON, GAMMA, BETA, GUMBEL, LOGISTIC, NEGATIVE_BINOMIAL = range(8)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._calls.arguments import is_number, numbers_in, shown, suggestion
-from intervals._calls.interval import Array, Limits, Note
+from _covlab.arguments import is_number, numbers_in, shown, suggestion
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits, Note
 from intervals._likelihood.fit import LOST, SPIKED, Fit, Status, overwrite
 from intervals._likelihood.frame import Frame
 from intervals._likelihood.newton import Peak, among, maximise

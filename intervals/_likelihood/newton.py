@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 
 # (points (problems, k, parameters), which problems) -> (problems, k); -inf outside the range
 Objective = Callable[[Array, Array], Array]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 from intervals._likelihood.frame import Frame
 from intervals._likelihood.newton import among, maximise
 from intervals._likelihood.simplex import Summit, summit

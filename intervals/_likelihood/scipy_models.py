@@ -6,14 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import choice
-from intervals._calls.interval import Array
-from intervals._likelihood.distributions import (
-    draw_from,
-    parameter_names,
-    parameter_range,
-    scipy_distributions,
-)
+from _covlab.arguments import choice
+from _covlab.arrays import Array
+from _covlab.distributions import draw_from, parameter_names, parameter_range, scipy_distributions
 from intervals._likelihood.fit import Fit, Status
 from intervals._likelihood.frame import Frame
 from intervals._likelihood.models import Model

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 from intervals._likelihood.fit import Status, overwrite
 from intervals._likelihood.frame import Frame
 from intervals._likelihood.newton import Peak, among, maximise

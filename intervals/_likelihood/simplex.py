@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 from intervals._likelihood.fit import overwrite
 from intervals._likelihood.newton import Objective, Peak, among, maximise
 

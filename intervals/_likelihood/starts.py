@@ -6,12 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._likelihood.distributions import (
-    parameter_names,
-    parameter_range,
-    scipy_distributions,
-)
+from _covlab.arrays import Array
+from _covlab.distributions import parameter_names, parameter_range, scipy_distributions
 
 
 def _values(low: float, high: float, many: bool) -> Array:

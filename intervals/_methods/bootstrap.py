@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from intervals._calls.arguments import whole_number
+from _covlab.arguments import whole_number
 from intervals._calls.interval import Limits
 from intervals._methods.registry import Option, method, normal_quantile
 from intervals._resampling.readings import Readings

@@ -16,7 +16,8 @@ from intervals._methods import estimators, bootstrap  # noqa: F401
 from collections.abc import Callable
 from typing import Any
 
-from intervals._calls.interval import Array, Limits, Note
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits, Note
 from intervals._methods.registry import COUNTED, two_sided
 from intervals._methods.request import Request
 from intervals._resampling.readings import Draws, Readings

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 
 # Beyond this shape scipy cuts its series short in the far tails, and the expansion is exact.
 LARGE = 1e5

@@ -6,7 +6,8 @@ from bisect import bisect_left
 import numpy as np
 from scipy.special import betainc
 
-from intervals._calls.interval import Array, Limits, Note
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits, Note
 from intervals._methods.gamma import gamma_quantile
 from intervals._methods.registry import method, normal_quantile, t_quantile
 from intervals._statistics.moments import MomentBatch

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 from intervals._methods.gamma import LARGE, gamma_quantile
 from intervals._methods.proportion.beta import solve
 from intervals._methods.proportion.closed_form import Pair

@@ -18,7 +18,7 @@ from typing import Any, Literal, TypeVar
 
 from scipy.special import ndtri, stdtrit
 
-from intervals._calls.arguments import is_number, no_other_options, shown
+from _covlab.arguments import is_number, no_other_options, shown
 
 FAMILIES = {
     "proportion": "For a proportion",

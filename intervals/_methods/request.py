@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from intervals._calls.arguments import choice, probability, spelled, suggestion
+from _covlab.arguments import choice, probability, spelled, suggestion
 from intervals._methods.registry import METHODS, Method, methods_of
 from intervals._resampling.resamplers import Resampling, resampling_for
 

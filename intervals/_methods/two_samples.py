@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array, Limits, Note
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits, Note
 from intervals._methods.one_sample import times_variance
 from intervals._methods.proportion import beta
 from intervals._methods.registry import method, t_quantile

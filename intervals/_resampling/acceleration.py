@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy  # which imports scipy.linalg when that is first used
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 from intervals._resampling.plan import Plan
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums, power_sums

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 from intervals._resampling.plan import Plan
 from intervals._statistics.batch import Batch
 

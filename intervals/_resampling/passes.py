@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, simd
+from _covlab.arrays import Array
+from _covlab.jit import kernel, simd
 from intervals._resampling.product import short_product, transposed_product
 from intervals._resampling.quantiles import Query, locate, row_limits, scratch_for, settle
 from intervals._resampling.screen import (

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, simd, uncompiled
+from _covlab.arrays import Array
+from _covlab.jit import kernel, simd, uncompiled
 from intervals._resampling.product import LANES, short_product
 
 _PART_SIZE = 2**22  # A plan with more entries is made in parts, so that long samples fit in memory.

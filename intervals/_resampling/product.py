@@ -6,8 +6,8 @@ first. With a short sample that is more work than the product itself.
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, simd, step, uncompiled
+from _covlab.arrays import Array
+from _covlab.jit import kernel, simd, step, uncompiled
 
 LANES = 8
 

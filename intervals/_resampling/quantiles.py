@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, routine, step
+from _covlab.arrays import Array
+from _covlab.jit import kernel, routine, step
 from intervals._resampling.selection import (
     KEY_LANES,
     count_outside,

@@ -9,8 +9,9 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import ndtri
 
-from intervals._calls.interval import Array, Limits, Note
-from intervals._kernels.jit import compiles, kernel
+from _covlab.arrays import Array
+from _covlab.jit import compiles, kernel
+from intervals._calls.interval import Limits, Note
 from intervals._methods.registry import Reading, normal_quantile, t_quantile
 from intervals._resampling import passes, quantiles
 from intervals._resampling.acceleration import Regression, jackknife_acceleration

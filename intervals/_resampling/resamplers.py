@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import choice, shown, whole_number
-from intervals._calls.interval import Array
+from _covlab.arguments import choice, shown, whole_number
+from _covlab.arrays import Array
 from intervals._likelihood.compiled import scipy_model
 from intervals._likelihood.scipy_models import ScipyModel
 from intervals._resampling.plan import Plan

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, routine, simd, step
+from _covlab.arrays import Array
+from _covlab.jit import kernel, routine, simd, step
 from intervals._resampling.quantiles import Query, adjusts, locate, settle
 from intervals._resampling.selection import (
     FEW,

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import routine, simd, step, uncompiled
+from _covlab.arrays import Array
+from _covlab.jit import routine, simd, step, uncompiled
 
 KEY_LANES = 64
 FEW = 16

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from intervals._calls.interval import EPSILON, Array, Limits, Note
-from intervals._kernels.jit import kernel
+from _covlab.arrays import EPSILON, Array
+from _covlab.jit import kernel
+from intervals._calls.interval import Limits, Note
 from intervals._resampling.plan import Part
 from intervals._statistics.power_sums import PowerSums, power_sums
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import choice, is_number, no_other_options, shown
-from intervals._calls.interval import Array
+from _covlab.arguments import choice, is_number, no_other_options, shown
+from _covlab.arrays import Array
 from intervals._statistics import formulas
 from intervals._statistics.batch import Batch, Statistic
 from intervals._statistics.exponential import RateBatch

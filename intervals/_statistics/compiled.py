@@ -5,7 +5,7 @@ from typing import Any
 import numba
 from numba.extending import intrinsic
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 
 
 @intrinsic

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import choice
-from intervals._calls.interval import Array
+from _covlab.arguments import choice
+from _covlab.arrays import Array
 from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch, Recipe, Statistic
 from intervals._statistics.power_sums import PowerSums, power_sums

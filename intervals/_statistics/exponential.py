@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from intervals._calls.interval import Array, Limits, Note
+from _covlab.arrays import Array
+from intervals._calls.interval import Limits, Note
 from intervals._statistics.batch import Likelihood
 from intervals._statistics.moments import MomentBatch
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import EPSILON, Array
-from intervals._kernels.jit import kernel, routine, step
+from _covlab.arrays import EPSILON, Array
+from _covlab.jit import kernel, routine, step
 
 MEAN, RATE, VARIANCE, STD, CORRELATION, RATIO = range(6)
 

@@ -8,28 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.arguments import no_other_options, shown
-from intervals._calls.interval import Array, Note
+from _covlab.arguments import no_other_options, shown
+from _covlab.arrays import Array
+from _covlab.signatures import function_name, keywords_of
+from intervals._calls.interval import Note
 from intervals._statistics.batch import Batch, Statistic
-
-
-def function_name(function: Callable[..., Any]) -> str:
-    inner = getattr(function, "func", function)  # functools.partial
-    return getattr(inner, "__name__", type(inner).__name__)
-
-
-def keywords_of(function: Callable[..., Any], positional: int) -> tuple[list[str], bool]:
-    """The names that a function takes after its first arguments, and whether it takes any name."""
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):
-        return [], False
-    named = [
-        p.name
-        for index, p in enumerate(parameters)
-        if p.kind == p.KEYWORD_ONLY or (p.kind == p.POSITIONAL_OR_KEYWORD and index >= positional)
-    ]
-    return named, any(p.kind == p.VAR_KEYWORD for p in parameters)
 
 
 def function_statistic(

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import EPSILON, Array
-from intervals._kernels.jit import compiler_loaded, kernel
+from _covlab.arrays import EPSILON, Array
+from _covlab.jit import compiler_loaded, kernel
 from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch, Recipe
 from intervals._statistics.formulas import MEAN, RATE, RATIO, formula_of_each

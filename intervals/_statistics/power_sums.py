@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._calls.interval import EPSILON, Array
-from intervals._kernels.jit import reordering_kernel
+from _covlab.arrays import EPSILON, Array
+from _covlab.jit import reordering_kernel
 
 
 class PowerSums(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel
+from _covlab.arrays import Array
+from _covlab.jit import kernel
 from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import power_sums

@@ -9,7 +9,8 @@ from scipy.special import ndtri
 from scipy.stats import skew
 
 import intervals
-from intervals._door import Array, Statistic
+from _covlab.arrays import Array
+from intervals._door import Statistic
 from sims._advice.estimates import default_method, plain_families
 from sims._messages import UserError, listed
 from sims._results.verdicts import verdicts

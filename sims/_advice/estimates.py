@@ -7,16 +7,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import intervals
-from intervals._door import (
-    DEFAULTS,
-    Array,
-    Statistic,
-    apply_once,
-    find_method,
-    methods_of,
-    request_for,
-    spelled,
-)
+from _covlab.arguments import spelled
+from _covlab.arrays import Array
+from intervals._door import DEFAULTS, Statistic, apply_once, find_method, methods_of, request_for
 from sims._messages import say
 from sims._progress import progress
 

@@ -51,7 +51,8 @@ def advise(
     **layout: Any,
 ) -> None:
     """Try the methods on data like yours, and recommend one."""
-    from intervals._door import find_statistic, probability
+    from _covlab.arguments import probability
+    from intervals._door import find_statistic
     from sims._advice import advice, estimates
     from sims._run.runner import run_study
     from sims._study.document import read_document

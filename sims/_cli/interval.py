@@ -107,7 +107,8 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
     covlab interval correlation data.xlsx --column height --column weight
     covlab interval mle data.csv --model gamma --fixed loc=0
     """
-    from intervals._door import ALTERNATIVES, STATISTICS, choice, suggestion
+    from _covlab.arguments import choice, suggestion
+    from intervals._door import ALTERNATIVES, STATISTICS
 
     for word in (statistic, *source):
         if word.startswith("--"):
@@ -146,7 +147,8 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
 
 def _contrast(flags: dict[str, Any], first: str, second: str) -> tuple[str, str]:
     """Its name, and a line that says which group is first."""
-    from intervals._door import CONTRASTS, choice
+    from _covlab.arguments import choice
+    from intervals._door import CONTRASTS
 
     contrast = choice("contrast", flags.pop("contrast") or "difference", CONTRASTS)
     word = "minus" if contrast == "difference" else "over"
@@ -195,7 +197,8 @@ def _of_model(name: str, path: Path, asked: _Asked, flags: dict[str, Any]) -> Fo
 def _of_statistic(name: str, path: Path, asked: _Asked, flags: dict[str, Any]) -> Found:
     import numpy as np
 
-    from intervals._door import MAX_RESAMPLES, contrast_of, find_statistic, methods_of, whole_number
+    from _covlab.arguments import whole_number
+    from intervals._door import MAX_RESAMPLES, contrast_of, find_statistic, methods_of
     from sims._advice import estimates
 
     _unused(name, **{key: flags.pop(key) for key in ("model", "fixed", "exposure")})

@@ -56,7 +56,7 @@ def plot(
     **wishes: str | None,
 ) -> None:
     """Draw coverage, length and more, as PNG and PDF."""
-    from intervals._door import choice
+    from _covlab.arguments import choice
     from sims._results.gathering import gather
     from sims._show.chart import Wishes
     from sims._show.plots import KINDS, pages_of, usual_kinds

@@ -11,7 +11,8 @@ from typing import Any
 
 import cloudpickle
 
-from intervals._door import function_name, keywords_of, no_other_options, shown, suggestion
+from _covlab.arguments import no_other_options, shown, suggestion
+from _covlab.signatures import function_name, keywords_of
 from sims._code import packages
 from sims._code.workspace import Workspace
 from sims._files import read_bytes

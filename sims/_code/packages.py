@@ -10,7 +10,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
-OURS = ("intervals", "sims")
+OURS = ("_covlab", "intervals", "sims")
 
 
 def _process_start() -> float:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._data.cells import (
     CURRENCY,
     GAPS,

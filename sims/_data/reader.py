@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._data.cells import counts_rows, is_like_a_value, is_missing
 from sims._data.source import Format
 from sims._data.table import Table, open_table

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._data.cells import as_text, is_quantity
 from sims._messages import counted
 

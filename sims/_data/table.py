@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from intervals._door import Array, suggestion
+from _covlab.arguments import suggestion
+from _covlab.arrays import Array
 from sims._data.cells import as_text, evident_mark, is_missing, same_name, split_unit
 from sims._data.layout import find_layout
 from sims._data.numbers import Clues, NumberReader, Numbers, fault, trimmed

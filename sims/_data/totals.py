@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._data.cells import is_missing, is_number, split_unit
 from sims._data.source import SAMPLE
 from sims._data.table import Table

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from intervals._door import Array
+from _covlab.arrays import Array
 
 
 class Totals:

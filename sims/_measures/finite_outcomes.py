@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._door import Array, kernel, simd, step
+from _covlab.arrays import Array
+from _covlab.jit import kernel, simd, step
 
 LANES = 4
 

@@ -9,7 +9,8 @@ import struct
 
 import numpy as np
 
-from intervals._door import Array, kernel
+from _covlab.arrays import Array
+from _covlab.jit import kernel
 
 EMPTY = np.empty(0, np.int64)
 _DROPPED, _COUNT = 45, 40  # bits

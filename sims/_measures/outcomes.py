@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from intervals._door import Array, kernel, reordering_kernel
+from _covlab.arrays import Array
+from _covlab.jit import kernel, reordering_kernel
 from sims._measures.tally import Replications, Rule, tally_one
 
 

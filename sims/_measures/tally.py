@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._door import EPSILON, Array, kernel, reordering_kernel
+from _covlab.arrays import EPSILON, Array
+from _covlab.jit import kernel, reordering_kernel
 
 # `spread` is the root of the sum of squares about the mean, which neither cancels nor overflows.
 _POOL = np.dtype([("weight", float), ("mean", float), ("spread", float)])

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._door import Array, t_quantile
+from _covlab.arrays import Array
+from intervals._door import t_quantile
 
 
 def wald_limits(estimate: Array, se: Array, df: Array, level: Any) -> tuple[Array, Array]:

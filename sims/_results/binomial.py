@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from intervals._door import EPSILON, Array
+from _covlab.arrays import EPSILON, Array
 
 
 class Infimum(NamedTuple):

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 from scipy.stats import hypergeom
 
-from intervals._door import Array, is_number, shown
+from _covlab.arguments import is_number, shown
+from _covlab.arrays import Array
 from sims._messages import UserError, counted
 from sims._results.store import key_columns, rows_with, upgraded
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from intervals._door import suggestion
+from _covlab.arguments import suggestion
 from sims._messages import UserError
 from sims._results.store import key_columns
 

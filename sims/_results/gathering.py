@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from intervals._door import Array, shown
+from _covlab.arguments import shown
+from _covlab.arrays import Array
 from sims._measures.tally import Replications, rule_for
 from sims._messages import UserError, listed
 from sims._results.dimensions import column_named, key_text

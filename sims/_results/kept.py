@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._files import atomic
 from sims._measures.columns import measures
 from sims._measures.histogram import EMPTY, histogram_of, median_of, merged

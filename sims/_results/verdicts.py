@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, ndtri
 
-from intervals._door import Array
+from _covlab.arrays import Array
 
 TOLERANCE = 1.1  # times the nominal miss rate: the strict bound of Bradley (1978)
 _RISK = 0.01

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from intervals._door import Array, Limits, compiles, count_limits, table_estimate
+from _covlab.arrays import Array
+from _covlab.jit import compiles
+from intervals._door import Limits, count_limits, table_estimate
 from sims._measures.finite_outcomes import LANES, Masses, Outcomes, tally_finite
 from sims._measures.outcomes import tally_outcomes
 from sims._measures.tally import TALLY, rule_for

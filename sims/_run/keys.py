@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from intervals._door import is_number
+from _covlab.arguments import is_number
 from sims._results.store import in_order
 from sims._study.study import Row, Study
 

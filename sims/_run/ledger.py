@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._code import packages
 from sims._code.functions import Code
 from sims._measures.histogram import EMPTY, median_of, merged

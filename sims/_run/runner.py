@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from intervals._door import Array, is_number
+from _covlab.arguments import is_number
+from _covlab.arrays import Array
 from sims._measures.columns import measures
 from sims._messages import UserError, counted, say
 from sims._progress import progress

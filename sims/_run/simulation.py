@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._door import Applied, Array, Limits, Statistic, apply_methods, fit_failure
+from _covlab.arrays import Array
+from intervals._door import Applied, Limits, Statistic, apply_methods, fit_failure
 from sims._code.functions import active, users_traceback
 from sims._measures.histogram import histogram_of
 from sims._measures.tally import Replications, Rule, rule_for, tally_blocks

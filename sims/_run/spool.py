@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._measures.tally import Replications
 from sims._messages import UserError
 from sims._results.kept import CHUNK

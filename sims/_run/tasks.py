@@ -31,7 +31,7 @@ _MOST_TALLIES = 2**12  # in a task, which bounds its memory
 def engine() -> str:
     """Names the code that computes tallies. Tallies from different engines are never mixed."""
     root, sources = Path(__file__).parents[2], hashlib.sha256()
-    folders = ("intervals", "sims/_code", "sims/_measures", "sims/_run", "sims/_study")
+    folders = ("_covlab", "intervals", "sims/_code", "sims/_measures", "sims/_run", "sims/_study")
     paths = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
     for path in paths:
         sources.update(path.read_bytes().replace(b"\r\n", b"\n"))

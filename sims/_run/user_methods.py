@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._door import COUNTED, Array, Limits, Note, Statistic, one_sided, shown, two_sided
+from _covlab.arguments import shown
+from _covlab.arrays import Array
+from intervals._door import COUNTED, Limits, Note, Statistic, one_sided, two_sided
 from sims._code.functions import active, users_traceback
 from sims._measures.wald import wald_limits
 from sims._messages import UserError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from intervals._door import suggestion
+from _covlab.arguments import suggestion
 from sims._messages import UserError, listed
 from sims._results.dimensions import axis_name, cell_name, column_named, dimensions, key_text
 from sims._results.gathering import Gathered

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._messages import UserError, listed
 from sims._results.binomial import Curve
 from sims._results.dimensions import axis_name, key_text

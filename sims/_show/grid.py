@@ -19,7 +19,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._messages import printable
 from sims._results.dimensions import cells_of
 from sims._show.style import house_style

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from intervals._door import choice
+from _covlab.arguments import choice
 from sims._messages import UserError, counted, say
 from sims._results.gathering import Gathered
 from sims._show.chart import Chart, Wishes

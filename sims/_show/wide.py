@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from intervals._door import choice
+from _covlab.arguments import choice
 from sims._measures.columns import COLUMNS
 from sims._results.dimensions import axis_name, cell_name, column_named, dimensions
 from sims._results.gathering import Gathered

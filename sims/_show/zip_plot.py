@@ -5,7 +5,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._messages import UserError
 from sims._show.chart import Chart
 from sims._show.grid import Grid, Scale, Strip, numeric_scale

@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from intervals._door import shown
+from _covlab.arguments import shown
 from sims._study.document import Document, Place
 from sims._study.schema import RangeKeys, read_keys
 

@@ -3,17 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from intervals._door import (
-    COUNTED,
-    FAMILIES,
-    Request,
-    claims,
-    find_method,
-    methods_of,
-    request_for,
-    shown,
-    spelled,
-)
+from _covlab.arguments import shown, spelled
+from _covlab.signatures import claims
+from intervals._door import COUNTED, FAMILIES, Request, find_method, methods_of, request_for
 from sims._code.functions import Code, find_code, names_code
 from sims._study.axes import points_of, read_axis, read_label, whole_if_ranged
 from sims._study.document import Document, Place

@@ -15,18 +15,14 @@ from unicodedata import normalize
 
 import numpy as np
 
+from _covlab.arguments import choice, is_number, shown, suggestion, whole_number
 from intervals._door import (
     ALTERNATIVES,
     CONTRASTS,
     COUNTED,
     Statistic,
     checked_level,
-    choice,
-    is_number,
     normal_quantile,
-    shown,
-    suggestion,
-    whole_number,
 )
 from sims._messages import counted
 from sims._study import limits

@@ -6,16 +6,8 @@ from unicodedata import category, normalize
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from intervals._door import (
-    CONVENTIONS,
-    MAX_RESAMPLES,
-    choice,
-    is_number,
-    probability,
-    shown,
-    suggestion,
-    whole_number,
-)
+from _covlab.arguments import choice, is_number, probability, shown, suggestion, whole_number
+from intervals._door import CONVENTIONS, MAX_RESAMPLES
 from sims._study import limits
 from sims._study.document import Document, Place
 

@@ -7,19 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from _covlab.arguments import is_number, no_other_options, shown, spelled
+from _covlab.signatures import claims
 from intervals._door import (
     EXPONENTIAL_RATE,
     STATISTICS,
     Statistic,
     cautions,
-    claims,
     contrast_of,
     find_estimator,
     find_statistic,
-    is_number,
-    no_other_options,
-    shown,
-    spelled,
 )
 from sims._code.functions import Code, find_code, names_code
 from sims._messages import say

@@ -7,14 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._door import (
-    CONTRASTS,
-    Statistic,
-    apply_methods,
-    is_number,
-    shown,
-    spelled,
-)
+from _covlab.arguments import is_number, shown, spelled
+from intervals._door import CONTRASTS, Statistic, apply_methods
 from sims._code.functions import Code, active, find_code, names_code, users_traceback
 from sims._messages import UserError, say
 from sims._study.document import Document

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from intervals._door import Array, is_number, probability, shown, suggestion
+from _covlab.arguments import is_number, probability, shown, suggestion
+from _covlab.arrays import Array
 from sims._data.cells import same_name
 from sims._data.source import Format
 from sims._data.table import open_table

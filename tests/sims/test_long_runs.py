@@ -176,7 +176,7 @@ def test_a_full_disk_gives_a_message_and_keeps_the_earlier_result(here, limit, c
 
 
 def test_two_workers_manage_with_a_read_only_install_and_a_cold_cache(here):
-    for package in ("intervals", "sims"):
+    for package in ("_covlab", "intervals", "sims"):
         shutil.copytree(
             ROOT / package, here / "install" / package, ignore=shutil.ignore_patterns("__pycache__")
         )

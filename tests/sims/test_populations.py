@@ -8,7 +8,7 @@ from scipy.stats._distr_params import distcont, distdiscrete
 
 import intervals
 import sims
-from intervals._door import parameter_names, scipy_distributions
+from _covlab.distributions import parameter_names, scipy_distributions
 from sims._study.populations import simple as populations
 
 SLOW = {"studentized_range", "levy_stable", "kstwo", "ksone", "gausshyper", "rel_breitwigner"}

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from intervals._calls.interval import Array
+from _covlab.arrays import Array
 
 # Above this (a + b)/√min(a, b), rounding 1 - p inside `betainc` shows. `betaincc` is free of
 # that, but ten times as slow.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import expit, ndtri
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, step
+from _covlab.arrays import Array
+from _covlab.jit import kernel, step
 from intervals._methods.proportion import beta
 
 _WIDE = 400  # a variance of the count beyond which the limit lies very near Clopper-Pearson's

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel
+from _covlab.arrays import Array
+from _covlab.jit import kernel
 from intervals._methods.registry import method, normal_quantile, two_sided
 
 Pair = tuple[Array, Array]

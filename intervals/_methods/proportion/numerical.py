@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from intervals._calls.arguments import is_number, shown
-from intervals._calls.interval import Array
+from _covlab.arguments import is_number, shown
+from _covlab.arrays import Array
 from intervals._methods.proportion import beta
 from intervals._methods.proportion.blaker import lower_logit
 from intervals._methods.proportion.closed_form import Pair, with_edges

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, step
+from _covlab.arrays import Array
+from _covlab.jit import kernel, step
 from intervals._methods.proportion.closed_form import Pair
 from intervals._methods.registry import method, normal_quantile
 

@@ -7,8 +7,8 @@ cancel. The textbook cubic in the difference loses its digits next to 0 and 1.
 
 import math
 
-from intervals._calls.interval import Array
-from intervals._kernels.jit import kernel, step
+from _covlab.arrays import Array
+from _covlab.jit import kernel, step
 from intervals._methods.proportion.closed_form import Pair
 from intervals._methods.registry import method, normal_quantile
 from intervals._methods.two_proportions.formulas import mirrored

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals._door import Array
+from _covlab.arrays import Array
 from sims._messages import UserError
 from sims._study.populations.population import Population
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals._door import Array, is_number, shown
+from _covlab.arguments import is_number, shown
+from _covlab.arrays import Array
 from sims._code.functions import Code
 
 

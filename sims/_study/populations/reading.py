@@ -9,17 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from intervals._door import (
-    choice,
-    claims,
-    is_number,
-    keywords_of,
-    observations,
-    parameter_names,
-    scipy_distributions,
-    shown,
-    suggestion,
-)
+from _covlab.arguments import choice, is_number, observations, shown, suggestion
+from _covlab.distributions import parameter_names, scipy_distributions
+from _covlab.signatures import claims, keywords_of
 from sims._code.functions import Code, find_code
 from sims._data.reader import read_data
 from sims._data.source import Format, as_keys

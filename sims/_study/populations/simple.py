@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad
 
-from intervals._door import Array, draw_from, scipy_distributions
+from _covlab.arrays import Array
+from _covlab.distributions import draw_from, scipy_distributions
 from sims._study.populations.population import Population, as_floats
 
 

@@ -9,37 +9,49 @@ from typing import Any
 
 import numpy as np
 
-from intervals._calls.interval import Array
-from intervals._calls.other_names import OTHER_NAMES
+from _covlab.arrays import Array
+from _covlab.other_names import OTHER_NAMES
 
-MAX_TRIALS = 10**12
+_MOST_LISTED = 25  # names in a message
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A value as a message shows it: short, and without numpy's wrapping."""
-    value = value.item() if isinstance(value, np.generic) else value
-    return repr(value[:120]) if isinstance(value, str) else reprlib.repr(value)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        return repr(value[:120])
+    return reprlib.repr(value)
 
 
 def spelled(name: str) -> str:
-    """`Clopper-Pearson` and `clopper_pearson` are one name."""
+    """The name in our spelling, in which `Clopper-Pearson` is `clopper_pearson`."""
     return name.strip().lower().replace("-", "_").replace("–", "_").replace(" ", "_")
 
 
-def suggestion(name: Any, known: Iterable[str], listing: bool = False) -> str:
-    """The sentence that follows "unknown ...": the name that is meant, or all of them."""
-    by_spelling, word = {spelled(option): option for option in known}, spelled(str(name))
-    near = [spelled(ours) for ours, theirs in OTHER_NAMES.items() if word in theirs.split()]
-    near += [] if listing else difflib.get_close_matches(word, by_spelling, n=1)
-    if meant := next((by_spelling[each] for each in near if each in by_spelling), None):
-        return f"Did you mean '{meant}'?"
-    if not by_spelling:
-        return "There are none."
+def suggestion(name: object, known: Iterable[str], listing: bool = False) -> str:
+    """The sentence that follows "unknown ...": the name that is meant, or all of them.
+
+    With `listing`, the name is known to be spelled right, so a near spelling is no guess.
+    """
+    word = spelled(str(name))
+    by_spelling = {spelled(option): option for option in known}
+    guesses = [spelled(ours) for ours, theirs in OTHER_NAMES.items() if word in theirs.split()]
+    if not listing:
+        guesses += difflib.get_close_matches(word, by_spelling, n=1)
+    for guess in guesses:
+        if guess in by_spelling:
+            return f"Did you mean '{by_spelling[guess]}'?"
     names = list(by_spelling.values())
-    return f"Choose from {', '.join(names[:25])}{', ...' if len(names) > 25 else ''}."
+    if not names:
+        return "There are none."
+    if len(names) > _MOST_LISTED:
+        names = [*names[:_MOST_LISTED], "..."]
+    return f"Choose from {', '.join(names)}."
 
 
-def choice(argument: str, value: Any, known: Collection[str], purpose: str = "") -> str:
+def choice(argument: str, value: object, known: Collection[str], purpose: str = "") -> str:
+    """The known name that `value` spells. In an error, `purpose` follows the value."""
     if isinstance(value, str):
         for name in (spelled(value), spelled(value).replace("_", "-")):
             if name in known:
@@ -48,6 +60,7 @@ def choice(argument: str, value: Any, known: Collection[str], purpose: str = "")
 
 
 def no_other_options(options: Iterable[str], known: Collection[str], owner: str) -> None:
+    """Raise for the first option that `owner`, such as "method 't'", does not know."""
     for name in options:
         if name not in known:
             hint = suggestion(name, known) if known else "It takes none."
@@ -60,10 +73,13 @@ def is_number(value: Any) -> bool:
         return abs(value) <= sys.float_info.max
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
-    return abs(value.item() if isinstance(value, np.generic) else value) <= sys.float_info.max  # type: ignore[operator]
+    # A narrow numpy float would overflow when it is compared with the greatest double.
+    number: Any = value.item() if isinstance(value, np.generic) else value
+    return abs(number) <= sys.float_info.max
 
 
 def whole_number(argument: str, value: Any, least: int, most: int) -> int:
+    """`value` as an int, from `least` to `most`."""
     if not is_number(value) or value != int(value) or not least <= value <= most:
         raise ValueError(
             f"{argument} must be a whole number from {least:,} to {most:,}, not {shown(value)}"
@@ -72,10 +88,13 @@ def whole_number(argument: str, value: Any, least: int, most: int) -> int:
 
 
 def probability(argument: str, value: Any) -> float:
+    """`value` as a float, strictly between 0 and 1."""
     if is_number(value) and 0 < value < 1:
         return float(value)
-    hint = f". Did you mean {value / 100:g}?" if is_number(value) and 1 < value < 100 else ""
-    raise ValueError(f"{argument} must be a number between 0 and 1, not {shown(value)}{hint}")
+    message = f"{argument} must be a number between 0 and 1, not {shown(value)}"
+    if is_number(value) and 1 < value < 100:
+        message += f". Did you mean {value / 100:g}?"
+    raise ValueError(message)
 
 
 def numbers_in(argument: str, value: Any) -> Array:
@@ -104,41 +123,4 @@ def observations(x: Any, name: str = "x") -> Array:
             f"{name} holds {len(bad)} missing (NaN) or infinite values, the first at position "
             f"{', '.join(map(str, bad[0]))}; remove or replace them"
         )
-    return array
-
-
-def whole_numbers(argument: str, value: Any, least: int) -> Array:
-    array = numbers_in(argument, value)
-    whole = array.dtype.kind != "f" or (array == np.floor(array)).all()
-    if array.size and not (whole and least <= array.min() and array.max() <= MAX_TRIALS):
-        bad = (array != np.floor(array)) | (array < least) | (array > MAX_TRIALS)
-        whole_number(argument, array[bad].flat[0].item() + 0, least, MAX_TRIALS)
-    return array
-
-
-def broadcast(**arrays: Array) -> tuple[Array, ...]:
-    try:
-        return tuple(np.broadcast_arrays(*arrays.values()))
-    except ValueError:
-        shapes = " and ".join(f"{name} of shape {each.shape}" for name, each in arrays.items())
-        raise ValueError(f"{shapes} do not broadcast") from None
-
-
-def counts(k: Any, n: Any, group: str = "") -> dict[str, Array]:
-    """Successes and trials, under the names of their arguments."""
-    both = {f"k{group}": whole_numbers(f"k{group}", k, 0)}
-    both[f"n{group}"] = whole_numbers(f"n{group}", n, 1)
-    successes, trials = broadcast(**both)
-    if (over := successes > trials).any():
-        raise ValueError(
-            f"k{group} must not exceed n{group}, but k{group} = {successes[over].flat[0]:.0f} "
-            f"and n{group} = {trials[over].flat[0]:.0f}"
-        )
-    return both
-
-
-def exposures(value: Any) -> Array:
-    array = numbers_in("exposure", value)
-    if (bad := ~((array > 0) & (array < np.inf))).any():
-        raise ValueError(f"exposure must be a positive number, not {shown(array[bad].flat[0])}")
     return array

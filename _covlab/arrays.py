@@ -1,0 +1,16 @@
+"""The array type, and cutting long work into pieces."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+EPSILON = float(np.finfo(float).eps)
+
+
+def slices(start: int, stop: int, length: int) -> Iterator[slice]:
+    """Consecutive slices of that length from `start` to `stop`. The last may be shorter."""
+    for first in range(start, stop, length):
+        yield slice(first, min(first + length, stop))

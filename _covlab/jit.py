@@ -1,0 +1,155 @@
+"""The decorators behind every compiled function.
+
+    kernel             is called from Python, or allocates
+    reordering_kernel  is a kernel whose sums may be taken in any order
+    step               is copied into the kernels that call it
+    routine            is a step that is too long to be copied
+
+numba is imported when the first kernel runs: it takes half a second, which a t interval is spared.
+
+numba renews a cached kernel only when the kernel's own file changes. So the name of its cache
+entry holds a digest of the other files, and the constants, that it is built from.
+"""
+
+import hashlib
+import importlib.util
+import sys
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Function = Callable[..., Any]
+
+_FILES_OF_EVERY_KERNEL = [Path(__file__), Path(__file__).with_name("simd.py")]
+_SHARED_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES_OF_EVERY_KERNEL))
+
+
+def _imported_on_use(name: str) -> Any:
+    """A module that is run when one of its attributes is first read."""
+    spec = importlib.util.find_spec(name)
+    assert spec is not None and spec.loader is not None
+    spec.loader = importlib.util.LazyLoader(spec.loader)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
+    spec.loader.exec_module(module)
+    return module
+
+
+simd = _imported_on_use("_covlab.simd")
+
+
+class Kernel:
+    """A function that numba compiles when it is first called, from Python or another kernel."""
+
+    def __init__(self, function: Function, cached: bool, **options: Any) -> None:
+        self._function = function
+        self._cached = cached
+        self._options = options
+        self.plain: Function | None = None  # see `uncompiled`
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+    @cached_property
+    def compiled(self) -> Any:
+        """numba's dispatcher; under NUMBA_DISABLE_JIT, a Python function."""
+        import numba
+
+        if numba.config.DISABLE_JIT:
+            return self.plain or _interpreted(self._function)
+        vars(simd)  # This loads it: numba must know its intrinsics before it starts to compile.
+        jit = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **self._options)
+        self._function.__qualname__ += f"_{self._digest()}"
+        try:
+            return jit(cache=self._cached)(self._function)
+        except RuntimeError:
+            # Neither the install nor the user's cache folder can be written: compile each time.
+            return jit()(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba sees this where another kernel calls it."""
+        return self.compiled._numba_type_
+
+    def _digest(self) -> str:
+        """A digest of all that the machine code depends on, besides the function's own file."""
+        digest = _SHARED_DIGEST.copy()
+        callees = list(self._callees())
+        for file in sorted({callee._function.__code__.co_filename for callee in callees}):
+            digest.update(Path(file).read_bytes())
+        constants = [part._constants() for part in (self, *callees)]
+        digest.update(repr(constants).encode())
+        return digest.hexdigest()[:8]
+
+    def _globals_named(self) -> list[object]:
+        return [self._function.__globals__.get(name) for name in self._function.__code__.co_names]
+
+    def _callees(self) -> Iterator["Kernel"]:
+        """The kernels that this one calls, however indirectly."""
+        for value in self._globals_named():
+            if type(value) is Kernel:  # `isinstance` would load the lazy module.
+                yield value
+                yield from value._callees()
+
+    def _constants(self) -> list[float]:
+        """The global numbers that the function names. numba freezes them, whatever their file."""
+        return [value for value in self._globals_named() if isinstance(value, int | float)]
+
+
+def _interpreted(function: Function) -> Function:
+    """The function with numpy's floats for Python's, so that 1/0 is infinite as when compiled."""
+
+    def with_numpy_floats(values: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(np.float64(value) if type(value) is float else value for value in values)
+
+    code = function.__code__
+    function.__code__ = code.replace(co_consts=with_numpy_floats(code.co_consts))
+
+    @np.errstate(all="ignore")
+    def call(*arguments: Any) -> Any:
+        return function(*with_numpy_floats(arguments))
+
+    return call
+
+
+def kernel(function: Function) -> Kernel:
+    return Kernel(function, cached=True, nogil=True)
+
+
+def reordering_kernel(function: Function) -> Kernel:
+    """A kernel whose sums may be taken in any order, which lets them vectorise."""
+    return Kernel(function, cached=True, nogil=True, fastmath={"reassoc", "contract"})
+
+
+def step(function: Function) -> Kernel:
+    """A part of a kernel. It allocates nothing, so it need not count references to arrays."""
+    return Kernel(function, cached=False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def routine(function: Function, **options: Any) -> Kernel:
+    """A `step` that is too long to be copied into each of its callers."""
+    return Kernel(function, cached=True, no_cpython_wrapper=True, _nrt=False, **options)
+
+
+def uncompiled(plain: Function) -> Callable[[Kernel], Kernel]:
+    """What stands in for a kernel of vectors under NUMBA_DISABLE_JIT, where it cannot run."""
+
+    def attach(vectorised: Kernel) -> Kernel:
+        vectorised.plain = plain
+        return vectorised
+
+    return attach
+
+
+def compiler_loaded() -> bool:
+    return "numba" in sys.modules
+
+
+def compiles() -> bool:
+    """Whether kernels are compiled, as they are unless NUMBA_DISABLE_JIT is set."""
+    import numba
+
+    return not numba.config.DISABLE_JIT

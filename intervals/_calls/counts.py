@@ -1,0 +1,55 @@
+"""Checks of the counts that a call is given."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from _covlab.arguments import numbers_in, shown, whole_number
+from _covlab.arrays import Array
+
+MAX_TRIALS = 10**12
+
+
+def whole_numbers(argument: str, value: ArrayLike, least: int) -> Array:
+    """`value` as an array of whole numbers, from `least` to MAX_TRIALS."""
+    array = numbers_in(argument, value)
+    if not array.size:
+        return array
+    all_whole = array.dtype.kind != "f" or (array == np.floor(array)).all()
+    if not (all_whole and least <= array.min() and array.max() <= MAX_TRIALS):
+        bad = (array != np.floor(array)) | (array < least) | (array > MAX_TRIALS)
+        first_bad = array[bad].flat[0].item() + 0  # The sum makes a number of a boolean.
+        whole_number(argument, first_bad, least, MAX_TRIALS)  # raises the usual error
+    return array
+
+
+def broadcast(**arrays: Array) -> tuple[Array, ...]:
+    """The arrays in one shape. Their keywords name them in an error."""
+    try:
+        return tuple(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = " and ".join(f"{name} of shape {array.shape}" for name, array in arrays.items())
+        raise ValueError(f"{shapes} do not broadcast") from None
+
+
+def successes_and_trials(k: ArrayLike, n: ArrayLike, group: str = "") -> dict[str, Array]:
+    """Both as arrays, under the names of their arguments: k and n, followed by `group`."""
+    k_name = f"k{group}"
+    n_name = f"n{group}"
+    by_name = {k_name: whole_numbers(k_name, k, 0), n_name: whole_numbers(n_name, n, 1)}
+    successes, trials = broadcast(**by_name)
+    too_many = successes > trials
+    if too_many.any():
+        raise ValueError(
+            f"{k_name} must not exceed {n_name}, but {k_name} = {successes[too_many].flat[0]:.0f} "
+            f"and {n_name} = {trials[too_many].flat[0]:.0f}"
+        )
+    return by_name
+
+
+def exposures(value: ArrayLike) -> Array:
+    """`value` as an array of positive, finite numbers."""
+    array = numbers_in("exposure", value)
+    bad = ~((array > 0) & (array < np.inf))
+    if bad.any():
+        raise ValueError(f"exposure must be a positive number, not {shown(array[bad].flat[0])}")
+    return array
