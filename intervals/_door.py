@@ -10,21 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits, Note
 from intervals._calls.single import sample_of, warnings_for
 from intervals._calls.users import cautions
+from intervals._levels import normal_quantile, t_quantile, two_sided
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_estimator
-from intervals._likelihood.fit import fit_failure
-from intervals._methods.evaluation import count_limits, evaluate, one_sided
-from intervals._methods.registry import (
-    COUNTED,
-    DEFAULTS,
-    FAMILIES,
-    methods_of,
-    normal_quantile,
-    t_quantile,
-    two_sided,
-)
+from intervals._limits import Limits, Note, one_sided
+from intervals._methods.evaluation import count_limits, evaluate
+from intervals._methods.registry import COUNTED, DEFAULTS, FAMILIES, methods_of
 from intervals._methods.request import (
     ALTERNATIVES,
     Request,

@@ -1,27 +1,8 @@
-"""What a method returns."""
+"""What a call returns, and what it may warn of."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-from _covlab.arrays import Array
-
-
-class Note(NamedTuple):
-    """Something that a user should know about some samples of a batch."""
-
-    samples: Array  # boolean
-    text: str
-    side: int = 0  # -1 or 1 where it concerns only the lower or the upper limit
-
-
-class Limits(NamedTuple):
-    """One interval for each sample of a batch."""
-
-    low: Array
-    high: Array
-    notes: tuple[Note, ...] = ()
-    se: Array | None = None  # the standard error that they rest on
+from typing import Any
 
 
 @dataclass(frozen=True)

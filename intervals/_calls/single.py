@@ -9,8 +9,9 @@ import numpy as np
 from _covlab.arguments import observations, shown, spelled
 from _covlab.arrays import Array
 from _covlab.signatures import claims
-from intervals._calls.interval import Interval, IntervalWarning, Limits
+from intervals._calls.interval import Interval, IntervalWarning
 from intervals._calls.users import cautions, in_users_form, our_alternative, the_sample
+from intervals._limits import Limits
 from intervals._methods.evaluation import evaluate
 from intervals._methods.registry import METHODS
 from intervals._methods.request import Request
@@ -98,7 +99,7 @@ def warnings_for(limits: Limits) -> Iterator[str]:
     undefined = np.isnan(limits.low) | np.isnan(limits.high)
     explained = np.zeros_like(undefined)
     merged: dict[str, Array] = {}
-    for samples, text, _ in limits.notes:
+    for samples, text, *_ in limits.notes:
         if np.count_nonzero(samples):
             merged[text] = merged.get(text, False) | samples
     for text, samples in merged.items():

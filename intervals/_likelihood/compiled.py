@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import expit
 
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits
 from intervals._likelihood import kernels
 from intervals._likelihood.fit import Fit, Status, overwrite
 from intervals._likelihood.models import quietly
 from intervals._likelihood.scipy_models import ScipyModel
+from intervals._limits import Limits
 
 # The family, and the parameters that are fixed.
 COMPILED = {

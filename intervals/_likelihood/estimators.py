@@ -8,11 +8,11 @@ import numpy as np
 
 from _covlab.arguments import shown, suggestion
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits
 from intervals._likelihood import kernels
 from intervals._likelihood.compiled import CompiledModel, scipy_model
 from intervals._likelihood.fit import Fit, Status
 from intervals._likelihood.models import Model, UserModel, quietly
+from intervals._limits import Limits
 from intervals._resampling.plan import Part
 from intervals._statistics.batch import Batch, Likelihood, Statistic
 

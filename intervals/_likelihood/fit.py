@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._calls.interval import Note
+from intervals._limits import Failure, Note
 
 
 class Status(IntEnum):
@@ -23,32 +23,56 @@ class Status(IntEnum):
     ADRIFT = 8
 
 
-_IRREGULAR = "the likelihood has no regular maximum: "
+class Cause(NamedTuple):
+    """Why a sample has no regular maximum, or no profile."""
+
+    text: str
+    failure: Failure | None
+
+    def note(self, samples: Array) -> Note:
+        return Note(samples, self.text, failure=self.failure)
+
+
+def _irregular(reason: str) -> Cause:
+    return Cause(f"the likelihood has no regular maximum: {reason}", Failure.NO_MAXIMUM)
+
+
+def _not_converged(reason: str) -> Cause:
+    return Cause(f"the fit did not converge: {reason}", Failure.GAVE_UP)
+
+
+def _outside(reason: str) -> Cause:
+    return Cause(f"the model cannot produce these data: {reason}", Failure.NO_MAXIMUM)
+
+
 _CAUSES = {
-    Status.EDGE: _IRREGULAR + "it is greatest at the edge of a parameter's range. The method "
-    "'profile' allows for that. Where a parameter is a bound of the support, the ordinary "
-    "bootstrap fails too",
-    Status.KINK: _IRREGULAR + "it is not smooth there",
-    Status.POINT: "the data have no spread",
-    Status.UNBOUNDED: _IRREGULAR + "it grows without bound at an edge, or as the scale shrinks. If "
-    "a parameter is known, as loc often is, fix it",
-    Status.RUNAWAY: _IRREGULAR + "it goes on rising as parameters run to infinity. If a parameter "
-    "is known, as loc often is, fix it",
-    Status.IMPOSSIBLE: "the fit did not converge: the likelihood is not finite at its start. "
-    "Check that the model can produce these data",
-    Status.ADRIFT: "the fit did not converge: the optimiser gave up. Try another start, or fix a "
-    "parameter, as one that must be a whole number",
+    Status.EDGE: _irregular(
+        "it is greatest at the edge of a parameter's range. The method 'profile' allows for that. "
+        "Where a parameter is a bound of the support, the ordinary bootstrap fails too"
+    ),
+    Status.KINK: _irregular("it is not smooth there"),
+    Status.POINT: Cause("the data have no spread", failure=None),
+    Status.UNBOUNDED: _irregular(
+        "it grows without bound at an edge, or as the scale shrinks. If a parameter is known, as "
+        "loc often is, fix it"
+    ),
+    Status.RUNAWAY: _irregular(
+        "it goes on rising as parameters run to infinity. If a parameter is known, as loc often "
+        "is, fix it"
+    ),
+    Status.IMPOSSIBLE: _not_converged(
+        "the likelihood is not finite at its start. Check that the model can produce these data"
+    ),
+    Status.ADRIFT: _not_converged(
+        "the optimiser gave up. Try another start, or fix a parameter, as one that must be a "
+        "whole number"
+    ),
 }
-_OUTSIDE = "the model cannot produce these data: "
-LOST = "along the profile, the fit of the other parameters did not converge"
-SPIKED = "along the profile, the likelihood of the other parameters grows without bound"
-
-
-def fit_failure(text: str) -> str | None:
-    """From the text of a note: whether the likelihood or the optimiser is at fault."""
-    if text in (_CAUSES[Status.ADRIFT], _CAUSES[Status.IMPOSSIBLE], LOST):
-        return "gave_up"
-    return "no_maximum" if text.startswith((_IRREGULAR, _OUTSIDE, SPIKED)) else None
+LOST = Cause("along the profile, the fit of the other parameters did not converge", Failure.GAVE_UP)
+SPIKED = Cause(
+    "along the profile, the likelihood of the other parameters grows without bound",
+    Failure.NO_MAXIMUM,
+)
 
 
 class Fit(NamedTuple):
@@ -69,23 +93,23 @@ class Fit(NamedTuple):
 
     @property
     def irregularities(self) -> tuple[Note, ...]:
+        """Why samples have no regular maximum, whether or not they have an estimate."""
         if not self.status.any():
             return ()
-        notes = [Note(self.status == status, text) for status, text in _CAUSES.items()]
-        for row in np.flatnonzero(self.status == Status.OUTSIDE)[:1]:
-            text = (
-                f"{_OUTSIDE}the value {self.outside[row]:g} is outside its support, or on its edge"
-            )
-            notes.append(Note(np.arange(len(self.status)) == row, text))
-        return (
-            *notes,
-            Note(self.status == Status.OUTSIDE, _OUTSIDE + "a value is outside its support"),
-        )
+        notes = [cause.note(self.status == status) for status, cause in _CAUSES.items()]
+        outside = self.status == Status.OUTSIDE
+        if outside.any():
+            first = outside.argmax()
+            reason = f"the value {self.outside[first]:g} is outside its support, or on its edge"
+            notes.append(_outside(reason).note(np.arange(len(outside)) == first))
+        notes.append(_outside("a value is outside its support").note(outside))
+        return tuple(notes)
 
     @property
     def failures(self) -> tuple[Note, ...]:
+        """Why samples have no estimate."""
         failed = self.status >= Status.UNBOUNDED
-        return tuple(Note(failed & samples, text) for samples, text, _ in self.irregularities)
+        return tuple(note.only(failed) for note in self.irregularities)
 
 
 def overwrite(whole: tuple[Array, ...], rows: Array, part: tuple[Array, ...]) -> None:

@@ -10,13 +10,13 @@ import numpy as np
 
 from _covlab.arguments import is_number, numbers_in, shown, suggestion
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits, Note
 from intervals._likelihood.fit import LOST, SPIKED, Fit, Status, overwrite
 from intervals._likelihood.frame import Frame
 from intervals._likelihood.newton import Peak, among, maximise
 from intervals._likelihood.profile import profile_limit
 from intervals._likelihood.search import best_peak, past_kinks, search
 from intervals._likelihood.simplex import Summit
+from intervals._limits import Limits, Note
 
 
 class _Solved(NamedTuple):
@@ -141,8 +141,8 @@ class Model(ABC):
         wall = (np.abs(found - own).min(axis=0) < 1e-8 * width) & ~ends.any(axis=1)
         text = "the parameter bounds the support, where χ² is no guide: this covers too little"
         notes = (
-            Note(spiked, SPIKED),
-            Note(lost & ~spiked, LOST),
+            SPIKED.note(spiked),
+            LOST.note(lost & ~spiked),
             Note(wall & frame.standardised, text),
         )
         return Limits(found[0], found[1], (*fit.failures, *notes))

@@ -3,8 +3,9 @@
 from typing import Any
 
 from _covlab.arguments import whole_number
-from intervals._calls.interval import Limits
-from intervals._methods.registry import Option, method, normal_quantile
+from intervals._levels import normal_quantile
+from intervals._limits import Limits
+from intervals._methods.registry import Option, method
 from intervals._resampling.readings import Readings
 from intervals._resampling.resamplers import MAX_RESAMPLES
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from intervals._calls.interval import Limits, Note
-from intervals._methods.registry import SUPPORT, method, normal_quantile
+from intervals._levels import normal_quantile
+from intervals._limits import Limits, Note
+from intervals._methods.registry import SUPPORT, method
 from intervals._statistics.batch import Batch
 
 

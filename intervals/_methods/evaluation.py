@@ -17,8 +17,9 @@ from collections.abc import Callable
 from typing import Any
 
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits, Note
-from intervals._methods.registry import COUNTED, two_sided
+from intervals._levels import two_sided
+from intervals._limits import Limits, Note, one_sided
+from intervals._methods.registry import COUNTED
 from intervals._methods.request import Request
 from intervals._resampling.readings import Draws, Readings
 from intervals._resampling.resamplers import Resampling
@@ -35,17 +36,6 @@ def _rule(request: Request) -> tuple[Callable[..., Any], float]:
     if method.bounds:
         return method.bounds, request.level
     return method.function, two_sided(request.level)
-
-
-def one_sided(limits: Limits, alternative: str, ends: tuple[float, float]) -> Limits:
-    """The other limit is the end of the range; or the bound, if that has strayed beyond it."""
-    if alternative == "two-sided":
-        return limits
-    side = 1 if alternative == "less" else -1
-    notes = tuple(note for note in limits.notes if note.side != -side)
-    if alternative == "less":
-        return limits._replace(low=np.fmin(ends[0], limits.high), notes=notes)
-    return limits._replace(high=np.fmax(ends[1], limits.low), notes=notes)
 
 
 def count_limits(request: Request, *counts: Array) -> Limits:

@@ -2,8 +2,9 @@
 
 import math
 
-from intervals._calls.interval import Limits
-from intervals._methods.registry import SUPPORT, method, normal_quantile, t_quantile
+from intervals._levels import normal_quantile, t_quantile
+from intervals._limits import Limits
+from intervals._methods.registry import SUPPORT, method
 from intervals._statistics.batch import Batch
 
 

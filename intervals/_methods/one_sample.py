@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import betainc
 
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits, Note
+from intervals._levels import normal_quantile, t_quantile
+from intervals._limits import Limits, Note
 from intervals._methods.gamma import gamma_quantile
-from intervals._methods.registry import method, normal_quantile, t_quantile
+from intervals._methods.registry import method
 from intervals._statistics.moments import MomentBatch
 from intervals._statistics.quantiles import QuantileBatch
 from intervals._statistics.trimmed import TrimmedBatch

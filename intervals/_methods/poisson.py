@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from _covlab.arrays import Array
+from intervals._levels import normal_quantile
 from intervals._methods.gamma import LARGE, gamma_quantile
 from intervals._methods.proportion.beta import solve
 from intervals._methods.proportion.closed_form import Pair
-from intervals._methods.registry import method, normal_quantile
+from intervals._methods.registry import method
 
 
 @method("poisson", in_range=True)

@@ -16,8 +16,6 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
-from scipy.special import ndtri, stdtrit
-
 from _covlab.arguments import is_number, no_other_options, shown
 
 FAMILIES = {
@@ -110,20 +108,6 @@ def method(family: str, name: str | None = None, **traits: Any) -> Callable[[Fun
 
 def methods_of(families: Collection[str]) -> dict[str, Method]:
     return {entry.name: entry for entry in METHODS if entry.family in families}
-
-
-def normal_quantile(level: float) -> float:
-    """The z of a two-sided interval."""
-    return float(-ndtri((1 - level) / 2))
-
-
-def t_quantile(level: float, df: Any) -> Any:
-    return -stdtrit(df, (1 - level) / 2)
-
-
-def two_sided(level: float) -> float:
-    """The level of the interval whose limits are the bounds at `level`; 0.95 for 0.975."""
-    return float(f"{2 * level - 1:.15g}") if level < 1 - 1e-12 else 2 * level - 1
 
 
 def _check_support_ratio(value: Any) -> float:

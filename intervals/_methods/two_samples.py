@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits, Note
+from intervals._levels import t_quantile
+from intervals._limits import Limits, Note
 from intervals._methods.one_sample import times_variance
 from intervals._methods.proportion import beta
-from intervals._methods.registry import method, t_quantile
+from intervals._methods.registry import method
 from intervals._statistics.contrasts import ContrastBatch
 
 

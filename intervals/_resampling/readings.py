@@ -11,8 +11,9 @@ from scipy.special import ndtri
 
 from _covlab.arrays import Array
 from _covlab.jit import compiles, kernel
-from intervals._calls.interval import Limits, Note
-from intervals._methods.registry import Reading, normal_quantile, t_quantile
+from intervals._levels import normal_quantile, t_quantile
+from intervals._limits import Limits, Note
+from intervals._methods.registry import Reading
 from intervals._resampling import passes, quantiles
 from intervals._resampling.acceleration import Regression, jackknife_acceleration
 from intervals._resampling.calibration import calibrated_limits, shares_below

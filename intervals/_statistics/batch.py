@@ -10,7 +10,7 @@ import numpy as np
 
 from _covlab.arrays import EPSILON, Array
 from _covlab.jit import kernel
-from intervals._calls.interval import Limits, Note
+from intervals._limits import Limits, Note
 from intervals._resampling.plan import Part
 from intervals._statistics.power_sums import PowerSums, power_sums
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._calls.interval import Limits, Note
+from intervals._limits import Limits, Note
 from intervals._statistics.batch import Likelihood
 from intervals._statistics.moments import MomentBatch
 

@@ -11,7 +11,7 @@ import numpy as np
 from _covlab.arguments import no_other_options, shown
 from _covlab.arrays import Array
 from _covlab.signatures import function_name, keywords_of
-from intervals._calls.interval import Note
+from intervals._limits import Note
 from intervals._statistics.batch import Batch, Statistic
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._door import Applied, Limits, Statistic, apply_methods, fit_failure
+from intervals._door import Applied, Limits, Statistic, apply_methods
 from sims._code.functions import active, users_traceback
 from sims._measures.histogram import histogram_of
 from sims._measures.tally import Replications, Rule, rule_for, tally_blocks
@@ -105,8 +105,8 @@ def _causes(limits: Limits, some: slice) -> tuple[str | None, Counter[str]]:
         Counter[str](),
     )
     for note in limits.notes:
-        if kind := fit_failure(note.text):
-            fits[kind] += int((failed & note.samples).sum())
+        if note.failure:
+            fits[note.failure.value] += int((failed & note.samples).sum())
             failed &= ~note.samples
     return text, fits
 

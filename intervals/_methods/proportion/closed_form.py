@@ -8,7 +8,8 @@ from scipy import special
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel
-from intervals._methods.registry import method, normal_quantile, two_sided
+from intervals._levels import normal_quantile, two_sided
+from intervals._methods.registry import method
 
 Pair = tuple[Array, Array]
 

@@ -9,10 +9,11 @@ from scipy.special import expit
 
 from _covlab.arguments import is_number, shown
 from _covlab.arrays import Array
+from intervals._levels import normal_quantile, two_sided
 from intervals._methods.proportion import beta
 from intervals._methods.proportion.blaker import lower_logit
 from intervals._methods.proportion.closed_form import Pair, with_edges
-from intervals._methods.registry import SUPPORT, Option, method, normal_quantile, two_sided
+from intervals._methods.registry import SUPPORT, Option, method
 
 
 def _mirrored(lower: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:

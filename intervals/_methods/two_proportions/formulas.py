@@ -10,8 +10,9 @@ import numpy as np
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, step
+from intervals._levels import normal_quantile
 from intervals._methods.proportion.closed_form import Pair
-from intervals._methods.registry import method, normal_quantile
+from intervals._methods.registry import method
 
 
 def mirrored(lower: Any, contrast: str, counts: tuple[Array, ...], *settings: Any) -> Pair:

@@ -9,8 +9,9 @@ import math
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, step
+from intervals._levels import normal_quantile
 from intervals._methods.proportion.closed_form import Pair
-from intervals._methods.registry import method, normal_quantile
+from intervals._methods.registry import method
 from intervals._methods.two_proportions.formulas import mirrored
 
 _DIFFERENCE, _RATIO, _ODDS, _EXACT, _MID_P = range(5)

@@ -1,0 +1,62 @@
+"""What a method returns for many samples: limits, with notes on the doubtful ones."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from _covlab.arrays import Array
+
+Ends = tuple[float, float]  # the least and the greatest value that an estimand can have
+ANY_REAL: Ends = (-np.inf, np.inf)
+POSITIVE: Ends = (0.0, np.inf)
+
+LOWER, BOTH, UPPER = -1, 0, 1  # the side of an interval
+
+
+class Failure(StrEnum):
+    """Why a fit failed. A study counts the causes apart, and stores their values."""
+
+    NO_MAXIMUM = "no_maximum"  # a property of the model and the data
+    GAVE_UP = "gave_up"  # a shortcoming of the optimiser
+
+
+class Note(NamedTuple):
+    """Something that a user should know about some samples of a batch."""
+
+    samples: Array  # boolean
+    text: str
+    side: int = BOTH  # the limit that it concerns
+    failure: Failure | None = None
+
+    def only(self, samples: Array) -> "Note":
+        """The note for those of its samples that are also among these."""
+        return self._replace(samples=self.samples & samples)
+
+
+class Limits(NamedTuple):
+    """One interval for each sample of a batch."""
+
+    low: Array
+    high: Array
+    notes: tuple[Note, ...] = ()
+    se: Array | None = None  # the standard error that they rest on
+
+    @property
+    def failed(self) -> Array:
+        """The samples with a limit that is NaN, or with the limits the wrong way round."""
+        return ~(self.low <= self.high)
+
+
+def one_sided(limits: Limits, alternative: str, ends: Ends) -> Limits:
+    """The bound that `alternative` asks for, with the end of the range as its other limit.
+
+    Where the bound has strayed beyond that end, both limits are the bound.
+    """
+    if alternative == "less":
+        notes = tuple(note for note in limits.notes if note.side != LOWER)
+        return limits._replace(low=np.fmin(ends[0], limits.high), notes=notes)
+    if alternative == "greater":
+        notes = tuple(note for note in limits.notes if note.side != UPPER)
+        return limits._replace(high=np.fmax(ends[1], limits.low), notes=notes)
+    return limits
