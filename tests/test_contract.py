@@ -10,7 +10,7 @@ from scipy import stats
 import intervals
 import sims
 from intervals._methods.registry import COUNTED, METHODS
-from intervals._resampling.plan import Plan
+from intervals._plans.plan import Plan
 from sims._run.randomness import Randomness
 from sims._study.document import read_document
 from sims._study.resolution import resolve

@@ -13,7 +13,7 @@ from intervals._likelihood.compiled import CompiledModel, scipy_model
 from intervals._likelihood.fit import Fit, Status
 from intervals._likelihood.models import Model, UserModel, quietly
 from intervals._limits import Limits
-from intervals._resampling.plan import Part
+from intervals._plans.part import Part
 from intervals._statistics.batch import Batch, Likelihood, Statistic
 
 EXPONENTIAL_RATE = "exponential_rate"  # the one model in closed form: the statistic `rate`

@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # which imports scipy.linalg when that is first used
 
 from _covlab.arrays import Array
-from intervals._resampling.plan import Plan
+from intervals._plans.plan import Plan
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums, power_sums
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._resampling.plan import Plan
+from intervals._plans.plan import Plan
 from intervals._statistics.batch import Batch
 
 _GATHER_SIZE = 2**20

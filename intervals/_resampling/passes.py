@@ -9,7 +9,7 @@ import numpy as np
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, simd
-from intervals._resampling.product import short_product, transposed_product
+from intervals._plans.product import short_product, transposed_product
 from intervals._resampling.quantiles import Query, locate, row_limits, scratch_for, settle
 from intervals._resampling.screen import (
     bench_for,

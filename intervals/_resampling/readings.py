@@ -14,10 +14,11 @@ from _covlab.jit import compiles, kernel
 from intervals._levels import normal_quantile, t_quantile
 from intervals._limits import Limits, Note
 from intervals._methods.registry import Reading
+from intervals._plans.part import Part
+from intervals._plans.plan import Plan
 from intervals._resampling import passes, quantiles
 from intervals._resampling.acceleration import Regression, jackknife_acceleration
 from intervals._resampling.calibration import calibrated_limits, shares_below
-from intervals._resampling.plan import Part, Plan
 from intervals._resampling.resamplers import ModelResampler, Resampling, RowResampler
 from intervals._statistics.batch import Batch, Recipe
 from intervals._statistics.power_sums import power_sums

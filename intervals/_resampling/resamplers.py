@@ -10,7 +10,7 @@ from _covlab.arguments import choice, shown, whole_number
 from _covlab.arrays import Array
 from intervals._likelihood.compiled import scipy_model
 from intervals._likelihood.scipy_models import ScipyModel
-from intervals._resampling.plan import Plan
+from intervals._plans.plan import Plan
 from intervals._statistics.batch import Batch
 
 _DRAW_SIZE = 2**20

@@ -11,7 +11,7 @@ import numpy as np
 from _covlab.arrays import EPSILON, Array
 from _covlab.jit import kernel
 from intervals._limits import Limits, Note
-from intervals._resampling.plan import Part
+from intervals._plans.part import Part
 from intervals._statistics.power_sums import PowerSums, power_sums
 
 _TILE_SIZE = 2**15

@@ -13,7 +13,7 @@ import numpy as np
 
 from _covlab.arguments import choice
 from _covlab.arrays import Array
-from intervals._resampling.plan import Part
+from intervals._plans.part import Part
 from intervals._statistics.batch import Batch, Recipe, Statistic
 from intervals._statistics.power_sums import PowerSums, power_sums
 
@@ -140,7 +140,7 @@ class ContrastBatch(Batch):
 
     def _each(self, what: str, rows: slice, part: Part, shape: tuple[int, ...]) -> list[Array]:
         found = [np.empty(shape), np.empty(shape)]
-        for group, own, out in zip(self.groups, part.groups, found, strict=True):
+        for group, own, out in zip(self.groups, part.strata, found, strict=True):
             getattr(group, what)(rows, own, out)
         return found
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from _covlab.arrays import EPSILON, Array
 from _covlab.jit import compiler_loaded, kernel
-from intervals._resampling.plan import Part
+from intervals._plans.part import Part
 from intervals._statistics.batch import Batch, Recipe
 from intervals._statistics.formulas import MEAN, RATE, RATIO, formula_of_each
 from intervals._statistics.power_sums import PowerSums, power_sums

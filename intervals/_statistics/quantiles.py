@@ -9,7 +9,7 @@ import numpy as np
 from _covlab.arrays import Array
 from _covlab.jit import kernel
 from intervals._limits import Limits, Note
-from intervals._resampling.plan import Part
+from intervals._plans.part import Part
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums
 
@@ -147,7 +147,13 @@ class QuantileBatch(Batch):
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         rank, _, weight = _position(self.q, self.n)
         _replicates(
-            self.ordered[rows], self._order[rows], part.counts_by_row, part.total, rank, weight, out
+            self.ordered[rows],
+            self._order[rows],
+            part.counts_by_row,
+            part.zero_count,
+            rank,
+            weight,
+            out,
         )
 
     def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
@@ -156,6 +162,12 @@ class QuantileBatch(Batch):
         for step, each in enumerate(ranked):
             at = min(rank + step, self.n - 1)
             _replicates(
-                self.ordered[rows], self._order[rows], part.counts_by_row, part.total, at, 0.0, each
+                self.ordered[rows],
+                self._order[rows],
+                part.counts_by_row,
+                part.zero_count,
+                at,
+                0.0,
+                each,
             )
         _jackknife_errors(ranked, self.n, rank, weight, out)

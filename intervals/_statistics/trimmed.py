@@ -8,7 +8,7 @@ import numpy as np
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel
-from intervals._resampling.plan import Part
+from intervals._plans.part import Part
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import power_sums
 
@@ -86,7 +86,9 @@ class TrimmedBatch(Batch):
 
     def replicate(self, rows: slice, part: Part, out: Array) -> None:
         g = int(self.cut * self.n)
-        _replicates(self._ordered[rows], self._order[rows], part.counts_by_row, part.total, g, out)
+        _replicates(
+            self._ordered[rows], self._order[rows], part.counts_by_row, part.zero_count, g, out
+        )
 
     def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
         g = int(self.cut * (self.n - 1))

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 from intervals import IntervalWarning, bootstrap
-from intervals._resampling import plan
+from intervals._plans import plan
 from intervals._statistics.batch import Batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::intervals.IntervalWarning")

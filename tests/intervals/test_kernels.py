@@ -10,7 +10,8 @@ from scipy import stats
 from intervals._methods.evaluation import evaluate
 from intervals._methods.registry import methods_of
 from intervals._methods.request import Request
-from intervals._resampling.plan import Part, Plan
+from intervals._plans.part import Part
+from intervals._plans.plan import Plan
 from intervals._resampling.quantiles import ACCELERATED, FACTS, FOUND, PLAIN, WANTED, find_limits
 from intervals._resampling.readings import Draws, _normal_tables
 from intervals._resampling.resamplers import Resampling

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sims
 from intervals._door import Draws, contrast_of, evaluate, find_method, find_statistic, request_for
 from intervals._methods.proportion import beta, blaker
-from intervals._resampling import passes, plan
-from intervals._resampling.plan import Part
+from intervals._plans.part import Part
+from intervals._resampling import passes
 
 KINDS = {
     "normal": lambda rng, size: rng.normal(3, size=size),
@@ -92,15 +92,6 @@ def test_the_screen_serves_ordinary_samples_and_their_rows_have_the_same_bits_al
     among = limits(name, ["percentile", "bca", "normal", "studentized"], *case)
     assert sum(served) >= 11
     assert_array_equal(among[:1], limits(name, ["percentile"], *case))
-
-
-@pytest.mark.parametrize("n", [256, 1000, 3_000_001])
-def test_long_plans_are_those_of_numpys_integers(n):
-    ours, theirs = (np.random.Generator(np.random.PCG64DXSM(n)) for _ in range(2))
-    for size in (1 + 300_000 // n, 1, 1):
-        assert_array_equal(
-            plan._plain_indices(ours, n, size), theirs.integers(0, n, (size, n), np.uint32)
-        )
 
 
 @given(

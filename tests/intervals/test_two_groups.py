@@ -16,7 +16,8 @@ from scipy import stats
 
 import intervals
 from intervals._methods.registry import METHODS
-from intervals._resampling.plan import Part, Plan
+from intervals._plans.part import Part
+from intervals._plans.plan import Plan
 from intervals._statistics.built_in import find_statistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::intervals.IntervalWarning")

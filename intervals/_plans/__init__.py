@@ -1,0 +1,1 @@
+"""Plans: which rows each resample takes, and sums over those rows."""

@@ -1,0 +1,74 @@
+"""Drawing the row indices of resamples. Seeded results rest on every bit of this."""
+
+import math
+
+import numpy as np
+
+from _covlab.arrays import Array
+from _covlab.jit import kernel, step
+
+_PACKED_BITS = 27  # of a word's 32 that become indices, so at most one word in 32 is rejected
+
+
+def plain_indices(rng: np.random.Generator, n: int, resamples: int) -> Array:
+    """(resamples, n) indices below n: the very ones that scipy.stats.bootstrap draws."""
+    return rng.integers(0, n, (resamples, n), np.uint32)
+
+
+def packed_indices(rng: np.random.Generator, n: int, resamples: int) -> Array:
+    """(resamples, n) indices below an n of at most 255, several from each random word."""
+    digits = min(n, int(_PACKED_BITS / math.log2(n)))
+    words_needed = math.ceil(n / digits) * resamples
+    # A raw draw holds two words. The spare ones replace those that are rejected.
+    raw_draws = words_needed // 2 + words_needed // 48 + 8
+    by_position = np.empty((n, resamples), np.uint8)
+    while True:
+        words = rng.bit_generator.random_raw(raw_draws).view(np.uint32)
+        if _unpack(words, digits, by_position):
+            return by_position.T
+
+
+@kernel
+def _unpack(words: Array, digits: int, indices: Array) -> bool:
+    """Fill `indices`, (n, resamples), with `digits` of them from each random word of 32 bits.
+
+    This is Lemire's multiply-and-reject for a number below n**digits, read digit by digit, so
+    the indices are exactly uniform. Rejected words are replaced from the spares at the end.
+    Returns whether the spares sufficed.
+    """
+    n, resamples = indices.shape
+    base = np.uint32(n)
+    span = np.uint32(n**digits)
+    least_accepted = np.uint32(2**32 % n**digits)
+    next_spare = (n + digits - 1) // digits * resamples
+    unread = np.empty(resamples, np.uint32)  # what is left of each resample's word
+    rejected = np.zeros((resamples + 7) // 8 * 8, np.uint8)
+    rejected_by_eights = rejected.view(np.int64)  # Rejections are rare, so eight are tested as one.
+    for i in range(n):
+        if i % digits == 0:
+            fresh = words[i // digits * resamples :]
+            for r in range(resamples):
+                unread[r] = fresh[r]
+                rejected[r] = np.uint32(fresh[r] * span) < least_accepted
+            for eight in range(rejected_by_eights.size):
+                if rejected_by_eights[eight] == 0:
+                    continue
+                for r in range(8 * eight, 8 * eight + 8):
+                    while rejected[r]:
+                        if next_spare == len(words):
+                            return False
+                        unread[r] = words[next_spare]
+                        next_spare += 1
+                        rejected[r] = np.uint32(unread[r] * span) < least_accepted
+        for r in range(resamples):
+            indices[i, r] = _high_word(unread[r], base)
+            unread[r] = np.uint32(unread[r] * base)
+    return True
+
+
+@step
+def _high_word(word: int, base: int) -> np.uint32:
+    """The high half of word * base, for a base below 2**16. Kept within 32 bits, it vectorises."""
+    half = np.uint32(16)
+    carry = np.uint32(np.uint32(word & 0xFFFF) * base) >> half
+    return np.uint32(np.uint32(word >> half) * base + carry) >> half

@@ -1,0 +1,84 @@
+"""A plan: the resamples that all samples of a block share."""
+
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from _covlab.arrays import Array, slices
+from intervals._plans.indices import packed_indices, plain_indices
+from intervals._plans.part import SHORT, Part
+
+_PART_SIZE = 2**22  # A plan with more entries is made in parts, so that long samples fit in memory.
+_EXACT_IN_SINGLE = 2**24  # Single precision holds every whole number up to this.
+
+Source = np.random.Generator | Array  # of a stratum's resamples: drawn, or given as row indices
+
+
+class Plan:
+    """Resamples within each stratum of a sample. Every pass over its parts yields the same ones.
+
+    They are the very ones that scipy.stats.bootstrap draws from the same generator, unless
+    `packed`, which takes several indices from each random number.
+    """
+
+    def __init__(
+        self, sizes: Sequence[int], resamples: int, sources: Sequence[Source], packed: bool = False
+    ) -> None:
+        self.resamples = resamples
+        self.whole: Part | None = None  # the one part, unless the plan is too large to be kept
+        self._strata: list[Iterable[Part]] = []
+        part_size = max(1, _PART_SIZE // sum(sizes))
+        in_parts = resamples > part_size
+        for n, source in zip(sizes, sources, strict=True):
+            stratum = _Stratum(n, resamples, source, packed, part_size)
+            if not in_parts:
+                self._strata.append(list(stratum))
+                continue
+            self._strata.append(stratum)
+            if len(self._strata) < len(sizes):
+                # The next stratum's draws come after all of this one's.
+                for _ in stratum:
+                    pass
+        if not in_parts:
+            (self.whole,) = self
+
+    def __iter__(self) -> Iterator[Part]:
+        if self.whole:
+            return iter([self.whole])
+        return map(Part.joined, *self._strata)
+
+    @cached_property
+    def gram(self) -> Array:
+        """The counts' matrix of sums of products, (n, n)."""
+        whole = self.whole
+        if whole and whole.short and self.resamples * whole.n**2 < _EXACT_IN_SINGLE:
+            counts = whole.counts_by_row.astype(np.float32)
+            return (counts @ counts.T).astype(float)
+        return np.asarray(sum(part.counts.T @ part.counts for part in self))
+
+
+class _Stratum:
+    """The resamples of one stratum, in parts."""
+
+    def __init__(self, n: int, resamples: int, source: Source, packed: bool, part_size: int):
+        self._n = n
+        self._spans = list(slices(0, resamples, part_size))
+        self._source = source
+        self._draw = packed_indices if packed and n <= SHORT else plain_indices
+        # The first pass advances the caller's generator; later ones replay it from here.
+        self._first_state: Source | None = None
+        if len(self._spans) > 1 and isinstance(source, np.random.Generator):
+            self._first_state = copy.deepcopy(source)
+
+    def __iter__(self) -> Iterator[Part]:
+        source = self._source
+        if self._first_state is not None:
+            self._source = copy.deepcopy(self._first_state)
+        for span in self._spans:
+            if isinstance(source, np.ndarray):
+                indices = source[span]
+            else:
+                indices = self._draw(source, self._n, span.stop - span.start)
+            yield Part(indices, span.start)
