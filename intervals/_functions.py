@@ -1,35 +1,35 @@
-"""The library's public functions.
+"""The library's public functions."""
 
-Each takes `alternative`: "less" gives an upper bound and "greater" a lower one, with the other
-limit at the end of the parameter's range.
-"""
+# Annotations stay text, so that `help` prints `ArrayLike` and not its expansion.
+from __future__ import annotations
 
 import numbers
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _covlab import arguments as check
+from _covlab.arguments import choice, observations, shown, spelled
 from _covlab.arrays import Array
 from _covlab.signatures import claims
 from intervals._calls import single
 from intervals._calls.counts import broadcast, exposures, successes_and_trials, whole_numbers
 from intervals._calls.interval import Interval
-from intervals._calls.single import interval_of, sample_of, warn, warnings_for
 from intervals._calls.users import TWO_SIDED
-from intervals._likelihood.estimators import (
-    EXPONENTIAL_RATE,
-    estimator,
-    every_parameter,
-    find_model,
-)
-from intervals._methods.evaluation import count_limits, evaluate
-from intervals._methods.registry import DEFAULTS, methods_of
-from intervals._methods.request import Request, find_method, request_for
+from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_model, model_estimator
+from intervals._limits import Limits
+from intervals._methods.evaluation import evaluate
+from intervals._methods.poisson import POISSON
+from intervals._methods.proportion.family import PROPORTION
+from intervals._methods.registry import methods_of
+from intervals._methods.request import find_method, request_for
+from intervals._methods.two_proportions.family import OF_CONTRAST
+from intervals._samples import Samples
 from intervals._statistics.built_in import find_statistic
-from intervals._statistics.contrasts import CONTRASTS, table_estimate
+from intervals._statistics.estimator import Estimator
+from intervals._statistics.families import ANY, BOOTSTRAP, LIKELIHOOD, MEAN
 
 
 def proportion(
@@ -41,22 +41,47 @@ def proportion(
     alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
-    """An interval for a proportion from `k` successes in `n` trials, which broadcast.
+    """An interval for a proportion, from the successes among some trials.
 
-    `hpd` takes the option ``prior=[a, b]``. The support interval `lr` takes ``K`` (default 8)
-    and ignores `level`.
+    Parameters
+    ----------
+    k : array_like of int
+        The successes, from 0 to `n`.
+    n : array_like of int
+        The trials, up to 10**12. `k` and `n` broadcast.
+    method : str, default "hpd"
+        Such as "wilson", "clopper_pearson" or "blaker". ``covlab methods`` lists them all.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+    **options
+        For "hpd", ``prior=[a, b]`` is the beta prior, by default flat. For "lr", ``K`` (default 8)
+        is the likelihood ratio at the limits; that method ignores `level`.
 
+    Returns
+    -------
+    Interval
+        Of floats, or of arrays if `k` or `n` is one.
+
+    Raises
+    ------
+    ValueError
+        If a count is no whole number in its range, or another argument or an option is not valid.
+
+    Examples
+    --------
     >>> low, high = proportion(10, 40)
     >>> round(low, 4), round(high, 4)
     (0.1355, 0.3946)
     >>> proportion([0, 5], 20, "wilson").high.round(4)
     array([0.1611, 0.4687])
     """
-    request = request_for(
-        find_method(method, ["proportion"], "a proportion"), level, options, alternative
-    )
-    successes, trials = broadcast(**successes_and_trials(k, n))
-    return _counted(request, np.divide(successes, trials, dtype=float), successes, trials)
+    entry = find_method(method, [PROPORTION], "a proportion")
+    request = request_for(entry, level, options, alternative)
+    counts = broadcast(**successes_and_trials(k, n))
+    return single.interval_of_counts(request, *counts)
 
 
 def two_proportions(
@@ -70,21 +95,47 @@ def two_proportions(
     *,
     alternative: str = TWO_SIDED,
 ) -> Interval:
-    """An interval for the first proportion minus, or over, the second. The counts broadcast.
+    """An interval for one proportion minus, or over, an independent second one.
 
-    `contrast` is "difference", "ratio" or "odds_ratio", with the default methods `newcombe`,
-    `koopman` and `mid_p`. An estimate of 0/0 is NaN; a limit never is.
+    Parameters
+    ----------
+    k1, n1 : array_like of int
+        The successes and the trials of the first group.
+    k2, n2 : array_like of int
+        Those of the second group. All four counts broadcast.
+    method : str, optional
+        By default "newcombe" for a difference, "koopman" for a ratio and "mid_p" for an odds
+        ratio. ``covlab methods`` lists the others.
+    contrast : {"difference", "ratio", "odds_ratio"}, default "difference"
+        How the first proportion is set against the second.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
 
+    Returns
+    -------
+    Interval
+        Of floats, or of arrays if a count is one. An estimate of 0/0 is NaN; a limit never is.
+
+    Raises
+    ------
+    ValueError
+        If a count is no whole number in its range, or another argument is not valid.
+
+    Examples
+    --------
     >>> low, high = two_proportions(56, 70, 48, 80)
     >>> round(low, 4), round(high, 4)
     (0.0524, 0.3339)
     """
-    contrast = check.choice("contrast", contrast, CONTRASTS)
-    purpose = f"the {contrast.replace('_', ' ')} of two proportions"
-    entry = find_method(DEFAULTS[contrast] if method is None else method, [contrast], purpose)
+    family = OF_CONTRAST[choice("contrast", contrast, OF_CONTRAST)]
+    purpose = f"the {family.name.replace('_', ' ')} of two proportions"
+    entry = find_method(family.default if method is None else method, [family], purpose)
     request = request_for(entry, level, {}, alternative)
-    table = broadcast(**successes_and_trials(k1, n1, "1"), **successes_and_trials(k2, n2, "2"))
-    return _counted(request, table_estimate(contrast, *table), *table)
+    counts = broadcast(**successes_and_trials(k1, n1, "1"), **successes_and_trials(k2, n2, "2"))
+    return single.interval_of_counts(request, *counts)
 
 
 def poisson(
@@ -95,17 +146,42 @@ def poisson(
     *,
     alternative: str = TWO_SIDED,
 ) -> Interval:
-    """An interval for a Poisson rate from `k` events in the `exposure`, which broadcast.
+    """An interval for a Poisson rate, from the events within some exposure.
 
+    Parameters
+    ----------
+    k : array_like of int
+        The events.
+    exposure : array_like of float, default 1
+        The time, area or number at risk in which they were counted. It broadcasts with `k`.
+    method : str, default "garwood"
+        Such as "mid_p", "score" or "jeffreys". ``covlab methods`` lists them all.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+
+    Returns
+    -------
+    Interval
+        In events per unit of exposure: of floats, or of arrays if `k` or `exposure` is one.
+
+    Raises
+    ------
+    ValueError
+        If `k` is no count, an exposure is not positive, or another argument is not valid.
+
+    Examples
+    --------
     >>> low, high = poisson(14, exposure=400)
     >>> round(low, 4), round(high, 4)
     (0.0191, 0.0587)
     """
-    request = request_for(
-        find_method(method, ["poisson"], "a Poisson rate"), level, {}, alternative
-    )
-    events, time = broadcast(k=whole_numbers("k", k, 0), exposure=exposures(exposure))
-    return _counted(request, np.divide(events, time, dtype=float), events, time)
+    entry = find_method(method, [POISSON], "a Poisson rate")
+    request = request_for(entry, level, {}, alternative)
+    counts = broadcast(k=whole_numbers("k", k, 0), exposure=exposures(exposure))
+    return single.interval_of_counts(request, *counts)
 
 
 def mean(
@@ -117,34 +193,72 @@ def mean(
     alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
-    """An interval for the mean of one sample, or of many samples that lie along `axis`.
+    """An interval for the mean of one sample, or of each of many.
 
-    The support intervals `lr_t` and `lr_z` take ``K`` (default 8) and ignore `level`.
+    Parameters
+    ----------
+    x : array_like
+        At least two finite numbers for each sample.
+    method : {"t", "z", "lr_t", "lr_z", "hpd_t", "hpd_z"}, default "t"
+        The two support intervals, "lr_t" and "lr_z", ignore `level`.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    axis : int, optional
+        The axis along which each sample lies. It is needed if `x` has several.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+    **options
+        For "lr_t" and "lr_z", ``K`` (default 8) is the likelihood ratio at the limits.
 
+    Returns
+    -------
+    Interval
+        Of floats for one sample, and else of arrays in the shape of `x` without `axis`.
+
+    Raises
+    ------
+    ValueError
+        If `x` has a missing value or too few, or another argument or an option is not valid.
+
+    Warns
+    -----
+    IntervalWarning
+        If a sample has no spread, so that its interval is a point.
+
+    Examples
+    --------
     >>> low, high = mean([4.1, 5.2, 6.3, 5.0, 4.4])
     >>> round(low, 3), round(high, 3)
     (3.943, 6.057)
     """
-    request = request_for(find_method(method, ["mean"], "a mean"), level, options, alternative)
-    array = check.observations(x)
+    request = request_for(find_method(method, [MEAN], "a mean"), level, options, alternative)
+    array = _samples_along_last_axis(x, axis)
+    shape = array.shape[:-1]
+    if array.size == 0:
+        return single.shaped_interval(shape, np.empty(0), Limits(np.empty(0), np.empty(0)))
+    samples = Samples.of_one_group(array.reshape(-1, array.shape[-1]))
+    (estimates,) = evaluate(find_statistic("mean", {}), samples, [request])
+    (limits,) = estimates.limits
+    single.warn(single.warnings_for(limits))
+    return single.shaped_interval(shape, estimates.estimate, limits)
+
+
+def _samples_along_last_axis(x: ArrayLike, axis: int | None) -> Array:
+    array = observations(x)
     if array.ndim == 0:
-        raise ValueError(f"x must hold at least 2 values, not {check.shown(x)}")
+        raise ValueError(f"x must hold at least 2 values, not {shown(x)}")
     if axis is None and array.ndim > 1:
         raise ValueError(
             f"x of shape {array.shape} holds many samples: say along which axis they lie"
         )
     if axis is not None:
         if not isinstance(axis, numbers.Integral) or not -array.ndim <= axis < array.ndim:
-            raise ValueError(f"axis {check.shown(axis)} does not exist in x of shape {array.shape}")
+            raise ValueError(f"axis {shown(axis)} does not exist in x of shape {array.shape}")
         array = np.moveaxis(array, axis, -1)
     if array.shape[-1] < 2:
         raise ValueError(f"x must hold at least 2 values a sample, not {array.shape[-1]}")
-    if array.size == 0:
-        return _shaped(array.shape[:-1], *np.empty((3, 0)))
-    batch = find_statistic("mean", {}).applied(array.reshape(-1, array.shape[-1]))
-    (limits,) = evaluate(batch, [request])
-    warn(warnings_for(limits))
-    return _shaped(array.shape[:-1], batch.estimate, limits.low, limits.high)
+    return array
 
 
 def jackknife(
@@ -155,15 +269,48 @@ def jackknife(
     alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
-    """The estimate ± z jackknife standard errors. `options` go to the statistic.
+    """The estimate ± z standard errors, which come from leaving out one row at a time.
 
+    Parameters
+    ----------
+    x : array_like
+        The sample, of shape (n,) or (n, columns), without missing values.
+    statistic : str or callable
+        A built-in statistic's name, such as "median", or a function of one sample that returns a
+        number. A function is quicker if it takes ``axis``, or is compiled with numba.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+    **options
+        Those of the statistic, such as ``q`` for "quantile" or ``ddof`` for "std".
+
+    Returns
+    -------
+    Interval
+        Of floats.
+
+    Raises
+    ------
+    ValueError
+        If a sample has a missing value, too few values or the wrong shape, or another argument
+        or an option is not valid.
+
+    Warns
+    -----
+    IntervalWarning
+        If the interval is doubtful for these data, or undefined. Its limits are then NaN.
+
+    Examples
+    --------
     >>> low, high = jackknife([0.3, 1.2, 0.1, 0.7, 2.2, 0.5], "rate")
     >>> round(low, 3), round(high, 3)
     (0.061, 2.339)
     """
-    found, sample, alternative = single.prepared([x], statistic, options, alternative)
-    entry = find_method("jackknife", ["any"], "any statistic")
-    return interval_of(found.applied(sample), request_for(entry, level, {}, alternative))
+    prepared = single.prepare_one(x, statistic, options, alternative)
+    entry = find_method("jackknife", [ANY], "any statistic")
+    return single.interval_of(prepared, request_for(entry, level, {}, prepared.alternative))
 
 
 def one_sample(
@@ -177,19 +324,54 @@ def one_sample(
 ) -> Interval:
     """An interval for a statistic of one sample, by any method for it that is no bootstrap.
 
-    `options` go to the method if it has them, and else to the statistic.
+    Parameters
+    ----------
+    x : array_like
+        The sample, of shape (n,) or (n, columns), without missing values.
+    statistic : str or callable
+        A built-in statistic's name, such as "median", or a function of one sample that returns a
+        number. A function is quicker if it takes ``axis``, or is compiled with numba.
+    method : str
+        Such as "order_statistic" for a quantile, "bonett" for a variance, or "fisher_z" for a
+        correlation. ``covlab methods`` lists them all.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+    **options
+        They go to the method if it has them, and else to the statistic.
 
+    Returns
+    -------
+    Interval
+        Of floats.
+
+    Raises
+    ------
+    ValueError
+        If a sample has a missing value, too few values or the wrong shape, or another argument
+        or an option is not valid.
+
+    Warns
+    -----
+    IntervalWarning
+        If the interval is doubtful for these data, or undefined. Its limits are then NaN.
+
+    Examples
+    --------
     >>> x = [3.1, 0.4, 1.2, 7.7, 0.9, 2.5, 1.8, 0.6, 4.2, 1.1]
     >>> tuple(one_sample(x, "median", "order_statistic"))
     (0.6, 4.2)
     """
-    if isinstance(method, str) and check.spelled(method) in methods_of(["bootstrap"]):
+    if isinstance(method, str) and spelled(method) in methods_of([BOOTSTRAP]):
         raise ValueError(f"method '{method}' is a bootstrap; use intervals.bootstrap")
-    own = single.options_of(method, statistic, options)
-    found, sample, alternative = single.prepared([x], statistic, options, alternative)
-    families = [family for family in found.families if family != "bootstrap"]
-    entry = find_method(method, families, f"the statistic '{found.name}'")
-    return interval_of(found.applied(sample), request_for(entry, level, own, alternative))
+    method_options = single.take_method_options(method, statistic, options)
+    prepared = single.prepare_one(x, statistic, options, alternative)
+    families = [family for family in prepared.estimator.families if family != BOOTSTRAP]
+    entry = find_method(method, families, f"the statistic '{prepared.estimator.name}'")
+    request = request_for(entry, level, method_options, prepared.alternative)
+    return single.interval_of(prepared, request)
 
 
 def two_samples(
@@ -205,24 +387,63 @@ def two_samples(
     alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
-    """An interval for the statistic of `x` minus, or over, that of an independent sample `y`.
+    """An interval for a statistic of one sample minus, or over, that of an independent second one.
 
-    The default method is `welch` for a difference of means, `yuen` for one of trimmed means, `f`
-    for a ratio of variances, and otherwise `bca`. A bootstrap resamples each group by itself;
-    `resamples` is a count, or a pair of arrays of row indices. `options` go to the statistic.
+    Parameters
+    ----------
+    x, y : array_like
+        The two samples, each of shape (n,) or (n, columns), without missing values.
+    statistic : str or callable, default "mean"
+        A built-in statistic's name, or a function of one sample that returns a number.
+    method : str, optional
+        By default "welch" for a difference of means, "yuen" for one of trimmed means, "f" for a
+        ratio of variances, and otherwise "bca". A bootstrap resamples each group by itself.
+    contrast : {"difference", "ratio", "odds_ratio"}, default "difference"
+        How the first value is set against the second. "odds_ratio" is for proportions.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    resamples : int or pair of array_like, default 9999
+        For a bootstrap: their number, or for each sample row indices of shape (resamples, n).
+    rng : int or numpy.random.Generator, optional
+        The seed or the generator of the resamples. By default they differ from call to call.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+    **options
+        They go to the method if it has them, and else to the statistic.
 
+    Returns
+    -------
+    Interval
+        Of floats.
+
+    Raises
+    ------
+    ValueError
+        If a sample has a missing value, too few values or the wrong shape, or another argument
+        or an option is not valid.
+
+    Warns
+    -----
+    IntervalWarning
+        If the interval is doubtful for these data, or undefined. Its limits are then NaN.
+
+    Examples
+    --------
     >>> low, high = two_samples([5.1, 4.9, 6.2, 5.8, 6.0], [4.2, 4.8, 3.9, 5.0])
     >>> round(low, 3), round(high, 3)
     (0.267, 1.983)
     """
-    own = single.options_of(method, statistic, options)
-    found, sample, alternative = single.prepared([x, y], statistic, options, alternative, contrast)
-    purpose = f"the {check.spelled(contrast).replace('_', ' ')} of '{found.name}'"
-    default = DEFAULTS.get(found.families[0], "bca")
-    entry = find_method(default if method is None else method, found.families, purpose)
-    batch = found.applied(sample)
-    count, draws = single.draws_for(resamples, rng, batch.sizes)
-    return interval_of(batch, request_for(entry, level, own, alternative, resamples=count), draws)
+    method_options = single.take_method_options(method, statistic, options)
+    prepared = single.prepare_two(x, y, statistic, options, alternative, contrast)
+    estimator = prepared.estimator
+    if method is None:
+        method = estimator.families[0].default or "bca"
+    purpose = f"the {spelled(contrast).replace('_', ' ')} of '{estimator.name}'"
+    entry = find_method(method, estimator.families, purpose)
+    count, draws = single.draws_for(resamples, rng, prepared.samples.sizes)
+    request = request_for(entry, level, method_options, prepared.alternative, resamples=count)
+    return single.interval_of(prepared, request, draws)
 
 
 def mle(
@@ -236,44 +457,89 @@ def mle(
     alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
-    """Intervals for the free parameters of a model fitted by maximum likelihood.
+    """Intervals for the free parameters of a model that is fitted by maximum likelihood.
 
-    `model` names a `scipy.stats` distribution or "exponential_rate", or is a function
-    ``loglik(theta, x)``, which needs `start`. `fixed` pins parameters. The result holds an entry
-    for each of its `names`. The support interval `lr` takes ``K`` (default 8) and ignores `level`.
+    Parameters
+    ----------
+    x : array_like
+        The sample, of shape (n,), without missing values. Your own model may have columns.
+    model : str or callable
+        The name of a `scipy.stats` distribution, "exponential_rate", or your function
+        ``loglik(theta, x)``.
+    method : {"hessian", "profile", "lr", "jackknife"}, default "hessian"
+        "profile" is the better one near a boundary. The support interval "lr" ignores `level`.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    start : sequence or mapping, optional
+        Where the search starts. Your own model needs it, and a mapping names its parameters.
+    fixed : mapping, optional
+        Parameters that are known, such as ``{"loc": 0}``.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+    **options
+        For "lr", ``K`` (default 8) is the likelihood ratio at the limits.
 
+    Returns
+    -------
+    Interval
+        Of arrays, with an entry for each free parameter in its ``names``.
+
+    Raises
+    ------
+    ValueError
+        If `x` has a missing value or too few, or another argument or an option is not valid.
+
+    Warns
+    -----
+    IntervalWarning
+        If the likelihood has no regular maximum, or the fit does not converge. Limits that do
+        not exist are NaN.
+
+    Examples
+    --------
     >>> fit = mle([4.1, 5.2, 6.3, 5.0, 4.4], "norm")
     >>> fit.names, fit.low.round(3), fit.high.round(3)
     (('loc', 'scale'), array([4.332, 0.29 ]), array([5.668, 1.234]))
     """
-    request = request_for(
-        find_method(method, ["likelihood", "any"], "a fitted model"), level, options, alternative
-    )
-    if isinstance(model, str) and check.spelled(model) == EXPONENTIAL_RATE:
-        for argument, value in (("start", start), ("fixed", fixed or None)):
-            if value is not None:
-                raise ValueError(f"{argument} = {check.shown(value)} has no use with '{model}'")
-        rate = find_statistic("rate", {})
-        sample = sample_of(x, rate)
-        if sample.min() < 0:
-            raise ValueError(f"x must not be negative for '{model}', but holds {sample.min():g}")
-        names, batches = ("rate",), [rate.applied(sample)]
+    entry = find_method(method, [LIKELIHOOD, ANY], "a fitted model")
+    request = request_for(entry, level, options, alternative)
+    names: tuple[str, ...]
+    if isinstance(model, str) and spelled(model) == EXPONENTIAL_RATE:
+        names = ("rate",)
+        estimator, sample = _exponential_rate(x, model, start, fixed)
     else:
-        found = find_model(model, start, fixed)
-        sample = sample_of(x, estimator(found, found.names[0]))
-        names, batches = found.names, list(every_parameter(found, sample))  # type: ignore[assignment]
-    limits = [evaluate(batch, [request])[0] for batch in batches]
-    concerned: dict[str, list[str]] = {}
-    for name, each in zip(names, limits, strict=True):
-        for text in warnings_for(each):
-            concerned.setdefault(text, []).append(name)
-    warn(f"{', '.join(some)}: {text}" for text, some in concerned.items())
+        fitted_model = find_model(model, start, fixed)
+        names = fitted_model.names
+        estimator = model_estimator(fitted_model, names)
+        sample = single.sample_of(x, estimator)
+    parameters = evaluate(estimator, sample, [request])
+
+    concerned = defaultdict(list)
+    for name, parameter in zip(names, parameters, strict=True):
+        for text in single.warnings_for(parameter.limits[0]):
+            concerned[text].append(name)
+    single.warn(f"{', '.join(subjects)}: {text}" for text, subjects in concerned.items())
     return Interval(
-        np.concatenate([batch.estimate for batch in batches]),
-        np.concatenate([each.low for each in limits]),
-        np.concatenate([each.high for each in limits]),
+        np.concatenate([parameter.estimate for parameter in parameters]),
+        np.concatenate([parameter.limits[0].low for parameter in parameters]),
+        np.concatenate([parameter.limits[0].high for parameter in parameters]),
         names,
     )
+
+
+def _exponential_rate(
+    x: ArrayLike, model: str, start: object, fixed: object
+) -> tuple[Estimator, Samples]:
+    for argument, value in (("start", start), ("fixed", fixed or None)):
+        if value is not None:
+            raise ValueError(f"{argument} = {shown(value)} has no use with '{model}'")
+    estimator = find_statistic("rate", {})
+    sample = single.sample_of(x, estimator)
+    least = sample.values.min()
+    if least < 0:
+        raise ValueError(f"x must not be negative for '{model}', but holds {least:g}")
+    return estimator, sample
 
 
 def bootstrap(
@@ -290,44 +556,72 @@ def bootstrap(
     alternative: str = TWO_SIDED,
     **options: Any,
 ) -> Interval:
-    """A bootstrap interval for a statistic of one sample, whose rows are resampled together.
+    """A bootstrap interval for a statistic of one sample, whose rows are resampled whole.
 
-    `resamples` is a count, or row indices of shape (resamples, n). `convention` says whom to
-    equal, "scipy" or R's "boot". With a `model`, a `scipy.stats` name, resamples are drawn from
-    the fitted distribution. The default method is `bca`, and `percentile` with a model.
-    `options` go to the statistic.
+    Parameters
+    ----------
+    x : array_like
+        The sample, of shape (n,) or (n, columns), without missing values.
+    statistic : str or callable
+        A built-in statistic's name, such as "median", or a function of one sample that returns a
+        number. A function is quicker if it takes ``axis``, or is compiled with numba.
+    method : str, optional
+        "bca" (the default), "percentile" (the default with a `model`), "basic", "bc", "normal",
+        "studentized", "expanded" or "double".
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    resamples : int or array_like, default 9999
+        Their number, or row indices of shape (resamples, n).
+    rng : int or numpy.random.Generator, optional
+        The seed or the generator of the resamples. By default they differ from call to call.
+    convention : {"scipy", "boot"}, default "scipy"
+        Whose quantiles and acceleration to take: `scipy.stats.bootstrap`'s, or those of R's boot.
+    model : str, optional
+        The name of a `scipy.stats` distribution. Resamples are then drawn from its fit to `x`.
+    fixed : mapping, optional
+        Parameters of the `model` that are known, such as ``{"loc": 0}``.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
+        the estimand's range.
+    **options
+        ``inner_resamples`` for "double", ``start`` for the `model`, and those of the statistic.
 
+    Returns
+    -------
+    Interval
+        Of floats.
+
+    Raises
+    ------
+    ValueError
+        If a sample has a missing value, too few values or the wrong shape, or another argument
+        or an option is not valid.
+
+    Warns
+    -----
+    IntervalWarning
+        If the interval is doubtful for these data, or undefined. Its limits are then NaN.
+
+    Examples
+    --------
     >>> x = [0.3, 1.2, 0.1, 0.7, 2.2, 0.5, 0.9, 0.4, 1.6]
     >>> tuple(bootstrap(x, "median", "percentile", rng=1))
     (0.3, 1.6)
     """
-    default = "bca" if model is None else "percentile"
-    entry = find_method(default if method is None else method, ["bootstrap"], "a bootstrap")
-    own = single.options_of(entry.name, statistic, options)
-    fit = {"model": model, "fixed": fixed}
-    if model is not None and not claims(statistic, "start"):
-        fit["start"] = options.pop("start", None)
-    found, sample, alternative = single.prepared(
-        [x], statistic, options, alternative, drawn=model is not None
-    )
-    if model is not None and sample.ndim > 2:
-        raise ValueError(
-            f"model {check.shown(model)} needs x of shape (n,), not {sample.shape[1:]}"
-        )
-    if model is not None and np.ndim(resamples) > 0:
-        raise ValueError(f"resamples must be a count with a model, not {check.shown(resamples)}")
-    count, draws = single.draws_for(resamples, rng, sample.shape[1:2])
-    request = request_for(
-        entry, level, own, alternative, resamples=count, convention=convention, **fit
-    )
-    return interval_of(found.applied(sample), request, draws)
-
-
-def _counted(request: Request, estimate: Array, *counts: Array) -> Interval:
-    limits = count_limits(request, *(each.reshape(-1) for each in counts))
-    return _shaped(counts[0].shape, estimate, limits.low, limits.high)
-
-
-def _shaped(shape: tuple[int, ...], *fields: Any) -> Interval:
-    estimate, low, high = (np.reshape(f, shape) if shape else np.asarray(f).item() for f in fields)
-    return Interval(estimate, low, high)
+    parametric = model is not None
+    if method is None:
+        method = "percentile" if parametric else "bca"
+    entry = find_method(method, [BOOTSTRAP], "a bootstrap")
+    method_options = single.take_method_options(entry.name, statistic, options)
+    settings = {"convention": convention, "model": model, "fixed": fixed}
+    if parametric and not claims(statistic, "start"):
+        settings["start"] = options.pop("start", None)
+    prepared = single.prepare_one(x, statistic, options, alternative, drawn=parametric)
+    shape = prepared.samples.values.shape[1:]
+    if parametric and len(shape) > 1:
+        raise ValueError(f"model {shown(model)} needs x of shape (n,), not {shape}")
+    if parametric and np.ndim(resamples) > 0:
+        raise ValueError(f"resamples must be a count with a model, not {shown(resamples)}")
+    settings["resamples"], draws = single.draws_for(resamples, rng, prepared.samples.sizes)
+    request = request_for(entry, level, method_options, prepared.alternative, **settings)
+    return single.interval_of(prepared, request, draws)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from intervals._samples import Samples
+
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 PAIRS = {"distribution": "multivariate_normal", "mean": [3, 5], "cov": [[1, 0.6], [0.6, 2]]}
@@ -73,3 +75,9 @@ def exact(p, n, methods, **keys):
 def two_groups(p1, p2, n, methods, **keys):
     groups = [{"distribution": "bernoulli", "p": p} for p in (p1, p2)]
     return exact(0, n, methods, **keys) | {"population": {"groups": groups}}
+
+
+def batch_of(estimator, x):
+    """The estimates of a statistic from the samples `x`."""
+    (batch,) = estimator.fit(Samples.of_one_group(x)).batches
+    return batch

@@ -9,14 +9,15 @@ from scipy import stats
 
 import intervals
 import sims
-from intervals._methods.registry import COUNTED, METHODS
+from intervals._methods.registry import METHODS
 from intervals._plans.plan import Plan
+from intervals._statistics.families import CountFamily
 from sims._run.randomness import Randomness
 from sims._study.document import read_document
 from sims._study.resolution import resolve
 
 pytestmark = [
-    pytest.mark.parametrize("method", METHODS, ids=lambda m: f"{m.family}-{m.name}"),
+    pytest.mark.parametrize("method", METHODS, ids=lambda m: f"{m.family.name}-{m.name}"),
     pytest.mark.filterwarnings("ignore::intervals.IntervalWarning"),
 ]
 X = np.random.default_rng(0).exponential(size=12)
@@ -40,18 +41,18 @@ SUBJECTS = {
 def call(method, x=X, level=0.95, statistic="mean", resamples=999, y=Y, rng=0, **side):
     """The limits, as an array of shape (2, ...)."""
     common = {"method": method.name, "level": level, **side}
-    statistic, contrast, _ = SUBJECTS.get(method.family, (statistic, None, 1))
-    if method.family == "proportion":
+    statistic, contrast, _ = SUBJECTS.get(method.family.name, (statistic, None, 1))
+    if method.family.name == "proportion":
         interval = intervals.proportion(K, 47, **common)
-    elif method.family == "poisson":
+    elif method.family.name == "poisson":
         interval = intervals.poisson(K, 47, **common)
-    elif method.family in COUNTED:
-        interval = intervals.two_proportions(*TABLES, contrast=method.family, **common)
+    elif isinstance(method.family, CountFamily):
+        interval = intervals.two_proportions(*TABLES, contrast=method.family.name, **common)
     elif contrast:
         interval = intervals.two_samples(x, y, statistic, contrast=contrast, **common)
-    elif method.family == "likelihood":
+    elif method.family.name == "likelihood":
         interval = intervals.mle(x, "exponential_rate" if statistic == "rate" else "norm", **common)
-    elif method.family == "bootstrap":
+    elif method.family.name == "bootstrap":
         interval = intervals.bootstrap(x, statistic, resamples=resamples, rng=rng, **common)
     else:
         paired = statistic == "correlation" and np.ndim(x) == 1
@@ -81,12 +82,12 @@ def test_a_bound_is_the_limit_at_twice_the_error_but_for_the_listed_methods(meth
 
 
 def test_limits_stay_in_range_just_where_the_method_promises_it(method):
-    if method.family in COUNTED:
-        limits, (least, most) = call(method, level=0.9999), COUNTED[method.family][1]
+    if isinstance(method.family, CountFamily):
+        limits, (least, most) = call(method, level=0.9999), method.family.ends
         assert ((limits >= least) & (limits <= most)).all() == method.in_range
     else:
-        statistic = "rate" if method.family == "likelihood" else "mean"
-        least = -1 if method.family == "correlation" else 0
+        statistic = "rate" if method.family.name == "likelihood" else "mean"
+        least = -1 if method.family.name == "correlation" else 0
         samples = ([0.01, 0.02, 9], [0.01, 9, 9.1]) if method.name != "bonett" else [np.tile(X, 2)]
         stays = [call(method, x, 0.9999, statistic)[0] >= least for x in samples]
         assert np.all(stays) == method.in_range
@@ -94,15 +95,15 @@ def test_limits_stay_in_range_just_where_the_method_promises_it(method):
 
 def test_intervals_follow_the_data(method):
     limits = call(method)
-    if method.family == "proportion":
+    if method.family.name == "proportion":
         assert np.allclose(limits, 1 - limits[::-1, ::-1], rtol=0, atol=1e-14) == method.symmetric
-    elif method.family in COUNTED:
+    elif isinstance(method.family, CountFamily):
         assert (np.diff(limits[1, 1:11]) > 0).all()  # with more events in the first group
     else:
-        moves = method.family in ("mean", "trimmed_mean", "quantile", "any", "bootstrap")
-        shift = np.array([1e9, 0]) if method.family == "likelihood" else 1e9 * moves
+        moves = method.family.name in ("mean", "trimmed_mean", "quantile", "any", "bootstrap")
+        shift = np.array([1e9, 0]) if method.family.name == "likelihood" else 1e9 * moves
         assert_allclose(call(method, X + 1e9, y=Y + 1e9) - shift, limits, atol=2e-5)
-        power = SUBJECTS.get(method.family, [1])[-1]
+        power = SUBJECTS.get(method.family.name, [1])[-1]
         for scale in (1e-12, 1e100):
             assert_allclose(call(method, X * scale, y=Y * scale) / scale**power, limits, rtol=1e-7)
         if moves:
@@ -112,23 +113,23 @@ def test_intervals_follow_the_data(method):
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
 def test_a_study_gives_what_single_calls_give(method, alternative):
     side = {"alternative": alternative if method.has_level else "two-sided"}
-    if method.family in ("proportion", "poisson"):
+    if method.family.name in ("proportion", "poisson"):
         keys, (low, high) = exact(0.2, 47, [method.name], **side), call(method, **side)
         weights = stats.binom.pmf(K, 47, 0.2)
-        if method.family == "poisson":
+        if method.family.name == "poisson":
             keys |= {
                 "population": {"distribution": "poisson", "mu": 0.2},
                 "statistic": "poisson_rate",
             }
             weights = stats.poisson.pmf(K, 47 * 0.2)
-    elif method.family in COUNTED:
-        keys = two_groups(0.3, 0.6, [[9, 6]], [method.name], contrast=method.family, **side)
+    elif isinstance(method.family, CountFamily):
+        keys = two_groups(0.3, 0.6, [[9, 6]], [method.name], contrast=method.family.name, **side)
         k1, k2 = np.indices((10, 7)).reshape(2, -1)
-        low, high = intervals.two_proportions(k1, 9, k2, 6, method.name, method.family, **side)
+        low, high = intervals.two_proportions(k1, 9, k2, 6, method.name, method.family.name, **side)
         weights = stats.binom.pmf(k1, 9, 0.3) * stats.binom.pmf(k2, 6, 0.6)
     else:
         statistic, contrast, _ = SUBJECTS.get(
-            method.family, ("mean" if method.family == "mean" else "rate", None, 1)
+            method.family.name, ("mean" if method.family.name == "mean" else "rate", None, 1)
         )
         population = PAIRS if statistic == "correlation" else {"distribution": "expon"}
         keys = study(

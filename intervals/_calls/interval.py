@@ -9,8 +9,17 @@ from typing import Any
 class Interval:
     """An estimate with its limits: floats, or arrays for arrays. Unpacks as ``low, high``.
 
-    ``names`` holds the free parameters of a fitted model, and is None otherwise.
+    Attributes
+    ----------
+    estimate : float or numpy.ndarray
+        The point estimate.
+    low, high : float or numpy.ndarray
+        The limits. They are NaN where the interval is undefined, and may be infinite.
+    names : tuple of str, or None
+        The free parameters of a fitted model, in the order of the arrays.
 
+    Examples
+    --------
     >>> import intervals
     >>> interval = intervals.proportion(10, 40, "wilson")
     >>> low, high = interval
@@ -30,6 +39,8 @@ class Interval:
 class IntervalWarning(RuntimeWarning):
     """An interval is undefined or doubtful for these data. The message gives the cause.
 
+    Examples
+    --------
     >>> import intervals, warnings
     >>> with warnings.catch_warnings(action="ignore", category=intervals.IntervalWarning):
     ...     tuple(intervals.mean([7, 7, 7, 7]))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,119 +12,109 @@ from _covlab.signatures import claims
 from intervals._calls.interval import Interval, IntervalWarning
 from intervals._calls.users import cautions, in_users_form, our_alternative, the_sample
 from intervals._limits import Limits
-from intervals._methods.evaluation import evaluate
+from intervals._methods.evaluation import count_limits, evaluate
 from intervals._methods.registry import METHODS
 from intervals._methods.request import Request
-from intervals._resampling.readings import Draws
-from intervals._statistics.batch import Batch, Statistic
+from intervals._samples import Samples
+from intervals._schemes.scheme import Draws
 from intervals._statistics.built_in import find_statistic
 from intervals._statistics.contrasts import contrast_of
+from intervals._statistics.estimator import Estimator
+from intervals._statistics.families import CountFamily
 
 
-def sample_of(x: Any, statistic: Statistic, name: str = "x") -> Array:
-    """`x` as a batch of one sample that suits the statistic."""
+class Prepared(NamedTuple):
+    estimator: Estimator
+    samples: Samples  # just one
+    alternative: str  # "two-sided" if the user's statistic has taken it as its own option
+
+
+def sample_of(x: Any, estimator: Estimator, name: str = "x") -> Samples:
+    """`x` as one sample that suits the estimator. `name` is its argument's."""
     array = observations(x, name)
-    if statistic.columns == 1 and array.ndim == 2 and array.shape[1] == 1:
+    if estimator.columns == 1 and array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
-    columns = {1: 1, 2: array.shape[-1] if array.ndim else 0}.get(array.ndim)
-    if not columns or statistic.columns not in (None, columns):
-        shape = {None: "(n,) or (n, columns)", 1: "(n,)"}.get(statistic.columns, "(n, 2)")
+    columns = array.shape[1] if array.ndim == 2 else 1
+    if array.ndim not in (1, 2) or columns == 0 or estimator.columns not in (None, columns):
+        shapes = {None: "(n,) or (n, columns)", 1: "(n,)"}
+        shape = shapes.get(estimator.columns, f"(n, {estimator.columns})")
         raise ValueError(
-            f"{name} must have shape {shape} for '{statistic.name}', not {array.shape}"
+            f"{name} must have shape {shape} for '{estimator.name}', not {array.shape}"
         )
-    if len(array) < statistic.least_n:
-        raise ValueError(f"{name} must hold at least {statistic.least_n} values, not {len(array)}")
-    return array[None]
+    if len(array) < estimator.least_n:
+        raise ValueError(f"{name} must hold at least {estimator.least_n} values, not {len(array)}")
+    return Samples.of_one_group(array[None], tuple(getattr(x, "columns", ())))
 
 
-def prepared(
-    groups: list[Any],
-    statistic: Any,
-    options: dict[str, Any],
-    alternative: str,
-    contrast: Any = None,
-    drawn: bool = False,
-) -> tuple[Statistic, Array, str]:
-    """The statistic, its batch of one sample, and the alternative that is left to us."""
+def prepare_one(
+    x: Any, statistic: Any, options: dict[str, Any], alternative: str, drawn: bool = False
+) -> Prepared:
+    """For a statistic of one sample. `drawn`: resamples will hold other values than the data's."""
     alternative = our_alternative(alternative, statistic, options)
-    groups, found = list(map(the_sample, groups)), find_statistic(statistic, options)
-    samples = [sample_of(each, found, name) for each, name in zip(groups, "xy", strict=False)]
-    if samples[0].shape[2:] != samples[-1].shape[2:]:
+    x = the_sample(x)
+    estimator = find_statistic(statistic, options)
+    sample = sample_of(x, estimator)
+    warn(cautions(statistic, options, sample.sizes), depth=4)
+    if callable(statistic):
+        function = in_users_form(statistic, x, sample.values[0], options, typed=not drawn)
+        estimator = find_statistic(function, options)
+    return Prepared(estimator, sample, alternative)
+
+
+def prepare_two(
+    x: Any, y: Any, statistic: Any, options: dict[str, Any], alternative: str, contrast: object
+) -> Prepared:
+    """For the contrast of a statistic between two samples."""
+    alternative = our_alternative(alternative, statistic, options)
+    x = the_sample(x)
+    y = the_sample(y)
+    estimator = find_statistic(statistic, options)
+    first = sample_of(x, estimator, "x")
+    second = sample_of(y, estimator, "y")
+    if first.values.shape[2:] != second.values.shape[2:]:
         raise ValueError(
-            f"x and y must have the same columns, but have the shapes {samples[0].shape[1:]} "
-            f"and {samples[1].shape[1:]}"
+            f"x and y must have the same columns, but have the shapes {first.values.shape[1:]} "
+            f"and {second.values.shape[1:]}"
         )
-    warn(
-        dict.fromkeys(t for each in samples for t in cautions(statistic, options, each.shape[1])), 4
-    )
-    first, last = groups[0], groups[-1]
-    names = [list(getattr(each, "columns", ())) for each in (first, last)]
-    if names[0] != names[1] and set(names[0]) == set(names[1]):
-        samples[1] = sample_of(last[names[0]], found, "y")
-    alike = type(first) is type(last) and str(getattr(first, "dtypes", "")) == str(
-        getattr(last, "dtypes", "")
-    )
-    formed = in_users_form(statistic, first, samples[0][0], options, alike and not drawn)
-    found = found if formed is statistic else find_statistic(formed, options)
-    if len(groups) == 2:
-        found = contrast_of(found, contrast, samples[0].shape[1])
-    return found, samples[0] if len(groups) == 1 else np.hstack(samples), alternative
+    sizes = first.sizes + second.sizes
+    warn(cautions(statistic, options, sizes), depth=4)
+    if first.columns != second.columns and set(first.columns) == set(second.columns):
+        second = sample_of(y[list(first.columns)], estimator, "y")
+    if callable(statistic):
+        same_dtypes = str(getattr(x, "dtypes", "")) == str(getattr(y, "dtypes", ""))
+        typed = type(x) is type(y) and same_dtypes
+        function = in_users_form(statistic, x, first.values[0], options, typed)
+        estimator = find_statistic(function, options)
+    both = Samples(np.hstack([first.values, second.values]), sizes, first.columns)
+    return Prepared(contrast_of(estimator, contrast), both, alternative)
 
 
-def options_of(method: Any, statistic: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """Take out of `options` those that belong to the method."""
-    wanted = spelled(str(method))
-    names = {name for m in METHODS if m.name == wanted for name in m.options} if options else set()
-    return {name: options.pop(name) for name in names & set(options) if not claims(statistic, name)}
+def take_method_options(method: object, statistic: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Take out of `options` those that belong to the method, and return them."""
+    name = spelled(str(method))
+    known = {option for entry in METHODS if entry.name == name for option in entry.options}
+    taken = [option for option in options if option in known and not claims(statistic, option)]
+    return {option: options.pop(option) for option in taken}
 
 
 def draws_for(resamples: Any, rng: Any, sizes: Sequence[int]) -> tuple[Any, Draws]:
-    """The number of resamples, and where they come from."""
-    source = generator(rng)
-    if not isinstance(resamples, list | tuple) and np.ndim(resamples) == 0:
-        return resamples, Draws(lambda block: source)
-    each = [resamples] if len(sizes) == 1 else resamples
-    if len(each) != len(sizes):
+    """The number of resamples, still unchecked, and where they come from."""
+    generator = _generator(rng)
+    is_count = not isinstance(resamples, list | tuple) and np.ndim(resamples) == 0
+    if is_count:
+        return resamples, Draws(lambda block: generator)
+    for_each_group = [resamples] if len(sizes) == 1 else resamples
+    if len(for_each_group) != len(sizes):
         raise ValueError("resamples must be a count, or a pair of index arrays: for x and for y")
-    given = list(map(row_indices, each, sizes))
+    given = list(map(_row_indices, for_each_group, sizes))
     if len(given[0]) != len(given[-1]):
         raise ValueError(
             f"resamples must be as many for x as for y, not {len(given[0])} and {len(given[1])}"
         )
-    return len(given[0]), Draws(lambda block: source, given=given)
+    return len(given[0]), Draws(lambda block: generator, given=given)
 
 
-def warnings_for(limits: Limits) -> Iterator[str]:
-    """One for each cause; for an undefined interval, only the first that explains it."""
-    undefined = np.isnan(limits.low) | np.isnan(limits.high)
-    explained = np.zeros_like(undefined)
-    merged: dict[str, Array] = {}
-    for samples, text, *_ in limits.notes:
-        if np.count_nonzero(samples):
-            merged[text] = merged.get(text, False) | samples
-    for text, samples in merged.items():
-        affected = samples & ~explained
-        explained |= samples & undefined
-        if affected.any():
-            share = f" ({affected.sum()} of {affected.size} samples)" if affected.size > 1 else ""
-            outcome = "the interval is undefined: " if undefined[affected].all() else ""
-            yield f"{outcome}{text}{share}"
-    if (undefined & ~explained).any():
-        yield "the interval is undefined: the estimate or its standard error is 0 or not finite"
-
-
-def warn(texts: Iterable[str], depth: int = 3) -> None:
-    for text in texts:
-        warnings.warn(text, IntervalWarning, depth)
-
-
-def interval_of(batch: Batch, request: Request, draws: Draws | None = None) -> Interval:
-    (limits,) = evaluate(batch, [request], draws)
-    warn(warnings_for(limits), depth=4)
-    return Interval(float(batch.estimate[0]), float(limits.low[0]), float(limits.high[0]))
-
-
-def generator(rng: Any) -> np.random.Generator:
+def _generator(rng: Any) -> np.random.Generator:
     try:
         if isinstance(rng, np.random.RandomState):
             return np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
@@ -133,7 +123,7 @@ def generator(rng: Any) -> np.random.Generator:
         raise ValueError(f"rng must be a seed or a Generator, not {shown(rng)}") from None
 
 
-def row_indices(resamples: Any, n: int) -> Array:
+def _row_indices(resamples: Any, n: int) -> Array:
     indices = np.asarray(resamples)
     if indices.dtype.kind not in "iu" or indices.shape[1:] != (n,) or len(indices) < 2:
         raise ValueError(
@@ -146,3 +136,57 @@ def row_indices(resamples: Any, n: int) -> Array:
             f"not from {indices.min()} to {indices.max()}"
         )
     return indices
+
+
+def interval_of(prepared: Prepared, request: Request, draws: Draws | None = None) -> Interval:
+    """The interval from one sample, with its warnings raised at the public function's caller."""
+    (estimates,) = evaluate(prepared.estimator, prepared.samples, [request], draws)
+    (limits,) = estimates.limits
+    warn(warnings_for(limits), depth=4)
+    return shaped_interval((), estimates.estimate, limits)
+
+
+def interval_of_counts(request: Request, *counts: Array) -> Interval:
+    """The intervals from arrays of counts that have one shape."""
+    family = request.method.family
+    assert isinstance(family, CountFamily)
+    limits = count_limits(request, *(count.reshape(-1) for count in counts))
+    return shaped_interval(counts[0].shape, family.estimate(*counts), limits)
+
+
+def shaped_interval(shape: tuple[int, ...], estimate: Array, limits: Limits) -> Interval:
+    """An interval of arrays of that shape; of floats if the shape is ()."""
+    fields = estimate, limits.low, limits.high
+    if not shape:
+        return Interval(*(np.asarray(field).item() for field in fields))
+    return Interval(
+        np.reshape(estimate, shape), limits.low.reshape(shape), limits.high.reshape(shape)
+    )
+
+
+def warnings_for(limits: Limits) -> Iterator[str]:
+    """A warning for each cause; for an undefined interval, only the first that explains it."""
+    samples_by_text: dict[str, Array] = {}
+    for note in limits.notes:
+        if note.samples.any():
+            samples_by_text[note.text] = samples_by_text.get(note.text, False) | note.samples
+    undefined = np.isnan(limits.low) | np.isnan(limits.high)
+    explained = np.zeros_like(undefined)
+    for text, samples in samples_by_text.items():
+        affected = samples & ~explained
+        explained |= samples & undefined
+        if not affected.any():
+            continue
+        if undefined[affected].all():
+            text = f"the interval is undefined: {text}"
+        if affected.size > 1:
+            text += f" ({affected.sum()} of {affected.size} samples)"
+        yield text
+    if (undefined & ~explained).any():
+        yield "the interval is undefined: the estimate or its standard error is 0 or not finite"
+
+
+def warn(texts: Iterable[str], depth: int = 3) -> None:
+    """Raise each text as a warning; at the default depth, for a public function's caller."""
+    for text in texts:
+        warnings.warn(text, IntervalWarning, depth)

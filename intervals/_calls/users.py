@@ -1,7 +1,7 @@
 """What a call owes to a user's own statistic: its options, and the data in the user's form."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import wraps
 from typing import Any
@@ -19,14 +19,16 @@ class _Default(str):
 TWO_SIDED = _Default("two-sided")
 
 
-def our_alternative(alternative: str, statistic: Any, options: dict[str, Any]) -> str:
+def our_alternative(alternative: str, statistic: object, options: dict[str, Any]) -> str:
+    """The interval's alternative. One that the statistic claims is moved into its `options`."""
     if alternative is TWO_SIDED or not claims(statistic, "alternative"):
         return alternative
     options["alternative"] = alternative
     return TWO_SIDED
 
 
-def cautions(statistic: Any, options: dict[str, Any], n: int) -> Iterator[str]:
+def cautions(statistic: object, options: Mapping[str, Any], sizes: Sequence[int]) -> Iterator[str]:
+    """Warnings of options of a user's statistic that may not do what the user expects."""
     if not callable(statistic):
         return
     for name, value in options.items():
@@ -35,20 +37,26 @@ def cautions(statistic: Any, options: dict[str, Any], n: int) -> Iterator[str]:
                 f"alternative = '{value}' goes to the statistic '{function_name(statistic)}' as "
                 "its own option, so the interval is two-sided"
             )
-        if (
-            isinstance(value, list | tuple)
-            and len(value) == n
-            or getattr(value, "shape", ())[:1] == (n,)
-        ):
+        if _length(value) in sizes:
             yield (
                 f"the option '{name}' has an entry for each row, but is not resampled with the "
                 "rows. If it belongs to them, as weights do, pass it as a column of x"
             )
 
 
+def _length(value: object) -> int | None:
+    """The length of a list, a tuple or an array."""
+    if isinstance(value, list | tuple):
+        return len(value)
+    shape = getattr(value, "shape", ())
+    return shape[0] if shape else None
+
+
 def the_sample(x: Any) -> Any:
-    """scipy takes a tuple of samples, which would pass here for one or two rows."""
-    if not isinstance(x, tuple) or not 0 < len(x) < 3 or not all(hasattr(s, "__len__") for s in x):
+    """`x` out of a tuple of samples, as scipy takes them. That would pass here for a row or two."""
+    if not isinstance(x, tuple) or len(x) not in (1, 2):
+        return x
+    if not all(hasattr(sample, "__len__") for sample in x):
         return x
     if len(x) == 2:
         raise ValueError(
@@ -59,20 +67,30 @@ def the_sample(x: Any) -> Any:
 
 
 def in_users_form(
-    statistic: Any, x: Any, sample: Array, options: dict[str, Any], typed: bool
-) -> Any:
-    """A function of a pandas object gets those. `typed`: resamples hold the data's own values."""
-    if not (callable(statistic) and hasattr(x, "iloc")) or hasattr(statistic, "py_func"):
+    statistic: Callable[..., Any], x: Any, sample: Array, options: Mapping[str, Any], typed: bool
+) -> Callable[..., Any]:
+    """The statistic as a function of arrays, which hands it pandas objects if `x` is one.
+
+    `sample` is `x` as an array. `typed`: resamples hold the data's own values, and so can have the
+    data's types. A statistic that takes `axis`, is compiled, or works only on arrays gets arrays.
+    """
+    is_compiled = hasattr(statistic, "py_func")
+    if not hasattr(x, "iloc") or is_compiled or "axis" in keywords_of(statistic, 1).named:
         return statistic
-    if "axis" in keywords_of(statistic, 1)[0]:
-        return statistic
-    labels = {"columns": x.columns} if x.ndim == 2 else {"name": x.name}
-    recast = typed and any(kind != np.float64 for kind in (x.dtypes if x.ndim == 2 else [x.dtype]))
+    if x.ndim == 2:
+        labels = {"columns": x.columns}
+        dtypes = list(x.dtypes)
+    else:
+        labels = {"name": x.name}
+        dtypes = [x.dtype]
+    recasts = typed and any(dtype != np.float64 for dtype in dtypes)
 
     @wraps(statistic)
-    def on_pandas(values: Array, **own: Any) -> Any:
+    def on_pandas(values: Array, **keywords: Any) -> Any:
         rebuilt = type(x)(values, **labels)
-        return statistic(rebuilt.astype(x.dtypes) if recast else rebuilt, **own)
+        if recasts:
+            rebuilt = rebuilt.astype(x.dtypes)
+        return statistic(rebuilt, **keywords)
 
     def works(function: Callable[..., Any]) -> bool:
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
@@ -81,4 +99,6 @@ def in_users_form(
         return False
 
     on_pandas.__name__ = function_name(statistic)
-    return on_pandas if works(on_pandas) or not works(statistic) else statistic
+    if works(on_pandas) or not works(statistic):
+        return on_pandas
+    return statistic

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from _covlab.arrays import Array
 from intervals._likelihood import kernels
-from intervals._likelihood.fit import Fit, Status, overwrite
+from intervals._likelihood.maxima import Maxima, Status, overwrite
 from intervals._likelihood.models import quietly
 from intervals._likelihood.scipy_models import ScipyModel
 from intervals._limits import Limits
@@ -88,15 +88,15 @@ class CompiledModel(ScipyModel):
         features[~np.isfinite(features.sum(axis=(1, 2)))] = np.nan
         return Prepared(features, links[: len(self.names)])
 
-    def fit(self, x: Array, near: Fit | None = None) -> Fit:
+    def fit(self, x: Array, near: Maxima | None = None) -> Maxima:
         with quietly():
             return self.fit_prepared(x, self.prepare(x))[0]
 
-    def fit_prepared(self, x: Array, prepared: Prepared) -> tuple[Fit, Array]:
+    def fit_prepared(self, x: Array, prepared: Prepared) -> tuple[Maxima, Array]:
         """Also the coordinates."""
         point, error = np.empty((2, len(x), 2))
         kernels.fit_samples(self.family, prepared.features, point, error)
-        fit = Fit.blank(len(x), len(self.names))
+        fit = Maxima.blank(len(x), len(self.names))
         for index, link in enumerate(prepared.links):
             value = fit.estimate[:, index] = link(point[:, link.coordinate, None])[:, 0]
             slope = {np.exp: value, expit: value * (1 - value)}.get(link.function, 1)
@@ -113,7 +113,7 @@ class CompiledModel(ScipyModel):
             overwrite(fit, rest, super().fit(x[rest]))
         return fit, point
 
-    def profile(self, x: Array, fit: Fit, parameter: int, drop: float) -> Limits:
+    def profile(self, x: Array, fit: Maxima, parameter: int, drop: float) -> Limits:
         with quietly():
             prepared, found = self.prepare(x), np.empty((len(x), 2))
             link = prepared.links[parameter]
@@ -122,7 +122,7 @@ class CompiledModel(ScipyModel):
         if not (rest := np.isnan(high)).any():
             return Limits(low, high)
         low[rest], high[rest], notes, _ = super().profile(
-            x[rest], Fit(*(f[rest] for f in fit)), parameter, drop
+            x[rest], Maxima(*(f[rest] for f in fit)), parameter, drop
         )
         places = np.flatnonzero(rest)
         return Limits(

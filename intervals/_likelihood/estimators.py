@@ -1,4 +1,4 @@
-"""One parameter of a fitted model, as a statistic."""
+"""Parameters of a model as estimands. One fit, of a sample or a resample, serves them all."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,123 +7,210 @@ from typing import Any
 import numpy as np
 
 from _covlab.arguments import shown, suggestion
-from _covlab.arrays import Array
+from _covlab.arrays import Array, slices
 from intervals._likelihood import kernels
 from intervals._likelihood.compiled import CompiledModel, scipy_model
-from intervals._likelihood.fit import Fit, Status
+from intervals._likelihood.maxima import Maxima, Status
 from intervals._likelihood.models import Model, UserModel, quietly
+from intervals._likelihood.scipy_models import ScipyModel
 from intervals._limits import Limits
 from intervals._plans.part import Part
-from intervals._statistics.batch import Batch, Likelihood, Statistic
+from intervals._samples import Samples
+from intervals._statistics.batch import Batch, Likelihood
+from intervals._statistics.estimator import Estimand, Estimator
+from intervals._statistics.families import LIKELIHOOD
+from intervals._statistics.fit import Fit
+from intervals._statistics.gathering import gathered, without_each_row
 
 EXPONENTIAL_RATE = "exponential_rate"  # the one model in closed form: the statistic `rate`
 
+_CLIMB_ERROR = 1e-7  # A climb ends within about this share of a standard error of the maximum.
+_WEIGHTS_AT_ONCE = 2**20
+_VALUES_AT_ONCE = 2**18
+
 
 def find_model(model: Any, start: Any, fixed: Any) -> Model:
+    """A model from a user's log-likelihood, or from the name of a scipy distribution."""
     if hasattr(model, "rvs"):
         name = getattr(getattr(model, "dist", model), "name", "gamma")
         raise ValueError(f"model must be a distribution's name, such as '{name}', not the object")
-    return UserModel(model, start, fixed) if callable(model) else scipy_model(model, start, fixed)
+    if callable(model):
+        return UserModel(model, start, fixed)
+    return scipy_model(model, start, fixed)
 
 
-def estimator(model: Model, parameter: str) -> Statistic:
-    index = model.names.index(parameter)
-    return Statistic(
-        f"{model.name}.{parameter}",
-        lambda x: _batch(x, model, index),
-        families=("likelihood", "any", "bootstrap"),
-        columns=1 if hasattr(model, "distribution") else None,
-        ends=model.ends[index],
-        independent_rows=isinstance(model, CompiledModel),
+def free_parameter(model: Model, parameter: object) -> str:
+    """The free parameter of that name. It may be None where just one is free."""
+    if parameter is None and len(model.names) == 1:
+        return model.names[0]
+    if parameter not in model.names:
+        raise ValueError(
+            f"parameter must be a free parameter of {model.name}, not {shown(parameter)}. "
+            + suggestion(parameter or "", model.names)
+        )
+    return str(parameter)
+
+
+def model_estimator(model: Model, parameters: Sequence[str]) -> Estimator:
+    """The estimator of these free parameters. Each estimand is named `model.parameter`."""
+    indices = [model.names.index(parameter) for parameter in parameters]
+    estimands = tuple(Estimand(f"{model.name}.{model.names[i]}", model.ends[i]) for i in indices)
+
+    def fitter(samples: Samples) -> Fit:
+        return _ModelFit(_parameters_of(samples.values, model, indices))
+
+    return Estimator(
+        estimands[0].name,
+        estimands,
+        fitter,
+        LIKELIHOOD,
+        columns=1 if isinstance(model, ScipyModel) else None,
+        independent_samples=isinstance(model, CompiledModel),
     )
 
 
-def find_estimator(model: Any, parameter: Any, start: Any = None, fixed: Any = None) -> Statistic:
-    """`parameter` may be None where just one is free. The name ends with it, after a dot."""
-    found = find_model(model, start, fixed)
-    if parameter is None and len(found.names) == 1:
-        parameter = found.names[0]
-    if parameter not in found.names:
-        raise ValueError(
-            f"parameter must be a free parameter of {found.name}, not {shown(parameter)}. "
-            + suggestion(parameter or "", found.names)
-        )
-    return estimator(found, parameter)
+class _Parameters:
+    """Some parameters of a model in each sample. They are the first axis of what this returns."""
+
+    def __init__(self, x: Array, model: Model, indices: list[int], maxima: Maxima) -> None:
+        self.x = x
+        self.model = model
+        self.indices = indices  # among the model's free parameters
+        self.maxima = maxima
+
+    @property
+    def estimates(self) -> Array:
+        return self.maxima.estimate.T[self.indices]
+
+    def on(self, x: Array, origin: Array | None) -> "_Parameters":
+        """The same in other samples, whose fits start from those of their `origin`."""
+        near = None if origin is None else self.maxima.of(origin)
+        return _parameters_of(np.ascontiguousarray(x), self.model, self.indices, near)
+
+    def replicate(self, samples: slice, part: Part, out: Array) -> None:
+        self._refit(samples, part.indices, out)
+
+    @cached_property
+    def delete_one(self) -> Array:
+        size, n = self.x.shape[:2]
+        values = np.empty((len(self.indices), size, n))
+        for rows, indices in without_each_row(n):
+            self._refit(slice(0, size), indices, values[..., rows])
+        return values
+
+    def _refit(self, samples: slice, indices: Array, out: Array) -> None:
+        for resamples in gathered(self.x, samples, indices):
+            refitted = self.on(resamples.x, resamples.origin)
+            for estimates, table in zip(refitted.estimates, out, strict=True):
+                resamples.write(estimates, table)
 
 
-def every_parameter(model: Model, x: Array) -> Sequence[Batch]:
-    """A batch for each free parameter, from one fit."""
+class _CompiledParameters(_Parameters):
+    """A resample, and a sample with a row left out, are the sample with weights."""
+
+    def __init__(self, x: Array, model: CompiledModel, indices: list[int]) -> None:
+        self._family = model.family
+        with quietly():
+            self._prepared = model.prepare(x)
+            maxima, self._coordinates = model.fit_prepared(x, self._prepared)
+        super().__init__(x, model, indices, maxima)
+
+    def replicate(self, samples: slice, part: Part, out: Array) -> None:
+        self._refit_weighted(samples, part.weights, out)
+
+    @cached_property
+    def delete_one(self) -> Array:
+        size, n = self.x.shape
+        values = np.empty((len(self.indices), size, n))
+        for rows in slices(0, n, max(1, _WEIGHTS_AT_ONCE // n)):
+            weights = 1 - np.eye(rows.stop - rows.start, n, rows.start)
+            self._refit_weighted(slice(0, size), weights, values[..., rows])
+        return values
+
+    def _refit_weighted(self, samples: slice, weights: Array, out: Array) -> None:
+        """Fill (parameters, samples, resamples), for `weights` of (resamples, n)."""
+        points = np.empty((*out.shape[1:], 2))
+        features = self._prepared.features[samples]
+        kernels.fit_weighted(self._family, features, weights, self._coordinates[samples], points)
+        for index, table in zip(self.indices, out, strict=True):
+            link = self._prepared.links[index]
+            table[:] = link(points[..., link.coordinate], samples)
+
+        # Where the sums cancel, or there is no regular maximum, the resample itself is asked.
+        lost = np.isnan(out) & ~np.isnan(self.estimates[:, samples, None])
+        places, resamples = np.nonzero(lost.any(axis=0))
+        for tile in slices(0, len(places), max(1, _VALUES_AT_ONCE // self.x.shape[1])):
+            x = self.x[samples.start + places[tile]]
+            counts = weights[resamples[tile]].astype(int)
+            taken = np.repeat(x.ravel(), counts.ravel()).reshape(len(x), -1)
+            where = slice(None), places[tile], resamples[tile]
+            out[where] = np.where(lost[where], self.on(taken, None).estimates, out[where])
+
+
+def _parameters_of(
+    x: Array, model: Model, indices: list[int], near: Maxima | None = None
+) -> _Parameters:
     if isinstance(model, CompiledModel):
-        return [_batch(x, model, index) for index in range(len(model.names))]
-    fit = model.fit(x)
-    return [EstimatorBatch(x, model, index, fit) for index in range(len(model.names))]
+        return _CompiledParameters(x, model, indices)
+    return _Parameters(x, model, indices, model.fit(x, near))
 
 
-def _batch(x: Array, model: Model, index: int, near: Fit | None = None) -> Batch:
-    if isinstance(model, CompiledModel):
-        return CompiledBatch(x, model, index)
-    return EstimatorBatch(x, model, index, model.fit(x, near))
+class _ModelFit(Fit):
+    def __init__(self, parameters: _Parameters) -> None:
+        positions = range(len(parameters.indices))
+        super().__init__([_ParameterBatch(parameters, position) for position in positions])
+        self._parameters = parameters
+
+    def on(self, x: Array, origin: Array) -> Fit:
+        return _ModelFit(self._parameters.on(x, origin))
+
+    def replicate(self, samples: slice, part: Part, out: Array) -> None:
+        self._parameters.replicate(samples, part, out)
+
+    def replicate_errors(self, samples: slice, part: Part, out: Array) -> None:
+        for resamples in gathered(self.x, samples, part.indices):
+            derived = self.on(resamples.x, resamples.origin)
+            for batch, table in zip(derived.batches, out, strict=True):
+                resamples.write(batch.standard_error, table)
 
 
-class EstimatorBatch(Batch):
-    def __init__(self, x: Array, model: Model, index: int, fit: Fit) -> None:
-        super().__init__(x)
-        self._model, self._index, self._fit = model, index, fit
-        self.constant = fit.status == Status.POINT  # Otherwise the model has a spread of its own.
-        self.notes, self.irregular = fit.failures, fit.irregularities
-        self.value, self.ends = fit.estimate[:, index], model.ends[index]
+class _ParameterBatch(Batch):
+    """The parameter at that position among the `parameters`."""
+
+    def __init__(self, parameters: _Parameters, position: int) -> None:
+        super().__init__(parameters.x)
+        self._parameters = parameters
+        self._position = position
+        self._index = parameters.indices[position]
+        maxima = parameters.maxima
+        self.value = maxima.estimate[:, self._index]
+        self._error = maxima.error[:, self._index]
+        self.notes = maxima.failures
+        self.irregular = maxima.irregularities
+        self.constant = maxima.status == Status.POINT  # Any other model has a spread of its own.
+
+    def on(self, x: Array, origin: Array | None = None) -> Batch:
+        return _ParameterBatch(self._parameters.on(x, origin), self._position)
+
+    @cached_property
+    def delete_one(self) -> Array:
+        return self._parameters.delete_one[self._position]
+
+    def replicate(self, samples: slice, part: Part, out: Array) -> None:
+        replicates = np.empty((len(self._parameters.indices), *out.shape))
+        self._parameters.replicate(samples, part, replicates)
+        out[:] = replicates[self._position]
+
+    def rounding(self, samples: slice, replicates: Array) -> Array:
+        of_climb = np.nan_to_num(_CLIMB_ERROR * self._error[samples])
+        return super().rounding(samples, replicates) + of_climb
 
     @property
     def likelihood(self) -> Likelihood:
         return self
 
-    def on(self, x: Array, origin: Array | None = None) -> Batch:
-        near: Any = None if origin is None else Fit(*(field[origin] for field in self._fit))
-        return _batch(np.ascontiguousarray(x), self._model, self._index, near)
-
-    def rounding(self, rows: slice, replicates: Array) -> Array:
-        # A climb ends within about this share of a standard error of the maximum.
-        return super().rounding(rows, replicates) + np.nan_to_num(
-            1e-7 * self._fit.error[rows, self._index]
-        )
-
     def wald(self, z: float) -> Limits:
-        return self.around(z, self._fit.error[:, self._index], self.irregular)
+        return self.around(z, self._error, self.irregular)
 
     def profile(self, drop: float) -> Limits:
-        return self._model.profile(self.x, self._fit, self._index, drop)
-
-
-class CompiledBatch(EstimatorBatch):
-    """A resample, and a sample with a row left out, are the sample with weights."""
-
-    def __init__(self, x: Array, model: CompiledModel, index: int) -> None:
-        with quietly():
-            self._prepared, self._family = model.prepare(x), model.family
-            fit, self._point = model.fit_prepared(x, self._prepared)
-        super().__init__(x, model, index, fit)
-
-    def _weighted(self, rows: slice, weights: Array, out: Array) -> None:
-        points, link = np.empty((*out.shape, 2)), self._prepared.links[self._index]
-        kernels.fit_weighted(
-            self._family, self._prepared.features[rows], weights, self._point[rows], points
-        )
-        out[:] = link(points[..., link.coordinate], rows)
-        # Where the sums cancel, or there is no regular maximum, the resample itself is asked.
-        row, resample = np.nonzero(np.isnan(out) & ~np.isnan(self.value[rows, None]))
-        step = max(1, 2**18 // self.n)
-        for some in (slice(first, first + step) for first in range(0, len(row), step)):
-            x, counts = self.x[rows.start + row[some]], weights[resample[some]].astype(int)
-            taken = np.repeat(x.ravel(), counts.ravel()).reshape(len(x), -1)
-            out[row[some], resample[some]] = self.on(taken).value
-
-    def replicate(self, rows: slice, part: Part, out: Array) -> None:
-        self._weighted(rows, part.weights, out)
-
-    @cached_property
-    def delete_one(self) -> Array:
-        out, step = np.empty((self.size, self.n)), max(1, 2**20 // self.n)
-        for first in range(0, self.n, step):
-            weights = 1 - np.eye(min(step, self.n - first), self.n, first)
-            self._weighted(slice(0, self.size), weights, out[:, first : first + step])
-        return out
+        return self._parameters.model.profile(self.x, self._parameters.maxima, self._index, drop)

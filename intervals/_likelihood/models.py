@@ -10,8 +10,8 @@ import numpy as np
 
 from _covlab.arguments import is_number, numbers_in, shown, suggestion
 from _covlab.arrays import Array
-from intervals._likelihood.fit import LOST, SPIKED, Fit, Status, overwrite
 from intervals._likelihood.frame import Frame
+from intervals._likelihood.maxima import LOST, SPIKED, Maxima, Status, overwrite
 from intervals._likelihood.newton import Peak, among, maximise
 from intervals._likelihood.profile import profile_limit
 from intervals._likelihood.search import best_peak, past_kinks, search
@@ -20,7 +20,7 @@ from intervals._limits import Limits, Note
 
 
 class _Solved(NamedTuple):
-    fit: Fit
+    fit: Maxima
     frame: Frame
     top: Summit
     ends: Array
@@ -70,20 +70,20 @@ class Model(ABC):
     def _more_starts(self, frame: Frame, rows: Array) -> Array | None:
         return None
 
-    def _foresee(self, x: Array, frame: Frame, fit: Fit) -> None:  # noqa: B027
+    def _foresee(self, x: Array, frame: Frame, fit: Maxima) -> None:  # noqa: B027
         """Give a status to the samples that need no search."""
 
-    def _keep_support(self, x: Array, fit: Fit, rows: Array) -> None:  # noqa: B027
+    def _keep_support(self, x: Array, fit: Maxima, rows: Array) -> None:  # noqa: B027
         """Undo what rounding does to an estimate on an edge."""
 
-    def fit(self, x: Array, near: Fit | None = None) -> Fit:
+    def fit(self, x: Array, near: Maxima | None = None) -> Maxima:
         """Fit each sample; `near` holds the fits of similar samples to start from."""
         with quietly():
             return self._solve(x, near).fit
 
-    def _solve(self, x: Array, near: Fit | None = None) -> _Solved:
+    def _solve(self, x: Array, near: Maxima | None = None) -> _Solved:
         frame, size = self._frame(x), len(self.names)
-        fit = Fit.blank(len(x), size)
+        fit = Maxima.blank(len(x), size)
         self._foresee(x, frame, fit)
         todo = fit.status == Status.ADRIFT
         start = np.full((len(x), size), np.nan)
@@ -124,7 +124,7 @@ class Model(ABC):
         capped = np.array(shapes) & (np.array(self.names) != "scale")
         frame.ceiling[rows] = np.where(capped, np.fmax(np.log(1e6), start + np.log(1e3)), np.inf)
 
-    def profile(self, x: Array, fit: Fit, parameter: int, drop: float) -> Limits:
+    def profile(self, x: Array, fit: Maxima, parameter: int, drop: float) -> Limits:
         with quietly():
             fit, frame, top, ends = self._solve(x, fit)
             found, spiked = [], np.zeros(len(x), bool)

@@ -9,8 +9,8 @@ import numpy as np
 from _covlab.arguments import choice
 from _covlab.arrays import Array
 from _covlab.distributions import draw_from, parameter_names, parameter_range, scipy_distributions
-from intervals._likelihood.fit import Fit, Status
 from intervals._likelihood.frame import Frame
+from intervals._likelihood.maxima import Maxima, Status
 from intervals._likelihood.models import Model
 from intervals._likelihood.starts import grid_starts
 
@@ -106,7 +106,7 @@ class ScipyModel(Model):
         grid = frame.coordinates(self._grid(frame.z[rows]))
         return grid[:, grid.shape[1] // 2 :: max(1, grid.shape[1] // 16)]
 
-    def _keep_support(self, x: Array, fit: Fit, rows: Array) -> None:
+    def _keep_support(self, x: Array, fit: Maxima, rows: Array) -> None:
         last_digit = np.spacing(np.abs(x[rows]).max(axis=1))[:, None]
         loc, scale = (np.array(self.names) == name for name in ("loc", "scale"))
         for down, wider in ((1, 0), (0, 1), (0, -1), (1, 3), (-1, 0), (4, 0), (0, -4), (4, 12)):
@@ -140,7 +140,7 @@ class ScipyModel(Model):
             starts if self._given is None else np.hstack([starts, self._best_of_grid(frame, rows)])
         )
 
-    def _foresee(self, x: Array, frame: Frame, fit: Fit) -> None:
+    def _foresee(self, x: Array, frame: Frame, fit: Maxima) -> None:
         flat: Any = (x == x[:, :1]).all(axis=1) & self._continuous
         if self.names == ("loc", "scale"):
             fit.status[flat] = Status.POINT

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._likelihood.fit import Status, overwrite
 from intervals._likelihood.frame import Frame
+from intervals._likelihood.maxima import Status, overwrite
 from intervals._likelihood.newton import Peak, among, maximise
 from intervals._likelihood.simplex import Summit, falls, summit
 

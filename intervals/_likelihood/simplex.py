@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._likelihood.fit import overwrite
+from intervals._likelihood.maxima import overwrite
 from intervals._likelihood.newton import Objective, Peak, among, maximise
 
 _MOVES = np.array([1, 2, 0.5, -0.5])  # reflect, expand, and contract outside or inside

@@ -8,27 +8,28 @@ from intervals._levels import normal_quantile
 from intervals._limits import Limits, Note
 from intervals._methods.registry import SUPPORT, method
 from intervals._statistics.batch import Batch
+from intervals._statistics.families import ANY, LIKELIHOOD
 
 
-@method("likelihood")
+@method(LIKELIHOOD)
 def hessian(batch: Batch, level: float) -> Limits:
     """The estimate ± z standard errors from the curvature of the log-likelihood."""
     return batch.likelihood.wald(normal_quantile(level))
 
 
-@method("likelihood", in_range=True)
+@method(LIKELIHOOD, in_range=True)
 def profile(batch: Batch, level: float) -> Limits:
     """The profile likelihood, calibrated by χ²."""
     return batch.likelihood.profile(normal_quantile(level) ** 2 / 2)
 
 
-@method("likelihood", in_range=True, **SUPPORT)
+@method(LIKELIHOOD, in_range=True, **SUPPORT)
 def lr(batch: Batch, level: float, K: float) -> Limits:
     """The profile likelihood, cut at 1/K of its maximum. Ignores the level."""
     return batch.likelihood.profile(math.log(K))
 
 
-@method("any")
+@method(ANY)
 def jackknife(batch: Batch, level: float) -> Limits:
     """The estimate ± z standard errors from leaving out one row at a time."""
     irregular = np.zeros(batch.size, bool)

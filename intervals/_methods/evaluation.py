@@ -1,103 +1,141 @@
-"""Apply methods to a batch. A single call and a study both come through here."""
+"""Apply an estimator and methods to samples. A single call and a study both come through here."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-# Importing these registers their methods, in the order in which they are listed.
-# isort: off
-from intervals._methods.proportion import closed_form, numerical  # noqa: F401
-from intervals._methods.two_proportions import formulas, tests_inverted  # noqa: F401
-from intervals._methods import poisson, mean, one_sample, two_samples  # noqa: F401
-from intervals._methods import estimators, bootstrap  # noqa: F401
-
-# isort: on
-from collections.abc import Callable
-from typing import Any
-
-from _covlab.arrays import Array
-from intervals._levels import two_sided
+from _covlab.arrays import Array, slices
 from intervals._limits import Limits, Note, one_sided
-from intervals._methods.registry import COUNTED
 from intervals._methods.request import Request
-from intervals._resampling.readings import Draws, Readings
-from intervals._resampling.resamplers import Resampling
+from intervals._resampling.readings import Readings, read_replicates
+from intervals._resampling.settings import Resampling, Wanted
+from intervals._samples import Samples
+from intervals._schemes.scheme import Draws
 from intervals._statistics.batch import Batch
+from intervals._statistics.estimator import Estimator
+from intervals._statistics.families import LIKELIHOOD, CountFamily, Counts
+from intervals._statistics.fit import Fit
 
 _CHUNK = 2**14  # counts at a time, so that a formula's temporaries stay in the cache
+_MOST_IN_ONE_CHUNK = 2**17  # Up to here it pays more that a method can see all counts of an n.
 
 
-def _rule(request: Request) -> tuple[Callable[..., Any], float]:
-    """The function and the level that give the request's limit."""
-    method = request.method
-    if request.alternative == "two-sided":
-        return method.function, request.level
-    if method.bounds:
-        return method.bounds, request.level
-    return method.function, two_sided(request.level)
+class Estimates(NamedTuple):
+    """What many samples give for one estimand."""
+
+    estimate: Array
+    limits: list[Limits]  # for each request
+    error: Exception | None  # the first that a user's statistic raised
+
+
+def evaluate(
+    estimator: Estimator,
+    samples: Samples,
+    requests: Sequence[Request] = (),
+    draws: Draws | None = None,
+) -> list[Estimates]:
+    """For each estimand, the estimates and the limits of each request. Bootstraps need `draws`."""
+    fit = estimator.fit(samples)
+    results = []
+    with np.errstate(all="ignore"):
+        readings = _read(fit, requests, draws)
+        for index, batch in enumerate(fit.batches):
+            of_estimand = {resampling: read[index] for resampling, read in readings.items()}
+            limits = _both_limits(batch, samples, requests, of_estimand)
+            ends = estimator.estimands[index].ends
+            sided = [
+                one_sided(both, request.alternative, ends)
+                for both, request in zip(limits, requests, strict=True)
+            ]
+            results.append(Estimates(batch.estimate, sided, batch.error))
+    return results
 
 
 def count_limits(request: Request, *counts: Array) -> Limits:
-    """Limits for flat arrays of counts."""
-    (function, level), size = _rule(request), counts[0].size
-    low, high = np.empty(size), np.empty(size)
+    """The limits of a method for counts, from flat arrays of those."""
+    family = request.method.family
+    assert isinstance(family, CountFamily)
+    return one_sided(_both_count_limits(request, counts), request.alternative, family.ends)
+
+
+def _both_count_limits(request: Request, counts: Sequence[Array]) -> Limits:
+    function, level = request.rule
+    size = counts[0].size
+    low = np.empty(size)
+    high = np.empty(size)
     with np.errstate(all="ignore"):
-        step = size if size <= 8 * _CHUNK else _CHUNK
-        for first in range(0, size, max(step, 1)):
-            some = slice(first, first + step)
-            low[some], high[some] = function(
-                *(each[some].astype(float) for each in counts), level, **request.options
-            )
-    return one_sided(Limits(low, high), request.alternative, COUNTED[request.method.family][1])
+        for chunk in slices(0, size, _MOST_IN_ONE_CHUNK if size <= _MOST_IN_ONE_CHUNK else _CHUNK):
+            as_floats = [count[chunk].astype(float) for count in counts]
+            low[chunk], high[chunk] = function(*as_floats, level, **request.options)
+    return Limits(low, high)
 
 
-def evaluate(batch: Batch, requests: Sequence[Request], draws: Draws | None = None) -> list[Limits]:
-    """The limits of each request. Only bootstraps need `draws`."""
+def _read(
+    fit: Fit, requests: Sequence[Request], draws: Draws | None
+) -> dict[Resampling, list[Readings]]:
+    """Resample once for each of the settings, and read all that their methods want."""
     wanted = defaultdict(set)
     for request in requests:
         if request.resampling and request.method.reads:
-            wanted[request.resampling].add((request.method.reads, _rule(request)[1]))
-    with np.errstate(all="ignore"):
-        readings = {
-            resampling: Readings(batch, resampling, reads, draws)
-            for resampling, reads in wanted.items()
-            if draws
-        }
-        known: dict[Any, Limits] = {}  # An interval and its two bounds are one computation.
-        found = []
-        for request in requests:
-            if request.method.family in COUNTED:
-                found.append(_from_counts(batch, request))
-                continue
-            key = _rule(request), repr(request.options), request.resampling
-            if key not in known:
-                known[key] = _limits(batch, request, readings)
-            found.append(one_sided(known[key], request.alternative, batch.ends))
-        return found
+            wanted[request.resampling].add(Wanted(request.method.reads, request.rule.level))
+    readings = {}
+    for resampling, of_resampling in wanted.items():
+        assert draws is not None, "a bootstrap needs draws"
+        readings[resampling] = read_replicates(fit, resampling, of_resampling, draws)
+    return readings
 
 
-def _from_counts(batch: Batch, request: Request) -> Limits:
-    table = np.column_stack(np.broadcast_arrays(*batch.counts))
-    successes = table[:, 0] if table.shape[1] == 2 else table[:, 0] * (batch.n + 1) + table[:, 2]
-    _, first, which = np.unique(successes, return_index=True, return_inverse=True)
-    limits = count_limits(request, *table[first].T)
+def _both_limits(
+    batch: Batch,
+    samples: Samples,
+    requests: Sequence[Request],
+    readings: dict[Resampling, Readings],
+) -> list[Limits]:
+    """The lower and the upper limits of each request, also where it wants just one."""
+    known: dict[Hashable, Limits] = {}  # An interval and its two bounds are one computation.
+    limits = []
+    for request in requests:
+        key = request.rule, repr(request.options), request.resampling
+        if key not in known:
+            family = request.method.family
+            if isinstance(family, CountFamily):
+                known[key] = _from_counts(request, family.count(samples))
+            else:
+                known[key] = _from_batch(request, batch, readings)
+        limits.append(known[key])
+    return limits
+
+
+def _from_counts(request: Request, counts: Counts) -> Limits:
+    """Many samples have the same counts, so the method gets each set of them once."""
+    codes: Array = np.zeros(1, np.int64)  # equal for samples whose counts so far are equal
+    for count in counts:
+        if np.ndim(count):
+            values, ranks = np.unique(count, return_inverse=True)
+            codes = codes * len(values) + ranks
+    _, first, which = np.unique(codes, return_index=True, return_inverse=True)
+    distinct = [count[first] for count in np.broadcast_arrays(*counts)]
+    limits = _both_count_limits(request, distinct)
     return Limits(limits.low[which], limits.high[which])
 
 
-def _limits(batch: Batch, request: Request, readings: Mapping[Resampling, Readings]) -> Limits:
-    (function, level), method = _rule(request), request.method
-    given = readings[request.resampling] if request.resampling else batch
-    limits = function(given, level, **request.options)
-    # A model has a spread of its own, whatever the data have.
-    if method.family == "likelihood" or (request.resampling and request.resampling.model):
-        return _special_cases(batch, limits, batch.constant & np.isnan(limits.low))
-    if request.resampling and method.in_range:
+def _from_batch(request: Request, batch: Batch, readings: dict[Resampling, Readings]) -> Limits:
+    function, level = request.rule
+    method = request.method
+    resampling = request.resampling
+    limits = function(readings[resampling] if resampling else batch, level, **request.options)
+    if method.family == LIKELIHOOD or (resampling and not resampling.scheme.draws_units):
+        # A model has a spread of its own, whatever the data have.
+        return _with_special_cases(batch, limits, batch.constant & np.isnan(limits.low))
+    if resampling and method.in_range:
         limits = batch.within_sample(limits, request.level)
-    return _special_cases(batch, limits, batch.constant & (not method.needs_spread))
+    return _with_special_cases(batch, limits, batch.constant & (not method.needs_spread))
 
 
-def _special_cases(batch: Batch, limits: Limits, constant: Array) -> Limits:
+def _with_special_cases(batch: Batch, limits: Limits, constant: Array) -> Limits:
+    """Both limits are the estimate where that is NaN, and in the `constant` samples."""
     undefined = np.isnan(batch.estimate)
     constant = constant & ~np.isinf(batch.estimate)
     special = constant | undefined
@@ -107,8 +145,11 @@ def _special_cases(batch: Batch, limits: Limits, constant: Array) -> Limits:
         *batch.notes,
         Note(undefined, "the statistic is undefined (NaN) for these data"),
         Note(constant & ~undefined, "the data have no spread, so the interval has no width"),
-        *(note._replace(samples=note.samples & ~special) for note in limits.notes),
+        *(note.only(~special) for note in limits.notes),
     )
-    low, high = (np.where(special, batch.estimate, limit) for limit in limits[:2])
-    se = None if limits.se is None else np.where(special, 0 * batch.estimate, limits.se)
+    low = np.where(special, batch.estimate, limits.low)
+    high = np.where(special, batch.estimate, limits.high)
+    se = limits.se
+    if se is not None:
+        se = np.where(special, 0 * batch.estimate, se)
     return Limits(low, high, notes, se)

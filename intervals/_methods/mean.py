@@ -6,21 +6,22 @@ from intervals._levels import normal_quantile, t_quantile
 from intervals._limits import Limits
 from intervals._methods.registry import SUPPORT, method
 from intervals._statistics.batch import Batch
+from intervals._statistics.families import MEAN
 
 
-@method("mean")
+@method(MEAN)
 def t(batch: Batch, level: float) -> Limits:
     """The mean ± Student's t standard errors."""
     return batch.around(t_quantile(level, batch.n - 1), batch.standard_error)
 
 
-@method("mean")
+@method(MEAN)
 def z(batch: Batch, level: float) -> Limits:
     """The mean ± z standard errors."""
     return batch.around(normal_quantile(level), batch.standard_error)
 
 
-@method("mean", **SUPPORT)
+@method(MEAN, **SUPPORT)
 def lr_t(batch: Batch, level: float, K: float) -> Limits:
     """The 1/K support interval under Student's t. Ignores the level."""
     # K**(2/n) - 1 cancels for large n.
@@ -28,19 +29,19 @@ def lr_t(batch: Batch, level: float, K: float) -> Limits:
     return batch.around(factor, batch.standard_error)
 
 
-@method("mean", **SUPPORT)
+@method(MEAN, **SUPPORT)
 def lr_z(batch: Batch, level: float, K: float) -> Limits:
     """The 1/K support interval under the normal distribution. Ignores the level."""
     return batch.around(math.sqrt(2 * math.log(K)), batch.standard_error)
 
 
-@method("mean")
+@method(MEAN)
 def hpd_t(batch: Batch, level: float) -> Limits:
     """Highest posterior density under Student's t and a flat prior; equals t."""
     return t(batch, level)
 
 
-@method("mean")
+@method(MEAN)
 def hpd_z(batch: Batch, level: float) -> Limits:
     """Highest posterior density under the normal distribution and a flat prior; equals z."""
     return z(batch, level)

@@ -9,14 +9,15 @@ from scipy.special import betainc
 from _covlab.arrays import Array
 from intervals._levels import normal_quantile, t_quantile
 from intervals._limits import Limits, Note
-from intervals._methods.gamma import gamma_quantile
 from intervals._methods.registry import method
+from intervals._special.gamma import gamma_quantile
+from intervals._statistics.families import CORRELATION, QUANTILE, TRIMMED_MEAN, VARIANCE
 from intervals._statistics.moments import MomentBatch
 from intervals._statistics.quantiles import QuantileBatch
 from intervals._statistics.trimmed import TrimmedBatch
 
 
-@method("trimmed_mean")
+@method(TRIMMED_MEAN)
 def tukey_mclaughlin(batch: TrimmedBatch, level: float) -> Limits:
     """The trimmed mean ± t standard errors, from the winsorised variance."""
     se = batch.winsorised_std / ((1 - 2 * batch.cut) * math.sqrt(batch.n))
@@ -24,7 +25,7 @@ def tukey_mclaughlin(batch: TrimmedBatch, level: float) -> Limits:
     return batch.around(t_quantile(level, batch.kept - 1), se, (few,))
 
 
-@method("quantile", needs_spread=True)
+@method(QUANTILE, needs_spread=True)
 def order_statistic(batch: QuantileBatch, level: float) -> Limits:
     """Two of the sample's values, by their ranks; never covers less than the level."""
     n, tail = batch.n, (1 - level) / 2
@@ -52,7 +53,7 @@ def times_variance(batch: MomentBatch, factor: Array | float) -> Array:
     return batch.estimate * factor ** (batch.moments.dimension[0] / 2)
 
 
-@method("variance", needs_spread=True, in_range=True)
+@method(VARIANCE, needs_spread=True, in_range=True)
 def bonett(batch: MomentBatch, level: float) -> Limits:
     """On the log scale, with a standard error from the sample's kurtosis."""
     n, z = batch.n, normal_quantile(level)
@@ -69,7 +70,7 @@ def bonett(batch: MomentBatch, level: float) -> Limits:
     return Limits(low, high, (Note(batch.constant, "data without spread have no kurtosis"),))
 
 
-@method("variance", in_range=True)
+@method(VARIANCE, in_range=True)
 def chi_square(batch: MomentBatch, level: float) -> Limits:
     """Exact for normal data, and for no other."""
     shape = np.array([(batch.n - 1) / 2])
@@ -78,7 +79,7 @@ def chi_square(batch: MomentBatch, level: float) -> Limits:
     return Limits(low, high)
 
 
-@method("correlation", in_range=True)
+@method(CORRELATION, in_range=True)
 def fisher_z(batch: MomentBatch, level: float) -> Limits:
     """Normal on the scale of artanh r, as it is for normal data."""
     r = batch.estimate

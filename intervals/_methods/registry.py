@@ -1,84 +1,46 @@
 """The register of interval methods.
 
 An entry gives a method its name in the library, in studies and on the command line, its line in
-`covlab methods`, and the contract tests. A family says what the method's function receives:
+`covlab methods`, and the contract tests. Its family says what the method's function receives:
 
-    one of COUNTED   (k, n, level, **options), or the other counts   flat arrays   -> low, high
-    bootstrap        (readings, level, **options)                    `Readings`    -> `Limits`
+    a `CountFamily`  (k, n, level, **options), or its other counts   flat arrays   -> low, high
+    BOOTSTRAP        (readings, level, **options)                    `Readings`    -> `Limits`
     any other        (batch, level, **options)                       a `Batch`     -> `Limits`
-
-A one-sided bound at level L is the matching limit at 2L - 1, unless the entry has `bounds`: a
-function like the first, which gives the lower and the upper bound, each at the level.
 """
 
-import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from _covlab.arguments import is_number, no_other_options, shown
+from _covlab.arrays import Array
+from intervals._resampling.settings import Reading
+from intervals._statistics.families import Family
 
-FAMILIES = {
-    "proportion": "For a proportion",
-    "difference": "For the difference of two proportions",
-    "ratio": "For the ratio of two proportions",
-    "odds_ratio": "For an odds ratio",
-    "poisson": "For a Poisson rate",
-    "mean": "For a mean",
-    "trimmed_mean": "For a trimmed mean",
-    "quantile": "For a median or quantile",
-    "variance": "For a variance or standard deviation",
-    "correlation": "For a correlation",
-    "two_means": "For the difference of two means",
-    "two_trimmed_means": "For the difference of two trimmed means",
-    "two_variances": "For the ratio of two variances or standard deviations",
-    "likelihood": "For a maximum-likelihood estimator, and for rate",
-    "any": "For any statistic",
-    "bootstrap": "Bootstraps, for any statistic",
-}
-DEFAULTS = {
-    "proportion": "hpd",
-    "difference": "newcombe",
-    "ratio": "koopman",
-    "odds_ratio": "mid_p",
-    "poisson": "garwood",
-    "two_means": "welch",
-    "two_trimmed_means": "yuen",
-    "two_variances": "f",
-}
-# The families whose data are counts: the names of those, and the range of the parameter.
-_TABLE = ("k1", "n1", "k2", "n2")
-COUNTED = {
-    "proportion": (("k", "n"), (0.0, 1.0)),
-    "difference": (_TABLE, (-1.0, 1.0)),
-    "ratio": (_TABLE, (0.0, math.inf)),
-    "odds_ratio": (_TABLE, (0.0, math.inf)),
-    "poisson": (("k", "exposure"), (0.0, math.inf)),
-}
-
-# What a bootstrap reads from its replicates; `_resampling/readings.py` supplies each.
-Reading = Literal["quantiles", "expanded", "corrected", "accelerated", "spread", "pivots", "inner"]
 Function = TypeVar("Function", bound=Callable[..., Any])
+Pair = tuple[Array, Array]  # the lower and the upper limits, as a method for counts returns them
 
 
 @dataclass(frozen=True)
 class Option:
     default: Any
-    check: Callable[[Any], Any]
+    check: Callable[[Any], Any]  # returns the value that the method gets, or raises ValueError
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
-    family: str
+    family: Family
     function: Callable[..., Any]
     options: Mapping[str, Option] = field(default_factory=dict)
-    reads: Reading | None = None
+    reads: Reading | None = None  # what a bootstrap needs of the replicates
+    # A function like the first, for the lower and the upper bound, each at the level. Without it,
+    # a one-sided bound at level L is the matching limit at 2L - 1.
     bounds: Callable[..., Any] | None = None
     has_level: bool = True
-    needs_spread: bool = False  # data without any are its own business, and give no point
-    in_range: bool = False  # the limits never leave the parameter's range
-    symmetric: bool = True  # mirrored data give the mirrored interval
+    needs_spread: bool = False  # It deals with data without spread itself, and gives no point.
+    in_range: bool = False  # The limits never leave the estimand's range.
+    symmetric: bool = True  # Mirrored data give the mirrored interval.
 
     @property
     def summary(self) -> str:
@@ -96,8 +58,13 @@ class Method:
 METHODS: list[Method] = []
 
 
-def method(family: str, name: str | None = None, **traits: Any) -> Callable[[Function], Function]:
-    """Register a function under its own name; its docstring's first line describes it."""
+def method(
+    family: Family, name: str | None = None, **traits: Any
+) -> Callable[[Function], Function]:
+    """Register a function, by default under its own name. `traits` are fields of `Method`.
+
+    The first line of the function's docstring describes the method to users.
+    """
 
     def register(function: Function) -> Function:
         METHODS.append(Method(name or function.__name__, family, function, **traits))
@@ -106,8 +73,13 @@ def method(family: str, name: str | None = None, **traits: Any) -> Callable[[Fun
     return register
 
 
-def methods_of(families: Collection[str]) -> dict[str, Method]:
+def methods_of(families: Collection[Family]) -> dict[str, Method]:
     return {entry.name: entry for entry in METHODS if entry.family in families}
+
+
+def all_families() -> tuple[Family, ...]:
+    """The families that have methods, in the order of their first."""
+    return tuple(dict.fromkeys(entry.family for entry in METHODS))
 
 
 def _check_support_ratio(value: Any) -> float:

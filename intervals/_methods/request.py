@@ -1,14 +1,24 @@
 """A request: a method with its options, its level and, for a bootstrap, how to resample."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from _covlab.arguments import choice, probability, spelled, suggestion
+from intervals._levels import two_sided
 from intervals._methods.registry import METHODS, Method, methods_of
-from intervals._resampling.resamplers import Resampling, resampling_for
+from intervals._resampling.settings import Resampling, resampling_for
+from intervals._statistics.families import MEAN, Family
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+_MOST_INNER_BY_DEFAULT = 1000
+
+
+class Rule(NamedTuple):
+    """The function to call for a request's limits, and the level to give it."""
+
+    function: Callable[..., Any]
+    level: float
 
 
 @dataclass(frozen=True)
@@ -19,35 +29,48 @@ class Request:
     resampling: Resampling | None = None
     alternative: str = "two-sided"
 
-    def at(self, level: float, alternative: Any = "two-sided") -> "Request":
+    def at(self, level: object, alternative: object = "two-sided") -> "Request":
+        """The same request at another level and alternative, both checked."""
         alternative = choice("alternative", alternative, ALTERNATIVES)
         if alternative != "two-sided" and not self.method.has_level:
+            instead = "t" if self.method.family == MEAN else "profile"
             raise ValueError(
                 f"method '{self.method.name}' has no level, and so no one-sided bound; use "
-                f"'{'t' if self.method.family == 'mean' else 'profile'}'"
+                f"'{instead}'"
             )
         return replace(self, level=checked_level(level, alternative), alternative=alternative)
 
     @property
+    def rule(self) -> Rule:
+        if self.alternative == "two-sided":
+            return Rule(self.method.function, self.level)
+        if self.method.bounds:
+            return Rule(self.method.bounds, self.level)
+        return Rule(self.method.function, two_sided(self.level))
+
+    @property
     def settings(self) -> dict[str, Any]:
         """All but the level that determines its limits, under the names that a user gives."""
-        own = {"method": self.method.name, **self.options}
-        return own | (self.resampling.settings if self.resampling else {})
+        settings = {"method": self.method.name, **self.options}
+        if self.resampling:
+            settings |= self.resampling.settings
+        return settings
 
     @property
     def shares_resamples(self) -> bool:
         """Whether the samples of a block are resampled alike, which correlates their limits."""
-        return self.resampling is not None and self.resampling.model is None
+        return self.resampling is not None and self.resampling.scheme.draws_units
 
 
-def checked_level(level: Any, alternative: str) -> float:
-    level = probability("level", level)
-    if alternative != "two-sided" and level <= 0.5:
-        raise ValueError(f"a one-sided bound needs a level above 0.5, not {level:g}")
-    return level
+def checked_level(level: object, alternative: str) -> float:
+    checked = probability("level", level)
+    if alternative != "two-sided" and checked <= 0.5:
+        raise ValueError(f"a one-sided bound needs a level above 0.5, not {checked:g}")
+    return checked
 
 
-def find_method(name: Any, families: Collection[str], purpose: str) -> Method:
+def find_method(name: object, families: Collection[Family], purpose: str) -> Method:
+    """The method of that name in these families. `purpose`, such as "a mean", is for errors."""
     known = methods_of(families)
     word = spelled(name) if isinstance(name, str) else None
     if word not in known and any(method.name == word for method in METHODS):
@@ -58,20 +81,25 @@ def find_method(name: Any, families: Collection[str], purpose: str) -> Method:
 
 def request_for(
     method: Method,
-    level: Any,
+    level: object,
     options: Mapping[str, Any],
-    alternative: Any = "two-sided",
-    **bootstrap: Any,
+    alternative: object = "two-sided",
+    **bootstrap: object,
 ) -> Request:
-    """Checks all of them. Only a bootstrap heeds `bootstrap`, the keywords of `resampling_for`."""
+    """A request from what a user wrote, checked.
+
+    Only a bootstrap heeds `bootstrap`, the keywords of `resampling_for`.
+    """
     settled = method.settle(options)
-    resampling = resampling_for(**bootstrap) if method.reads else None
-    if resampling and resampling.model and method.reads in ("accelerated", "inner"):
+    if method.reads is None:
+        return Request(method, 0.95, settled).at(level, alternative)
+    resampling = resampling_for(**bootstrap)
+    if method.reads in ("accelerated", "inner") and not resampling.scheme.draws_units:
         raise ValueError(
             f"method '{method.name}' does not exist for a parametric bootstrap; "
             "use 'percentile' or 'bc'"
         )
-    if resampling and method.reads == "inner":
-        inner = settled.pop("inner_resamples") or min(resampling.resamples, 1000)
-        resampling = replace(resampling, inner=inner)
+    if method.reads == "inner":
+        by_default = min(resampling.resamples, _MOST_INNER_BY_DEFAULT)
+        resampling = replace(resampling, inner=settled.pop("inner_resamples") or by_default)
     return Request(method, 0.95, settled, resampling).at(level, alternative)

@@ -1,7 +1,8 @@
 """The textbook intervals for two samples. `docs/methods.md` gives the sources."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -9,53 +10,66 @@ from _covlab.arrays import Array
 from intervals._levels import t_quantile
 from intervals._limits import Limits, Note
 from intervals._methods.one_sample import times_variance
-from intervals._methods.proportion import beta
 from intervals._methods.registry import method
+from intervals._special import beta
 from intervals._statistics.contrasts import ContrastBatch
+from intervals._statistics.families import TWO_MEANS, TWO_TRIMMED_MEANS, TWO_VARIANCES
+from intervals._statistics.moments import MomentBatch
+from intervals._statistics.trimmed import TrimmedBatch
 
 
-def _satterthwaite(batch: ContrastBatch, errors: list[Array], sizes: Any, level: float) -> Limits:
+def _satterthwaite(
+    batch: ContrastBatch, errors: Sequence[Array], sizes: Sequence[int], level: float
+) -> Limits:
+    """The difference ± t standard errors, from each group's error and the size it rests on."""
     se = np.hypot(*errors)
     df = 1 / sum((error / se) ** 4 / (n - 1) for error, n in zip(errors, sizes, strict=True))
     return batch.around(t_quantile(level, np.where(se == 0, 1, df)), se)
 
 
-@method("two_means")
+@method(TWO_MEANS)
 def welch(batch: ContrastBatch, level: float) -> Limits:
     """The difference ± t standard errors, with each group's own variance."""
-    return _satterthwaite(
-        batch, [group.standard_error for group in batch.groups], batch.sizes, level
-    )
+    errors = [group.standard_error for group in batch.groups]
+    return _satterthwaite(batch, errors, batch.sizes, level)
 
 
-@method("two_means")
+@method(TWO_MEANS)
 def pooled(batch: ContrastBatch, level: float) -> Limits:
     """The difference ± t standard errors, with one variance for both groups."""
-    roots = [group.standard_error * math.sqrt(group.n * (group.n - 1)) for group in batch.groups]
-    se = np.hypot(*roots) * math.sqrt(sum(1 / n for n in batch.sizes) / (batch.n - 2))
-    return batch.around(t_quantile(level, batch.n - 2), se)
+    df = batch.n - 2
+    roots_of_squares = [
+        group.standard_error * math.sqrt(group.n * (group.n - 1)) for group in batch.groups
+    ]
+    se = np.hypot(*roots_of_squares) * math.sqrt(sum(1 / n for n in batch.sizes) / df)
+    return batch.around(t_quantile(level, df), se)
 
 
-@method("two_trimmed_means")
+@method(TWO_TRIMMED_MEANS)
 def yuen(batch: ContrastBatch, level: float) -> Limits:
     """Welch's interval for trimmed means, from the winsorised variances."""
-    groups: Any = batch.groups
-    errors = [g.winsorised_std * np.sqrt(np.divide(g.n - 1, g.kept * (g.kept - 1))) for g in groups]
-    kept = np.array([group.kept for group in groups])
-    few = Note(np.full(batch.size, kept.min() < 2), "trimming must leave at least 2 values")
-    return _satterthwaite(batch, errors, kept, level)._replace(notes=(few,))
+    groups = cast(Sequence[TrimmedBatch], batch.groups)
+    errors = [
+        group.winsorised_std * np.sqrt(np.divide(group.n - 1, group.kept * (group.kept - 1)))
+        for group in groups
+    ]
+    kept = [group.kept for group in groups]
+    too_few = Note(np.full(batch.size, min(kept) < 2), "trimming must leave at least 2 values")
+    return _satterthwaite(batch, errors, kept, level)._replace(notes=(too_few,))
 
 
-@method("two_variances", in_range=True)
+@method(TWO_VARIANCES, in_range=True)
 def f(batch: ContrastBatch, level: float) -> Limits:
     """Exact for normal data, and for no other."""
-    first, second = batch.groups
-    a, b = (np.array([(n - 1) / 2]) for n in batch.sizes)
-    # An F quantile is b/a times the odds of a beta quantile.
-    logits = beta.quantile(b, a, (1 - level) / 2), -beta.quantile(a, b, (1 - level) / 2)
-    bottom = times_variance(second, 1.0)  # type: ignore[arg-type]
-    low, high = (times_variance(first, a / b * np.exp(t)) / bottom for t in logits)  # type: ignore[arg-type]
-    flat = Note(
-        first.constant | second.constant, "a group has no spread, so the interval has no width"
-    )
-    return Limits(low, high, (flat,))
+    first, second = cast(Sequence[MomentBatch], batch.groups)
+    a = np.array([(first.n - 1) / 2])
+    b = np.array([(second.n - 1) / 2])
+    tail = (1 - level) / 2
+
+    def limit(logit: Array) -> Array:
+        # An F quantile is b/a times the odds of a beta quantile.
+        return times_variance(first, a / b * np.exp(logit)) / times_variance(second, 1.0)
+
+    text = "a group has no spread, so the interval has no width"
+    flat = Note(first.constant | second.constant, text)
+    return Limits(limit(beta.quantile(b, a, tail)), limit(-beta.quantile(a, b, tail)), (flat,))

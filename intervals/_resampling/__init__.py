@@ -1,1 +1,1 @@
-"""Resampling: plans, replicates, and what the bootstraps read from them."""
+"""From replicates to what the bootstraps read from them. `readings.py` is the way in."""

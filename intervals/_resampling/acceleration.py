@@ -1,72 +1,81 @@
 """BCa's acceleration: the skewness of the observations' influence on the statistic."""
 
-from typing import Any
-
 import numpy as np
 import scipy  # which imports scipy.linalg when that is first used
 
 from _covlab.arrays import Array
 from intervals._plans.plan import Plan
-from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums, power_sums
 
-
-def jackknife_acceleration(batch: Batch) -> Array:
-    # Leaving an observation out moves the statistic against its influence.
-    return -_skewness(batch.influence_sums)
+# A row of which the others explain all but this share is no regressor of its own.
+_COLLINEAR = 1e-9
 
 
-def _skewness(sums: PowerSums) -> Array:
-    return np.where(sums.squares == 0, 0.0, sums.cubes / (6 * sums.squares * np.sqrt(sums.squares)))
+def jackknife_acceleration(sums: PowerSums) -> Array:
+    """From the sums of the delete-one estimates, which move against the influence."""
+    return -_acceleration(sums)
+
+
+def _acceleration(influence: PowerSums) -> Array:
+    _, squares, cubes = influence
+    return np.where(squares == 0, 0.0, cubes / (6 * squares * np.sqrt(squares)))
 
 
 class Regression:
     """Influence as R's boot finds it: the replicates regressed on the resampling frequencies.
 
-    The frequencies sum to n, so the regression needs no intercept. Where they do not determine
-    it, the jackknife stands in.
+    The frequencies sum to n, so the regression needs no intercept.
     """
 
-    def __init__(self, batch: Batch, plan: Plan) -> None:
-        self._batch, self._plan = batch, plan
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
         self._factor = _cholesky(plan.gram)
 
     @property
     def inverse(self) -> Array | None:
-        """Of the Gram matrix, if the frequencies determine the regression."""
+        """The inverse of the Gram matrix, if the frequencies determine the regression."""
         if self._factor is None:
             return None
-        upper = scipy.linalg.lapack.dpotri(self._factor)[0]
-        return np.ascontiguousarray(np.where(np.tri(len(upper), dtype=bool), upper.T, upper))
+        upper, _ = scipy.linalg.lapack.dpotri(self._factor)
+        below_diagonal = np.tri(len(upper), dtype=bool)
+        return np.ascontiguousarray(np.where(below_diagonal, upper.T, upper))
 
-    def acceleration(self, rows: slice, replicates: Array, rounding: Array) -> Array:
-        moves = replicates - self._batch.value[rows, None]
-        left_out: Any = None if np.isfinite(moves.sum()) else ~np.isfinite(moves)
-        if left_out is not None:
+    def acceleration(self, moves: Array, rounding: Array) -> Array:
+        """For each sample, from its replicates less its estimate, which this may overwrite.
+
+        Those that are not finite are left out. It is NaN where the rest do not determine it.
+        """
+        left_out = np.zeros((len(moves), 0), bool)
+        if not np.isfinite(moves.sum()):
+            left_out = ~np.isfinite(moves)
             moves[left_out] = 0
-        products: Any = sum(moves[:, part.span] @ part.counts for part in self._plan)
+        products = np.asarray(sum(moves[:, part.span] @ part.counts for part in self._plan))
         influence = _solve(self._factor, products)
-        for row in [] if left_out is None else np.flatnonzero(left_out.any(axis=1)):
-            gram = self._plan.gram.copy()
-            for part in self._plan:
-                dropped = part.counts[left_out[row, part.span]]
-                gram -= dropped.T @ dropped
-            influence[row] = _solve(_cholesky(gram), products[row : row + 1])
+        for sample in np.flatnonzero(left_out.any(axis=1)):
+            factor = _cholesky(self._gram_without(left_out[sample]))
+            influence[sample] = _solve(factor, products[sample : sample + 1])
         sums = power_sums(influence)
-        found = np.where(sums.scale <= rounding, 0.0, _skewness(sums))
-        if np.isnan(found).any():
-            return np.where(np.isnan(found), jackknife_acceleration(self._batch)[rows], found)
-        return found
+        return np.where(sums.scale <= rounding, 0.0, _acceleration(sums))
+
+    def _gram_without(self, resamples: Array) -> Array:
+        gram = self._plan.gram.copy()
+        for part in self._plan:
+            dropped = part.counts[resamples[part.span]]
+            gram -= dropped.T @ dropped
+        return gram
 
 
 def _cholesky(gram: Array) -> Array | None:
+    """The upper factor, or None if the matrix is singular."""
     factor, failed = scipy.linalg.lapack.dpotrf(gram)
-    return None if failed or (np.diag(factor) ** 2 < 1e-9 * np.diag(gram)).any() else factor
+    if failed or (np.diag(factor) ** 2 < _COLLINEAR * np.diag(gram)).any():
+        return None
+    return factor
 
 
 def _solve(factor: Array | None, products: Array) -> Array:
-    return (
-        np.full_like(products, np.nan)
-        if factor is None
-        else scipy.linalg.lapack.dpotrs(factor, products.T)[0].T
-    )
+    """The coefficients for each row of `products`; NaN without a factor."""
+    if factor is None:
+        return np.full_like(products, np.nan)
+    coefficients, _ = scipy.linalg.lapack.dpotrs(factor, products.T)
+    return coefficients.T

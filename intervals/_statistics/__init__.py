@@ -1,1 +1,1 @@
-"""Statistics, applied to many samples at once."""
+"""Estimators, and the statistics among them, applied to many samples at once."""

@@ -1,220 +1,173 @@
-"""The built-in statistics. Each is one function here, whose keywords are its options."""
+"""The built-in statistics. Each is one function, whose keywords are its options.
+
+Those of counts stand with their families, in `_methods/`.
+"""
 
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from _covlab.arguments import choice, is_number, no_other_options, shown
-from _covlab.arrays import Array
-from intervals._statistics import formulas
-from intervals._statistics.batch import Batch, Statistic
+from intervals._limits import POSITIVE
+from intervals._statistics import families, formulas
+from intervals._statistics.estimator import Distribution, Estimator, Truth, statistic
 from intervals._statistics.exponential import RateBatch
 from intervals._statistics.functions import function_statistic
-from intervals._statistics.moments import MeanBatch, MomentBatch, Moments
+from intervals._statistics.moments import MeanBatch, MomentBatch
 from intervals._statistics.quantiles import QuantileBatch
 from intervals._statistics.trimmed import TrimmedBatch
 
-STATISTICS: dict[str, Callable[..., Statistic]] = {}
-_POSITIVE = (0.0, math.inf)
+Factory = Callable[..., Estimator]
+STATISTICS: dict[str, Factory] = {}
 
 
-def _built_in(factory: Callable[..., Statistic]) -> Callable[..., Statistic]:
+def built_in(factory: Factory) -> Factory:
+    """Register a statistic under the function's name; its docstring's first line describes it."""
     STATISTICS[factory.__name__] = factory
     return factory
 
 
 def find_statistic(
-    statistic: Any, options: Mapping[str, Any], forgiving: bool = False
-) -> Statistic:
+    name_or_function: object, options: Mapping[str, Any], forgiving: bool = False
+) -> Estimator:
     """A built-in statistic by its name, or a function, with its options bound.
 
     If `forgiving`, an exception of the function makes that one value NaN, as a study needs.
     """
-    if callable(statistic):
-        return function_statistic(statistic, options, forgiving)
-    name = choice("statistic", statistic, STATISTICS)
-    known = inspect.signature(STATISTICS[name]).parameters if options else ()
-    no_other_options(options, known, f"statistic '{name}'")
-    return STATISTICS[name](**options)
+    if callable(name_or_function):
+        return function_statistic(name_or_function, options, forgiving)
+    name = choice("statistic", name_or_function, STATISTICS)
+    factory = STATISTICS[name]
+    if options:
+        no_other_options(options, inspect.signature(factory).parameters, f"statistic '{name}'")
+    return factory(**options)
 
 
-@_built_in
-def mean() -> Statistic:
+def true_mean(population: Distribution) -> float:
+    return population.mean()
+
+
+@built_in
+def mean() -> Estimator:
     """The arithmetic mean."""
-    moments = Moments(((1,),), formulas.MEAN, lambda m, origin, value: [1.0], (1,))
-    return Statistic(
-        "mean",
-        partial(MeanBatch, moments=moments),
-        families=("mean", "any", "bootstrap"),
-        truth=lambda population: population.mean(),
-    )
+    return statistic("mean", MeanBatch, families.MEAN, truth=true_mean)
 
 
-@_built_in
-def proportion() -> Statistic:
-    """The share of ones among zeros and ones."""
-    average = mean()
-
-    def apply(x: Array) -> Batch:
-        other = (x != 0) & (x != 1)
-        if other.any():
-            raise ValueError(f"a proportion needs data of 0 and 1, not {shown(x[other][0])}")
-        return average.apply(x)
-
-    families = ("proportion", "any", "bootstrap")
-    return replace(average, name="proportion", apply=apply, families=families, ends=(0.0, 1.0))
-
-
-@_built_in
-def poisson_rate() -> Statistic:
-    """The mean of counts, each over one unit of exposure."""
-    average = mean()
-
-    def apply(x: Array) -> Batch:
-        other = (x < 0) | (x != np.floor(x))
-        if other.any():
-            raise ValueError(f"a Poisson rate needs counts, not {shown(x[other][0])}")
-        return average.apply(x)
-
-    families = ("poisson", "any", "bootstrap")
-    return replace(average, name="poisson_rate", apply=apply, families=families, ends=_POSITIVE)
-
-
-@_built_in
-def trimmed_mean(cut: Any = 0.2) -> Statistic:
+@built_in
+def trimmed_mean(cut: Any = 0.2) -> Estimator:
     """The mean without the share `cut` of the values at each end."""
     if not is_number(cut) or not 0 <= cut < 0.5:
         raise ValueError(f"cut must be a number from 0 to below 0.5, not {shown(cut)}")
-    return Statistic(
+    return statistic(
         "trimmed_mean",
         partial(TrimmedBatch, cut=float(cut)),
-        families=("trimmed_mean", "any", "bootstrap"),
+        families.TRIMMED_MEAN,
         truth=lambda population: population.trimmed_mean(cut),
     )
 
 
-def _quotient(top: float, bottom: float) -> float:
-    return top / bottom if bottom != 0 and math.isfinite(bottom) else math.nan
-
-
-@_built_in
-def rate() -> Statistic:
+@built_in
+def rate() -> Estimator:
     """1/mean, the exponential distribution's maximum-likelihood estimator."""
-    moments = Moments(((1,),), formulas.RATE, lambda m, origin, value: [-(value**2)], (-1,))
-    return Statistic(
+    return statistic(
         "rate",
-        partial(RateBatch, moments=moments),
-        families=("likelihood", "any", "bootstrap"),
+        partial(RateBatch, moments=formulas.rate()),
+        families.LIKELIHOOD,
         truth=lambda population: _quotient(1, population.mean()),
-        ends=_POSITIVE,
+        ends=POSITIVE,
     )
 
 
-@_built_in
-def median() -> Statistic:
+@built_in
+def median() -> Estimator:
     """The median."""
-    return replace(quantile(0.5), name="median")
+    return _quantile("median", 0.5)
 
 
-@_built_in
-def quantile(q: Any = None) -> Statistic:
+@built_in
+def quantile(q: Any = None) -> Estimator:
     """The quantile q, interpolated as by numpy."""
     if not is_number(q) or not 0 <= q <= 1:
         given = "" if q is None else f", not {shown(q)}"
         raise ValueError(f"statistic 'quantile' needs q, a number from 0 to 1{given}")
-    return Statistic(
-        "quantile",
+    return _quantile("quantile", q)
+
+
+@built_in
+def variance(ddof: Any = 1) -> Estimator:
+    """The variance, divided by n - ddof."""
+    moments = formulas.variance(_checked_ddof(ddof))
+    return _spread("variance", moments, lambda population: population.covariance())
+
+
+@built_in
+def std(ddof: Any = 1) -> Estimator:
+    """The standard deviation, divided by n - ddof."""
+    moments = formulas.std(_checked_ddof(ddof))
+    return _spread("std", moments, lambda population: math.sqrt(population.covariance()))
+
+
+@built_in
+def correlation() -> Estimator:
+    """Pearson's correlation of two columns."""
+
+    def truth(population: Distribution) -> float:
+        covariance = population.covariance(0, 1)
+        return covariance / np.sqrt(population.covariance(0, 0) * population.covariance(1, 1))
+
+    return statistic(
+        "correlation",
+        partial(MomentBatch, moments=formulas.correlation()),
+        families.CORRELATION,
+        truth=truth,
+        ends=(-1.0, 1.0),
+        columns=2,
+    )
+
+
+@built_in
+def ratio() -> Estimator:
+    """The first column's mean divided by the second's."""
+    return statistic(
+        "ratio",
+        partial(MomentBatch, moments=formulas.ratio()),
+        truth=lambda population: _quotient(population.mean(0), population.mean(1)),
+        columns=2,
+    )
+
+
+def _quantile(name: str, q: float) -> Estimator:
+    return statistic(
+        name,
         partial(QuantileBatch, q=float(q)),
-        families=("quantile", "any", "bootstrap"),
+        families.QUANTILE,
         truth=lambda population: population.quantile(q),
     )
 
 
-def _variance_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
-    factor = value / (m[:, 1] - m[:, 0] ** 2)
-    return [-2 * m[:, 0] * factor, factor]
-
-
-@_built_in
-def variance(ddof: Any = 1) -> Statistic:
-    """The variance, divided by n - ddof."""
-    moments = Moments(((1,), (2,)), formulas.VARIANCE, _variance_gradient, (2,), _ddof(ddof))
-    return Statistic(
-        "variance",
+def _spread(name: str, moments: formulas.Moments, truth: Truth) -> Estimator:
+    return statistic(
+        name,
         partial(MomentBatch, moments=moments),
-        families=("variance", "any", "bootstrap"),
-        ends=_POSITIVE,
-        least_n=max(2, math.floor(ddof) + 1),
-        truth=lambda population: population.covariance(),
+        families.VARIANCE,
+        truth=truth,
+        ends=POSITIVE,
+        least_n=max(2, math.floor(moments.ddof) + 1),
     )
 
 
-def _std_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
-    return [slope / 2 for slope in _variance_gradient(m, origin, value)]
-
-
-@_built_in
-def std(ddof: Any = 1) -> Statistic:
-    """The standard deviation, divided by n - ddof."""
-    moments = Moments(((1,), (2,)), formulas.STD, _std_gradient, (1,), _ddof(ddof))
-    return replace(
-        variance(ddof),
-        name="std",
-        apply=partial(MomentBatch, moments=moments),
-        truth=lambda population: math.sqrt(population.covariance()),
-    )
-
-
-def _ddof(ddof: Any) -> float:
+def _checked_ddof(ddof: Any) -> float:
     if not is_number(ddof) or ddof < 0:
         raise ValueError(f"ddof must be a number of at least 0, not {shown(ddof)}")
     return float(ddof)
 
 
-def _correlation_gradient(m: Array, origin: Array, value: Array) -> list[Any]:
-    first, second = m[:, 2] - m[:, 0] ** 2, m[:, 3] - m[:, 1] ** 2
-    both = np.sqrt(first * second)
-    return [
-        value * m[:, 0] / first - m[:, 1] / both,
-        value * m[:, 1] / second - m[:, 0] / both,
-        -value / (2 * first),
-        -value / (2 * second),
-        1 / both,
-    ]
-
-
-@_built_in
-def correlation() -> Statistic:
-    """Pearson's correlation of two columns."""
-    powers = ((1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
-    moments = Moments(powers, formulas.CORRELATION, _correlation_gradient, (0, 0))
-    return Statistic(
-        "correlation",
-        partial(MomentBatch, moments=moments),
-        columns=2,
-        truth=lambda p: p.covariance(0, 1) / np.sqrt(p.covariance(0, 0) * p.covariance(1, 1)),
-        families=("correlation", "any", "bootstrap"),
-        ends=(-1.0, 1.0),
-    )
-
-
-@_built_in
-def ratio() -> Statistic:
-    """The first column's mean divided by the second's."""
-
-    def gradient(m: Array, origin: Array, value: Array) -> list[Any]:
-        bottom = origin[:, 1:] + m[:, 1]
-        return [1 / bottom, -value / bottom]
-
-    moments = Moments(((1, 0), (0, 1)), formulas.RATIO, gradient, (1, -1))
-    return Statistic(
-        "ratio",
-        partial(MomentBatch, moments=moments),
-        columns=2,
-        truth=lambda population: _quotient(population.mean(0), population.mean(1)),
-    )
+def _quotient(top: float, bottom: float) -> float:
+    """A true ratio, which does not exist (NaN) if its denominator is 0 or not finite."""
+    if bottom == 0 or not math.isfinite(bottom):
+        return math.nan
+    return top / bottom

@@ -1,5 +1,6 @@
 """The loop around a user's statistic that is compiled with numba."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -23,16 +24,26 @@ def _borrowed(_: Any, array: Any) -> Any:
 # Not cached on disk: it is compiled anew around each function, which is then inlined.
 @numba.njit
 def compiled_loop(
-    function: Any, extra: Any, x: Array, indices: Array, scratch: Array, out: Array
+    function: Callable[..., float],
+    options: tuple[Any, ...],
+    x: Array,
+    indices: Array,
+    scratch: Array,
+    out: Array,
 ) -> None:
-    # Several resamples are gathered before any is read, so that the calls can overlap.
-    resamples, n = _borrowed(scratch), indices.shape[1]
+    """Fill `out`, (samples, resamples), with the function of each sample under each row of indices.
+
+    `scratch` holds several resamples. They are gathered before any is read, so that the calls can
+    overlap.
+    """
+    resamples = _borrowed(scratch)
+    n = indices.shape[1]
     for b in range(len(x)):
         sample = _borrowed(x)[b]
         for first in range(0, len(indices), len(scratch)):
-            some = _borrowed(indices)[first : first + len(scratch)]
-            for r in range(len(some)):
+            rows = _borrowed(indices)[first : first + len(scratch)]
+            for r in range(len(rows)):
                 for i in range(n):
-                    resamples[r, i] = sample[some[r, i]]
-            for r in range(len(some)):
-                out[b, first + r] = function(resamples[r], *extra)
+                    resamples[r, i] = sample[rows[r, i]]
+            for r in range(len(rows)):
+                out[b, first + r] = function(resamples[r], *options)

@@ -1,7 +1,4 @@
-"""Two groups: a statistic of the first, minus or over that of the second.
-
-A sample holds the first group's rows and then the second's.
-"""
+"""Two groups: an estimate from the first, minus or over that from the second."""
 
 import math
 from collections.abc import Callable
@@ -13,146 +10,183 @@ import numpy as np
 
 from _covlab.arguments import choice
 from _covlab.arrays import Array
+from intervals._limits import ANY_REAL, Ends
 from intervals._plans.part import Part
-from intervals._statistics.batch import Batch, Recipe, Statistic
+from intervals._samples import Samples
+from intervals._statistics.batch import Batch, Recipe
+from intervals._statistics.estimator import Estimand, Estimator
+from intervals._statistics.fit import Fit
 from intervals._statistics.power_sums import PowerSums, power_sums
 
+
+def _odds_ratio(first: Array, second: Array) -> Array:
+    return np.divide(first * (1 - second), (1 - first) * second)
+
+
+# Each takes two numbers, or two arrays.
 CONTRASTS: dict[str, Callable[[Any, Any], Any]] = {
     "difference": np.subtract,
     "ratio": np.divide,
-    "odds_ratio": lambda first, second: np.divide(first * (1 - second), (1 - first) * second),
-}
-# From a family of one group, the family of the contrast.
-_FAMILIES = {
-    **{("proportion", contrast): contrast for contrast in CONTRASTS},
-    ("mean", "difference"): "two_means",
-    ("trimmed_mean", "difference"): "two_trimmed_means",
-    ("variance", "ratio"): "two_variances",
+    "odds_ratio": _odds_ratio,
 }
 
-
-def table_estimate(contrast: str, k1: Any, n1: Any, k2: Any, n2: Any) -> Array:
-    k1, n1, k2, n2 = (np.asarray(each, float) for each in (k1, n1, k2, n2))
-    with np.errstate(all="ignore"):
-        if contrast == "odds_ratio":  # 1 - k/n would lose its digits.
-            return k1 * (n2 - k2) / ((n1 - k1) * k2)
-        return CONTRASTS[contrast](k1 / n1, k2 / n2)
+_EVERY_SAMPLE = slice(None)
+ForEachGroup = tuple[Array, Array]
 
 
-def contrast_of(statistic: Statistic, contrast: Any, n1: int) -> Statistic:
-    contrast = choice("contrast", contrast, CONTRASTS)
-    if contrast == "odds_ratio" and "proportion" not in statistic.families:
-        raise ValueError(f"the contrast 'odds_ratio' is for proportions, not '{statistic.name}'")
-    own = _FAMILIES.get((statistic.families[0], contrast))
-    least, most = statistic.ends
-    ends = (0.0 if least >= 0 else -math.inf), math.inf
-    return replace(
-        statistic,
-        apply=lambda x: ContrastBatch(
-            x, statistic.apply(x[:, :n1]), statistic.apply(x[:, n1:]), contrast
-        ),
-        families=(*filter(None, [own]), "any", "bootstrap"),
-        truth=None,
-        ends=(least - most, most - least) if contrast == "difference" else ends,
-        n1=n1,
+def contrast_of(estimator: Estimator, contrast: object) -> Estimator:
+    """The estimator for samples of two groups, from that for one."""
+    name = choice("contrast", contrast, CONTRASTS)
+    family = estimator.family.contrasts.get(name) if estimator.family else None
+    if name == "odds_ratio" and family is None:
+        raise ValueError(f"the contrast 'odds_ratio' is for proportions, not '{estimator.name}'")
+
+    def fitter(samples: Samples) -> Fit:
+        first, second = (estimator.fitter(group) for group in samples.groups)
+        pairs = zip(first.batches, second.batches, strict=True)
+        return Fit([ContrastBatch(samples.values, *pair, name) for pair in pairs])
+
+    estimands = tuple(
+        Estimand(estimand.name, _ends_of(name, estimand.ends)) for estimand in estimator.estimands
     )
+    return replace(estimator, estimands=estimands, fitter=fitter, family=family)
+
+
+def _ends_of(contrast: str, ends_of_one_group: Ends) -> Ends:
+    least, most = ends_of_one_group
+    if contrast == "difference":
+        return least - most, most - least
+    if least >= 0:
+        return 0.0, math.inf
+    return ANY_REAL
 
 
 class ContrastBatch(Batch):
     def __init__(self, x: Array, first: Batch, second: Batch, contrast: str) -> None:
         super().__init__(x)
-        self.groups, self.sizes, self._contrast = (first, second), (first.n, second.n), contrast
+        self.groups = first, second
+        self.sizes = first.n, second.n
+        self._contrast = contrast
         self._subtracts = contrast == "difference"
         self.linear = self._subtracts and first.linear
-        self.notes, self.error = first.notes + second.notes, first.error or second.error
+        self.notes = first.notes + second.notes
         self.irregular = first.irregular + second.irregular
+        self.error = first.error or second.error
         self.constant = first.constant & second.constant
         if self._subtracts:
             self.offset = first.offset - second.offset
-        self.value = self._combine(first.value, second.value)
-
-    def _combine(self, one: Array, other: Array, rows: slice = slice(None)) -> Array:
-        if self._subtracts:
-            return one - other
-        first, second = self.groups
-        return CONTRASTS[self._contrast](first.restore(one, rows), second.restore(other, rows))
+        self.value = self._combined((first.value, second.value), _EVERY_SAMPLE)
 
     def on(self, x: Array, origin: Array | None = None) -> Batch:
         first, second = self.groups
-        halves = first.on(x[:, : first.n], origin), second.on(x[:, first.n :], origin)
-        return ContrastBatch(x, *halves, self._contrast)
+        new_first = first.on(x[:, : first.n], origin)
+        new_second = second.on(x[:, first.n :], origin)
+        return ContrastBatch(x, new_first, new_second, self._contrast)
 
-    @property
-    def counts(self) -> tuple[Any, ...]:
-        return self.groups[0].counts + self.groups[1].counts
-
-    @cached_property
-    def recipe(self) -> Recipe | None:
-        first, second = (group.recipe if self.linear else None for group in self.groups)
-        if first is None or second is None:
-            return None
-        unit = np.maximum(first.unit, second.unit)  # Each is a power of two.
-        shares = (first.unit / unit)[:, None, None], (-second.unit / unit)[:, None, None]
-        features = np.concatenate([first.features * shares[0], second.features * shares[1]], axis=2)
-        origin = np.maximum(
-            np.abs(first.origin) * shares[0][:, 0], np.abs(second.origin) * -shares[1][:, 0]
-        )
-        return first._replace(features=features, origin=origin, unit=unit)
-
-    @cached_property
-    def _left_out(self) -> list[Array]:
-        """For each group, the deviations of the contrast with one of that group's rows left out."""
+    def _restored(self, values: ForEachGroup, samples: slice) -> ForEachGroup:
         first, second = self.groups
-        each = (
-            self._combine(first.delete_one, second.value[:, None]),
-            self._combine(first.value[:, None], second.delete_one),
-        )
-        moves = [values - values[:, :1] for values in each]  # so that equal values give 0
-        return [values - values.mean(axis=1, keepdims=True) for values in moves]
+        return first.restore(values[0], samples), second.restore(values[1], samples)
 
-    def _weighted(self, power: float) -> PowerSums:
-        weights = [((n - 1) / n) ** power for n in self.sizes]
-        return power_sums(np.hstack([w * d for w, d in zip(weights, self._left_out, strict=True)]))
-
-    @cached_property
-    def influence_sums(self) -> PowerSums:
-        return self._weighted(1)
-
-    @cached_property
-    def jackknife_error(self) -> Array:
-        scale, squares, _ = self._weighted(0.5)
-        return scale * np.sqrt(squares)
-
-    def _error(self, values: list[Array], errors: list[Array], rows: slice) -> Array:
-        """By the delta method, from each group's own."""
+    def _combined(self, values: ForEachGroup, samples: slice) -> Array:
+        """The contrast less its offset, from each group's value less that group's offset."""
         if self._subtracts:
-            return np.hypot(*errors)
-        one, other = (g.restore(v, rows) for g, v in zip(self.groups, values, strict=True))
-        if self._contrast == "odds_ratio":
-            errors = [errors[0] / (1 - one) ** 2, errors[1] / (1 - other) ** 2]
-            one, other = one / (1 - one), other / (1 - other)
-        return np.hypot(errors[0], errors[1] * (one / other)) / np.abs(other)
+            return values[0] - values[1]
+        return CONTRASTS[self._contrast](*self._restored(values, samples))
+
+    def _error_of_quotient(
+        self, values: ForEachGroup, errors: ForEachGroup, samples: slice
+    ) -> Array:
+        """The standard error of a ratio or an odds ratio, by the delta method."""
+        top, bottom = self._restored(values, samples)
+        top_error, bottom_error = errors
+        if self._contrast == "odds_ratio":  # From each proportion to its odds.
+            top_error = top_error / (1 - top) ** 2
+            bottom_error = bottom_error / (1 - bottom) ** 2
+            top = top / (1 - top)
+            bottom = bottom / (1 - bottom)
+        return np.hypot(top_error, bottom_error * (top / bottom)) / np.abs(bottom)
 
     @cached_property
     def standard_error(self) -> Array:
-        values, errors = [g.value for g in self.groups], [g.standard_error for g in self.groups]
-        return self._error(values, errors, slice(None))
+        first, second = self.groups
+        errors = first.standard_error, second.standard_error
+        if self._subtracts:
+            return np.hypot(*errors)
+        return self._error_of_quotient((first.value, second.value), errors, _EVERY_SAMPLE)
 
-    def _each(self, what: str, rows: slice, part: Part, shape: tuple[int, ...]) -> list[Array]:
-        found = [np.empty(shape), np.empty(shape)]
-        for group, own, out in zip(self.groups, part.strata, found, strict=True):
-            getattr(group, what)(rows, own, out)
-        return found
+    @cached_property
+    def _jackknife_deviations(self) -> list[Array]:
+        """For each group, the deviations of the contrast with one of that group's rows left out."""
+        first, second = self.groups
+        deviations = []
+        for values in (
+            (first.delete_one, second.value[:, None]),
+            (first.value[:, None], second.delete_one),
+        ):
+            contrasts = self._combined(values, _EVERY_SAMPLE)
+            moves = contrasts - contrasts[:, :1]  # so that equal values give exactly 0
+            deviations.append(moves - moves.mean(axis=1, keepdims=True))
+        return deviations
 
-    def replicate(self, rows: slice, part: Part, out: Array) -> None:
-        one, other = self._each("replicate", rows, part, out.shape)
-        out[:] = self._combine(one, other, rows)
+    def _weighted_sums(self, power: float) -> PowerSums:
+        """The sums of the deviations, each group's times that power of its (n - 1)/n."""
+        weighted = [
+            ((n - 1) / n) ** power * deviations
+            for n, deviations in zip(self.sizes, self._jackknife_deviations, strict=True)
+        ]
+        return power_sums(np.hstack(weighted))
 
-    def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
-        values = [] if self._subtracts else self._each("replicate", rows, part, out.shape)
-        out[:] = self._error(values, self._each("replicate_errors", rows, part, out.shape), rows)
+    @cached_property
+    def influence_sums(self) -> PowerSums:
+        return self._weighted_sums(1)
 
-    def rounding(self, rows: slice, replicates: Array) -> Array:
-        if self.linear:
-            return sum(group.rounding(rows, replicates) for group in self.groups)  # type: ignore[return-value]
-        return super().rounding(rows, replicates)
+    @cached_property
+    def jackknife_error(self) -> Array:
+        sums = self._weighted_sums(0.5)
+        return sums.scale * np.sqrt(sums.squares)
+
+    @cached_property
+    def recipe(self) -> Recipe | None:
+        """A difference of means is one sum, over the rows of both groups."""
+        if not self.linear:
+            return None
+        first, second = (group.recipe for group in self.groups)
+        if first is None or second is None:
+            return None
+        unit = np.maximum(first.unit, second.unit)
+        first_share = (first.unit / unit)[:, None]  # Each is a power of two, and so exact.
+        second_share = (second.unit / unit)[:, None]
+        features = np.concatenate(
+            [first.features * first_share[..., None], second.features * -second_share[..., None]],
+            axis=2,
+        )
+        origin = np.maximum(
+            np.abs(first.origin) * first_share, np.abs(second.origin) * second_share
+        )
+        rounding = first.rounding + second.rounding
+        return first._replace(features=features, origin=origin, unit=unit, rounding=rounding)
+
+    def _replicates_of_groups(self, samples: slice, part: Part, like: Array) -> ForEachGroup:
+        replicates = np.empty(like.shape), np.empty(like.shape)
+        for group, stratum, out in zip(self.groups, part.strata, replicates, strict=True):
+            group.replicate(samples, stratum, out)
+        return replicates
+
+    def replicate(self, samples: slice, part: Part, out: Array) -> None:
+        out[:] = self._combined(self._replicates_of_groups(samples, part, out), samples)
+
+    def replicate_errors(self, samples: slice, part: Part, out: Array) -> None:
+        errors = np.empty(out.shape), np.empty(out.shape)
+        for group, stratum, of_group in zip(self.groups, part.strata, errors, strict=True):
+            group.replicate_errors(samples, stratum, of_group)
+        if self._subtracts:
+            out[:] = np.hypot(*errors)
+        else:
+            values = self._replicates_of_groups(samples, part, out)
+            out[:] = self._error_of_quotient(values, errors, samples)
+
+    def rounding(self, samples: slice, replicates: Array) -> Array:
+        if not self.linear:
+            return super().rounding(samples, replicates)
+        first, second = self.groups
+        return first.rounding(samples, replicates) + second.rounding(samples, replicates)

@@ -34,6 +34,7 @@ class RateBatch(MomentBatch):
         return self._multiples(math.exp(low), math.exp(high))
 
     def _multiples(self, low: float, high: float) -> Limits:
+        """Limits that are these multiples of the estimate."""
         impossible = ~np.isfinite(self.estimate)
         if self.x.min() < 0:
             impossible |= (self.x < 0).any(axis=1)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,18 @@ from _covlab.arguments import no_other_options, shown
 from _covlab.arrays import Array
 from _covlab.signatures import function_name, keywords_of
 from intervals._limits import Note
-from intervals._statistics.batch import Batch, Statistic
+from intervals._statistics.batch import Batch
+from intervals._statistics.estimator import Estimator, statistic
+
+_SCRATCH_ROWS = 1024  # that the compiled loop gathers before it calls the function
 
 
 def function_statistic(
     function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool
-) -> Statistic:
+) -> Estimator:
     user = _UserFunction(function, options, forgiving)
-    return Statistic(
-        user.name, lambda x: FunctionBatch(x, user), columns=None, independent_rows=False
-    )
+    apply = partial(FunctionBatch, user=user)
+    return statistic(user.name, apply, columns=None, independent_samples=False)
 
 
 class NotOneNumber(ValueError):
@@ -32,53 +34,63 @@ class _UserFunction:
     def __init__(
         self, function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool
     ) -> None:
-        self.function, self.options, self.forgiving = function, dict(options), forgiving
-        self.name = function_name(function)
-        named, takes_any = keywords_of(function, 1)
-        if "axis" in options or not takes_any:
-            no_other_options(options, set(named) - {"axis"}, f"statistic '{self.name}'")
         from numba.extending import is_jitted
 
+        self.function = function
+        self.name = function_name(function)
         self.compiled = is_jitted(function)
-        self.takes_axis = "axis" in named and not self.compiled
+        self._options = dict(options)
+        self._forgiving = forgiving
+        keywords = keywords_of(function, 1)
+        self._takes_axis = "axis" in keywords.named and not self.compiled
+        if "axis" in options or not keywords.takes_any:  # `axis` is ours to give.
+            no_other_options(options, set(keywords.named) - {"axis"}, f"statistic '{self.name}'")
 
     @cached_property
-    def extra(self) -> tuple[Any, ...]:
-        """The options by position, as compiled code must pass them."""
-        bound = inspect.signature(self.function).bind(None, **self.options)
+    def positional_options(self) -> tuple[Any, ...]:
+        """The options as compiled code must pass them."""
+        bound = inspect.signature(self.function).bind(None, **self._options)
         bound.apply_defaults()
         return bound.args[1:]
 
     def values(self, x: Array) -> tuple[Array, Exception | None]:
         """The statistic of each sample, and the first exception that was forgiven."""
-        if self.takes_axis and len(x) > 1:
+        if self._takes_axis and len(x) > 1:
             try:
-                return self._call(x.copy(order="K"), (len(x),)), None
+                return np.asarray(self._call(x.copy(order="K"), shape=(len(x),))), None
             except Exception as error:
-                if not self.forgiving or isinstance(error, NotOneNumber):
+                if not self._forgives(error):
                     raise
-        out, first = np.full(len(x), np.nan), None
+                # The loop below finds the samples at fault.
+        values = np.full(len(x), np.nan)
+        first_error = None
         for b, sample in enumerate(np.array(x, order="C")):
             try:
-                out[b] = self._call(sample[None] if self.takes_axis else sample, ())
+                values[b] = self._call(sample[None] if self._takes_axis else sample, shape=())
             except Exception as error:
-                if not self.forgiving or isinstance(error, NotOneNumber):
+                if not self._forgives(error):
                     raise
-                first = first or error
-        return out, first
+                first_error = first_error or error
+        return values, first_error
 
-    def _call(self, x: Array, shape: tuple[int, ...]) -> Any:
-        axis = {"axis": -1 if x.ndim == 2 else 1} if self.takes_axis else {}
-        result = self.function(x, **axis, **self.options)
+    def _forgives(self, error: Exception) -> bool:
+        return self._forgiving and not isinstance(error, NotOneNumber)
+
+    def _call(self, x: Array, shape: tuple[int, ...]) -> Array | float:
+        """What the function returns, which must be real numbers that fill that shape."""
+        if self._takes_axis:
+            result = self.function(x, axis=-1 if x.ndim == 2 else 1, **self._options)
+        else:
+            result = self.function(x, **self._options)
         if isinstance(result, float) and not shape:
             return result
-        array = np.asarray(result) if not isinstance(result, tuple) else np.asarray(None)
-        if array.dtype.kind not in "biuf" or array.size != np.prod(shape):
-            raise NotOneNumber(
-                f"statistic '{self.name}' must return one real number for a sample, "
-                f"not {shown(result)}"
-            )
-        return array.astype(float).reshape(shape)
+        if not isinstance(result, tuple):
+            array = np.asarray(result)
+            if array.dtype.kind in "biuf" and array.size == np.prod(shape):
+                return array.astype(float).reshape(shape)
+        raise NotOneNumber(
+            f"statistic '{self.name}' must return one real number for a sample, not {shown(result)}"
+        )
 
 
 class FunctionBatch(Batch):
@@ -93,16 +105,23 @@ class FunctionBatch(Batch):
     def on(self, x: Array, origin: Array | None = None) -> Batch:
         return FunctionBatch(x, self._user)
 
-    def gather(self, rows: slice, indices: Array, out: Array) -> None:
+    def gather(self, samples: slice, indices: Array, out: Array) -> None:
         if self._user.compiled:
-            from intervals._statistics.compiled import compiled_loop
-
-            user, n, values = self._user, indices.shape[1], np.empty(out.shape)
-            x, indices = np.ascontiguousarray(self.x[rows]), np.ascontiguousarray(indices, "u4")
-            scratch = np.empty((max(1, 1024 // n), n, *x.shape[2:]))
             # On an exception, the plain way below finds the resample at fault, or raises it too.
             with suppress(Exception):
-                compiled_loop(user.function, user.extra, x, indices, scratch, values)
-                out[:] = values
+                out[:] = self._by_compiled_loop(samples, indices)
                 return
-        super().gather(rows, indices, out)
+        super().gather(samples, indices, out)
+
+    def _by_compiled_loop(self, samples: slice, indices: Array) -> Array:
+        from intervals._statistics.compiled import compiled_loop  # which imports numba
+
+        x = np.ascontiguousarray(self.x[samples])
+        indices = np.ascontiguousarray(indices, np.uint32)
+        resamples, n = indices.shape
+        scratch = np.empty((max(1, _SCRATCH_ROWS // n), n, *x.shape[2:]))
+        values = np.empty((len(x), resamples))
+        compiled_loop(
+            self._user.function, self._user.positional_options, x, indices, scratch, values
+        )
+        return values

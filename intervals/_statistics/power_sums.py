@@ -17,25 +17,32 @@ class PowerSums(NamedTuple):
     cubes: Array
 
 
+def power_sums(values: Array) -> PowerSums:
+    """The sums for each row of `values`."""
+    sums = PowerSums(*np.empty((3, len(values))))
+    _power_sums(np.ascontiguousarray(values), *sums)
+    return sums
+
+
 @reordering_kernel
-def _power_sums(values: Array, out: Array) -> None:
+def _power_sums(values: Array, scales: Array, squares: Array, cubes: Array) -> None:
+    """Fill the fields of `PowerSums` from (rows, n)."""
     n = values.shape[1]
     for b in range(len(values)):
-        first, total, size = values[b, 0], 0.0, 0.0
+        first = values[b, 0]
+        total = 0.0
+        scale = 0.0
         for i in range(n):
             total += values[b, i] - first
-            size += abs(values[b, i] - first)
-        squares = cubes = 0.0 if math.isfinite(size) else math.nan
-        if size > 4 * EPSILON * abs(first) * n:
-            mean, inverse = first + total / n, 1 / size
+            scale += abs(values[b, i] - first)
+        square_sum = cube_sum = 0.0 if math.isfinite(scale) else math.nan
+        if scale > 4 * EPSILON * abs(first) * n:
+            mean = first + total / n
+            inverse = 1 / scale
             for i in range(n):
                 deviation = (values[b, i] - mean) * inverse
-                squares += deviation * deviation
-                cubes += deviation * deviation * deviation
-        out[0, b], out[1, b], out[2, b] = size, squares, cubes
-
-
-def power_sums(values: Array) -> PowerSums:
-    out = np.empty((3, len(values)))
-    _power_sums(np.ascontiguousarray(values), out)
-    return PowerSums(*out)
+                square_sum += deviation * deviation
+                cube_sum += deviation * deviation * deviation
+        scales[b] = scale
+        squares[b] = square_sum
+        cubes[b] = cube_sum

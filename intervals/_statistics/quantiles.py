@@ -2,84 +2,31 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel
-from intervals._limits import Limits, Note
+from intervals._limits import BOTH, LOWER, UPPER, Limits, Note
 from intervals._plans.part import Part
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums
 
+_LONG = 64  # the n beyond which skipping rows pays
+_ROWS_BETWEEN_CHECKS = 32  # of whether every resample has passed its ranks
 
-def _position(q: float, n: int) -> tuple[int, int, float]:
-    """The two ranks that numpy's default quantile lies between, and the upper one's weight."""
+
+class _Position(NamedTuple):
+    """numpy's default quantile lies between the values at `rank` and the next, counted from 0."""
+
+    rank: int
+    weight: float  # of the upper one
+
+
+def _position(q: float, n: int) -> _Position:
     rank = math.floor(q * (n - 1))
-    return rank, min(rank + 1, n - 1), q * (n - 1) - rank
-
-
-@kernel
-def _skip(order: Array, counts: Array, rank: Any, seen: Array, spare: Array) -> int:
-    """Add up the first rows, eight at a time, as long as every resample stays short of the rank."""
-    start, narrow = 0, type(rank)
-    while start + 8 < len(order):
-        own, most = order[start : start + 8], narrow(0)
-        p, q, s, t = counts[own[0]], counts[own[1]], counts[own[2]], counts[own[3]]
-        u, v, w, x = counts[own[4]], counts[own[5]], counts[own[6]], counts[own[7]]
-        for r in range(seen.size):
-            spare[r] = total = narrow(
-                seen[r] + p[r] + q[r] + s[r] + t[r] + u[r] + v[r] + w[r] + x[r]
-            )
-            most = max(most, total)
-        if most > rank:
-            break
-        for r in range(seen.size):
-            seen[r] = spare[r]
-        start += 8
-    return start
-
-
-@kernel
-def _replicates(
-    ordered: Array, order: Array, counts: Array, zero: Any, rank: int, weight: float, out: Array
-) -> None:
-    """Walk up each sample, and see where each resample's running count passes the two ranks."""
-    (n, size), narrow = counts.shape, type(zero)
-    seen, lower, upper = np.empty(size, narrow), np.empty(size, narrow), np.empty(size, narrow)
-    first, second = narrow(rank), narrow(rank + 1)
-    for b in range(len(ordered)):
-        seen[:] = 0
-        start = _skip(order[b], counts, first, seen, lower) if n > 64 else 0
-        lower[:] = upper[:] = start
-        for some in range(start, n - 1, 32):
-            for i in range(some, min(some + 32, n - 1)):
-                taken = counts[order[b, np.uint64(i)]]
-                for r in range(size):
-                    total = narrow(seen[r] + taken[r])
-                    seen[r] = total
-                    lower[r] += total <= first
-                    upper[r] += total <= second
-            if rank < some + 32 < n - 1 and seen.min() > second:
-                break
-        for r in range(size):
-            below = ordered[b, lower[r]]
-            out[b, r] = below + weight * (ordered[b, upper[r]] - below)
-
-
-@kernel
-def _jackknife_errors(ranked: Array, n: int, rank: int, weight: float, out: Array) -> None:
-    """Without one value, a quantile is one of three, as that lay below, at or above `rank + 1`."""
-    below, above = (rank + 1) / n, (n - rank - 2) / n
-    for b in range(out.shape[0]):
-        for r in range(out.shape[1]):
-            first, second = ranked[1, b, r] - ranked[0, b, r], ranked[2, b, r] - ranked[1, b, r]
-            up, down = (1 - weight) * first, weight * second  # from the middle one
-            unit = up + down
-            up, down = up / unit, down / unit
-            variance = (below * up * up + above * down * down) / n + below * above
-            out[b, r] = unit * math.sqrt(variance * (n - 1)) if unit > 0 else 0.0
+    return _Position(rank, q * (n - 1) - rank)
 
 
 class QuantileBatch(Batch):
@@ -87,12 +34,15 @@ class QuantileBatch(Batch):
         super().__init__(x)
         self.q = q
         self.ordered = np.ascontiguousarray(np.sort(x, axis=1))
-        lower, upper, weight = _position(q, self.n)
-        below = self.ordered[:, lower]
-        self.value = below + weight * (self.ordered[:, upper] - below)
+        rank, weight = _position(q, self.n)
+        below = self._at_rank(rank)
+        self.value = below + weight * (self._at_rank(rank + 1) - below)
 
     def on(self, x: Array, origin: Array | None = None) -> Batch:
         return QuantileBatch(x, self.q)
+
+    def _at_rank(self, rank: int) -> Array:
+        return self.ordered[:, min(rank, self.n - 1)]
 
     @cached_property
     def _order(self) -> Array:
@@ -100,74 +50,162 @@ class QuantileBatch(Batch):
 
     def within_sample(self, limits: Limits, level: float) -> Limits:
         """Where the truth often lies beyond all the data, more resamples cannot help."""
-        beyond = {-1: (1 - self.q) ** self.n, 1: self.q**self.n}
-        reach = 1 - sum(beyond.values())
-        extreme = {-1: limits.low == self.ordered[:, 0], 1: limits.high == self.ordered[:, -1]}
+        chance_below = (1 - self.q) ** self.n
+        chance_above = self.q**self.n
+        best_coverage = 1 - (chance_below + chance_above)
+        if best_coverage >= level:
+            return limits._replace(notes=self._blame_n_for_extremes(limits))
         text = (
             f"n = {self.n} is too small for the quantile {self.q:g}: limits within the sample "
-            f"cover it with a probability of at most {max(reach, 0):.6g}"
+            f"cover it with a probability of at most {max(best_coverage, 0):.6g}"
         )
+        side = int(np.sign(chance_above - chance_below))
+        general_notes = [note for note in limits.notes if note.side == BOTH]
+        return limits._replace(notes=(*general_notes, Note(np.ones(self.size, bool), text, side)))
+
+    def _blame_n_for_extremes(self, limits: Limits) -> tuple[Note, ...]:
+        """The notes, with another text for a limit that is already the sample's extreme."""
+        extreme = {
+            LOWER: limits.low == self.ordered[:, 0],
+            UPPER: limits.high == self.ordered[:, -1],
+        }
         notes = []
         for note in limits.notes:
-            hopeless = note.samples & extreme[note.side] if note.side else np.zeros(self.size, bool)
-            notes.append(note._replace(samples=note.samples & ~hopeless))
-            if reach >= level:
-                notes.append(
-                    Note(hopeless, "a limit is the sample's extreme; n is too small", note.side)
-                )
-        if reach < level:
-            side = 0 if beyond[1] == beyond[-1] else max(beyond, key=beyond.__getitem__)
-            notes = [note for note in notes if not note.side]
-            notes.append(Note(np.ones(self.size, bool), text, side))
-        return limits._replace(notes=tuple(notes))
+            if note.side == BOTH:
+                notes.append(note)
+                continue
+            hopeless = note.only(extreme[note.side])
+            notes.append(note.only(~extreme[note.side]))
+            notes.append(hopeless._replace(text="a limit is the sample's extreme; n is too small"))
+        return tuple(notes)
+
+    # Without one row, the quantile lies between two of three neighbouring values. Which two
+    # depends on whether that row was at or below the first, was the second, or was above it.
 
     @cached_property
     def delete_one(self) -> Array:
-        lower, _, weight = _position(self.q, self.n - 1)
-        first, second, third = (self.ordered[:, min(lower + i, self.n - 1), None] for i in range(3))
-        values = [
-            a + weight * (b - a) for a, b in ((second, third), (first, third), (first, second))
-        ]
-        return np.where(
-            self.x <= first, values[0], np.where(self.x <= second, values[1], values[2])
-        )
+        rank, weight = _position(self.q, self.n - 1)
+        first, second, third = (self._at_rank(rank + step)[:, None] for step in range(3))
+        without_lower = second + weight * (third - second)
+        without_second = first + weight * (third - first)
+        without_higher = first + weight * (second - first)
+        conditions = [self.x <= first, self.x <= second]
+        return np.select(conditions, [without_lower, without_second], without_higher)
 
     @cached_property
     def jackknife_sums(self) -> PowerSums:
-        """The delete-one values are three at most, whose numbers follow from the ranks."""
-        lower, _, weight = _position(self.q, self.n - 1)
-        first, second, third = (self.ordered[:, min(lower + i, self.n - 1)] for i in range(3))
+        rank, weight = _position(self.q, self.n - 1)
+        first, second, third = (self._at_rank(rank + step) for step in range(3))
+        # The three delete-one values, measured from the middle one, and how often each occurs.
         moves = np.array([(1 - weight) * (second - first), 0 * first, weight * (second - third)])
-        counts, scale = np.array([[lower + 1], [1], [self.n - lower - 2]]), moves[0] - moves[2]
+        counts = np.array([[rank + 1], [1], [self.n - rank - 2]])
+        scale = moves[0] - moves[2]
         moves = moves / np.where(scale > 0, scale, 1)
         moves -= (counts * moves).sum(axis=0) / self.n
         squares = counts * moves * moves
         return PowerSums(scale, squares.sum(axis=0), (squares * moves).sum(axis=0))
 
-    def replicate(self, rows: slice, part: Part, out: Array) -> None:
-        rank, _, weight = _position(self.q, self.n)
-        _replicates(
-            self.ordered[rows],
-            self._order[rows],
-            part.counts_by_row,
-            part.zero_count,
-            rank,
-            weight,
-            out,
-        )
+    def _read(self, samples: slice, part: Part, position: _Position, out: Array) -> None:
+        ordered = self.ordered[samples]
+        order = self._order[samples]
+        _replicates(ordered, order, part.counts_by_row, part.zero_count, *position, out)
 
-    def replicate_errors(self, rows: slice, part: Part, out: Array) -> None:
-        rank, _, weight = _position(self.q, self.n - 1)
-        ranked = np.empty((3, *out.shape))
-        for step, each in enumerate(ranked):
-            at = min(rank + step, self.n - 1)
-            _replicates(
-                self.ordered[rows],
-                self._order[rows],
-                part.counts_by_row,
-                part.zero_count,
-                at,
-                0.0,
-                each,
+    def replicate(self, samples: slice, part: Part, out: Array) -> None:
+        self._read(samples, part, _position(self.q, self.n), out)
+
+    def replicate_errors(self, samples: slice, part: Part, out: Array) -> None:
+        rank, weight = _position(self.q, self.n - 1)
+        neighbours = np.empty((3, *out.shape))
+        for step in range(3):
+            self._read(
+                samples, part, _Position(min(rank + step, self.n - 1), 0.0), neighbours[step]
             )
-        _jackknife_errors(ranked, self.n, rank, weight, out)
+        _jackknife_errors(neighbours, self.n, rank, weight, out)
+
+
+@kernel
+def _replicates(
+    ordered: Array,
+    order: Array,
+    counts: Array,
+    zero: np.unsignedinteger,
+    rank: int,
+    weight: float,
+    out: Array,
+) -> None:
+    """Walk up each sample, and see where each resample's running count passes the two ranks.
+
+    `ordered` holds the sorted samples, (samples, n), and `order` their rows. `counts` is
+    (n, resamples), and `out` (samples, resamples). Running counts have the type of `zero`.
+    """
+    n, resamples = counts.shape
+    narrow = type(zero)
+    seen = np.empty(resamples, narrow)
+    lower = np.empty(resamples, narrow)  # each resample's place in `ordered` for the first rank
+    upper = np.empty(resamples, narrow)
+    lower_rank = narrow(rank)
+    upper_rank = narrow(rank + 1)
+    for b in range(len(ordered)):
+        seen[:] = 0
+        skipped = 0
+        if n > _LONG:
+            skipped = _skip(order[b], counts, lower_rank, seen, lower)
+        lower[:] = skipped
+        upper[:] = skipped
+        for start in range(skipped, n - 1, _ROWS_BETWEEN_CHECKS):
+            stop = min(start + _ROWS_BETWEEN_CHECKS, n - 1)
+            for i in range(start, stop):
+                taken = counts[order[b, np.uint64(i)]]
+                for r in range(resamples):
+                    total = narrow(seen[r] + taken[r])
+                    seen[r] = total
+                    lower[r] += total <= lower_rank
+                    upper[r] += total <= upper_rank
+            if rank < stop < n - 1 and seen.min() > upper_rank:
+                break
+        for r in range(resamples):
+            below = ordered[b, lower[r]]
+            out[b, r] = below + weight * (ordered[b, upper[r]] - below)
+
+
+@kernel
+def _skip(order: Array, counts: Array, rank: np.unsignedinteger, seen: Array, spare: Array) -> int:
+    """Add the first rows up in `seen`, eight at a time, while every resample stays below the rank.
+
+    Returns how many rows those are. `spare` is room like `seen`.
+    """
+    narrow = type(rank)
+    skipped = 0
+    while skipped + 8 < len(order):
+        rows = order[skipped : skipped + 8]
+        a, b, c, d = counts[rows[0]], counts[rows[1]], counts[rows[2]], counts[rows[3]]
+        e, f, g, h = counts[rows[4]], counts[rows[5]], counts[rows[6]], counts[rows[7]]
+        most = narrow(0)
+        for r in range(seen.size):
+            total = narrow(seen[r] + a[r] + b[r] + c[r] + d[r] + e[r] + f[r] + g[r] + h[r])
+            spare[r] = total
+            most = max(most, total)
+        if most > rank:
+            break
+        for r in range(seen.size):
+            seen[r] = spare[r]
+        skipped += 8
+    return skipped
+
+
+@kernel
+def _jackknife_errors(neighbours: Array, n: int, rank: int, weight: float, out: Array) -> None:
+    """Fill (samples, resamples) from each resample's values at `rank` and the next two ranks."""
+    share_below = (rank + 1) / n
+    share_above = (n - rank - 2) / n
+    for b in range(out.shape[0]):
+        for r in range(out.shape[1]):
+            # How far the other two delete-one values lie from the middle one.
+            up = (1 - weight) * (neighbours[1, b, r] - neighbours[0, b, r])
+            down = weight * (neighbours[2, b, r] - neighbours[1, b, r])
+            unit = up + down
+            up /= unit
+            down /= unit
+            squares = share_below * up * up + share_above * down * down
+            variance = squares / n + share_below * share_above
+            out[b, r] = unit * math.sqrt(variance * (n - 1)) if unit > 0 else 0.0

@@ -10,8 +10,8 @@ from scipy.stats import skew
 
 import intervals
 from _covlab.arrays import Array
-from intervals._door import Statistic
-from sims._advice.estimates import default_method, plain_families
+from intervals._door import Estimator
+from sims._advice.estimates import advised_method, without_likelihood
 from sims._messages import UserError, listed
 from sims._results.verdicts import verdicts
 
@@ -58,7 +58,7 @@ def holds_level(table: pd.DataFrame) -> pd.Series:
 
 def study_for(
     x: Array,
-    statistic: Statistic,
+    statistic: Estimator,
     options: Mapping[str, Any],
     population: Mapping[str, Any],
     level: float,
@@ -84,7 +84,7 @@ def study_for(
             "statistic": "proportion",
             "methods": _FOR_COUNTS,
         }
-    methods = ["t", "z"] if "mean" in statistic.families else []
+    methods = ["t", "z"] if statistic.name == "mean" else []
     methods += ["percentile", "basic", "bca", "normal"]
     # The jackknife is not consistent for a quantile, and the studentized bootstrap rests on it.
     methods += (
@@ -102,8 +102,11 @@ def study_for(
     }
 
 
-def advise(result: pd.DataFrame, x: Array, statistic: Statistic) -> Advice:
-    level, default = float(result["level"].iloc[0]), default_method(plain_families(statistic))[0]
+def advise(result: pd.DataFrame, x: Array, statistic: Estimator) -> Advice:
+    level, default = (
+        float(result["level"].iloc[0]),
+        advised_method(without_likelihood(statistic))[0],
+    )
     if statistic.name == "proportion":
         table = result.groupby("method", sort=False).agg(
             coverage=("coverage", "mean"),
@@ -155,7 +158,7 @@ def recommend(table: pd.DataFrame, default: str, level: float, allowance: float)
     return best, f"{found}."
 
 
-def _cautions(x: Array, statistic: Statistic) -> list[str]:
+def _cautions(x: Array, statistic: Estimator) -> list[str]:
     n, cautions = len(x), []
     if n < 30:
         cautions.append(

@@ -6,22 +6,43 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import intervals
 from _covlab.arguments import spelled
 from _covlab.arrays import Array
-from intervals._door import DEFAULTS, Statistic, apply_once, find_method, methods_of, request_for
+from intervals._door import (
+    Draws,
+    Estimator,
+    Family,
+    Samples,
+    all_families,
+    evaluate,
+    find_method,
+    methods_of,
+    request_for,
+    warnings_for,
+)
 from sims._messages import say
 from sims._progress import progress
 
 SEED = 2017
 RESAMPLES = 9999
 # The advice of Dalitz (2017): for the first family that a statistic has, the method and why.
-_DEFAULTS = {
+_ADVICE = {
     "proportion": ("hpd", "for a proportion it is short, and its coverage has no deep dips"),
     "mean": ("t", "for a mean it covered better than z and the report's bootstraps"),
     "likelihood": ("hessian", "for a fitted model it covered better than the bootstraps"),
     "bootstrap": ("bca", "it needs no model, and covered best of the report's bootstraps"),
 }
+
+
+class Asked(NamedTuple):
+    """What the user said of the interval."""
+
+    method: str | None  # or "all"
+    level: float
+    alternative: str
 
 
 class Estimate(NamedTuple):
@@ -35,113 +56,111 @@ class Estimate(NamedTuple):
     n2: int | None = None
 
 
-def default_method(families: Sequence[str]) -> tuple[str, str]:
-    return next(advice for family, advice in _DEFAULTS.items() if family in families)
+def families_named(*names: str) -> list[Family]:
+    by_name = {family.name: family for family in all_families()}
+    return [by_name[name] for name in names]
 
 
-def plain_families(statistic: Statistic) -> list[str]:
+def advised_method(families: Sequence[Family]) -> tuple[str, str]:
+    """The method that the report advises, and its reason."""
+    names = {family.name for family in families}
+    return next(advice for name, advice in _ADVICE.items() if name in names)
+
+
+def without_likelihood(estimator: Estimator) -> list[Family]:
     """A statistic of a column comes with no model, so no likelihood method is its default."""
-    return [family for family in statistic.families if family != "likelihood"]
+    return [family for family in estimator.families if family.name != "likelihood"]
 
 
 def choose_methods(
-    method: str | None,
-    families: Sequence[str],
+    asked: Asked,
+    families: Sequence[Family],
     purpose: str,
-    alternative: str,
-    default_from: Sequence[str] | None = None,
+    advised_from: Sequence[Family] | None = None,
 ) -> tuple[list[str], str]:
     """The methods to use, and a line that says why."""
-    if method is None and families[0] != "proportion" and families[0] in DEFAULTS:
-        return [
-            DEFAULTS[families[0]]
-        ], f"Method: {DEFAULTS[families[0]]}, the default for {purpose}."
-    if method is None:
-        name, reason = default_method(default_from or families)
+    if asked.method is None:
+        family = families[0]
+        if family.default and family.name not in _ADVICE:
+            return [family.default], f"Method: {family.default}, the default for {purpose}."
+        name, reason = advised_method(advised_from or families)
         return [name], f"Method: {name}, as Dalitz (2017) advises: {reason}."
-    if spelled(method) == "all":
-        every = methods_of(families).values()
-        quick = [
-            m.name
-            for m in every
-            if m.reads != "inner" and (m.has_level or alternative == "two-sided")
-        ]
-        slow = ", but for double, which is slow" if "bootstrap" in families else ""
-        return quick, f"Methods: all that apply to {purpose}{slow}."
-    name = find_method(method, families, purpose).name
-    return [name], f"Method: {name}, as asked."
+    if spelled(asked.method) != "all":
+        name = find_method(asked.method, families, purpose).name
+        return [name], f"Method: {name}, as asked."
+    known = methods_of(families)
+    why = f"Methods: all that apply to {purpose}"
+    if known.pop("double", None):
+        why += ", but for double, which is slow"
+    two_sided = asked.alternative == "two-sided"
+    return [name for name, method in known.items() if method.has_level or two_sided], f"{why}."
 
 
-def _level(method: str, families: Sequence[str], level: float) -> float | None:
-    return level if methods_of(families)[method].has_level else None
+def _level(method: str, families: Sequence[Family], asked: Asked) -> float | None:
+    return asked.level if methods_of(families)[method].has_level else None
 
 
 def for_counts(
-    family: str, counts: list[Any], methods: list[str], level: float, alternative: str
+    family: Family, counts: list[Any], methods: list[str], asked: Asked
 ) -> list[Estimate]:
-    function: Any = {"proportion": intervals.proportion, "poisson": intervals.poisson}.get(
-        family, partial(intervals.two_proportions, contrast=family)
-    )
-    found = [function(*counts, method, level=level, alternative=alternative) for method in methods]
-    n, n2 = (int(size) if size % 1 == 0 else size for size in (counts[1], counts[-1]))
-    return [
-        Estimate(
-            method,
-            _level(method, [family], level),
-            n,
-            each.estimate,
-            each.low,
-            each.high,
-            n2=n2 if len(counts) > 2 else None,
+    """`counts` are the first arguments of the family's public function."""
+    functions: dict[str, Any] = {"proportion": intervals.proportion, "poisson": intervals.poisson}
+    function = functions.get(family.name, partial(intervals.two_proportions, contrast=family.name))
+    estimates = []
+    for method in methods:
+        interval = function(*counts, method, level=asked.level, alternative=asked.alternative)
+        n = int(counts[1]) if counts[1] % 1 == 0 else counts[1]
+        n2 = int(counts[3]) if len(counts) > 2 else None
+        level = _level(method, [family], asked)
+        estimates.append(
+            Estimate(method, level, n, interval.estimate, interval.low, interval.high, n2=n2)
         )
-        for method, each in zip(methods, found, strict=True)
-    ]
+    return estimates
 
 
 def for_model(
-    x: Array,
-    model: str,
-    fixed: Mapping[str, float],
-    methods: list[str],
-    level: float,
-    alternative: str,
+    x: Array, model: str, fixed: Mapping[str, float], methods: list[str], asked: Asked
 ) -> list[Estimate]:
     estimates = []
     for method in methods:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            fit = intervals.mle(x, model, method, level, fixed=fixed, alternative=alternative)
+            fit = intervals.mle(
+                x, model, method, asked.level, fixed=fixed, alternative=asked.alternative
+            )
         for warning in caught:
             say(f"warning: {method}: {warning.message}")
-        used = _level(method, ["likelihood", "any"], level)
-        for name, *values in zip(
-            fit.names or (), fit.estimate.tolist(), fit.low.tolist(), fit.high.tolist(), strict=True
-        ):
-            estimates.append(Estimate(method, used, len(x), values[0], values[1], values[2], name))
+        level = _level(method, families_named("likelihood", "any"), asked)
+        for index, name in enumerate(fit.names or ()):
+            estimate, low, high = (float(field[index]) for field in (fit.estimate, *fit))
+            estimates.append(Estimate(method, level, len(x), estimate, low, high, name))
     return estimates
 
 
 def for_statistic(
-    x: Array,
-    statistic: Statistic,
+    sample: Samples,
+    estimator: Estimator,
     methods: list[str],
-    level: float,
+    asked: Asked,
     resamples: int,
     seed: int,
-    alternative: str = "two-sided",
 ) -> list[Estimate]:
     """The library's numbers for ``rng=seed``, with the bootstraps sharing one pass."""
-    known = methods_of(statistic.families)
+    known = methods_of(estimator.families)
     requests = [
-        request_for(known[name], level, {}, alternative, resamples=resamples) for name in methods
+        request_for(known[name], asked.level, {}, asked.alternative, resamples=resamples)
+        for name in methods
     ]
     resampled = any(request.resampling for request in requests)
     with progress("bootstrap", resamples) if resampled else nullcontext() as advance:
-        found = list(apply_once(statistic, x, requests, seed, advance))
+        draws = Draws(lambda block: np.random.default_rng(seed), advance=advance)
+        (result,) = evaluate(estimator, sample, requests, draws)
+    n = sample.sizes[0]
+    n2 = sample.sizes[1] if len(sample.sizes) > 1 else None
     estimates = []
-    for method, (estimate, low, high, texts) in zip(methods, found, strict=True):
-        for text in texts:
+    for method, limits in zip(methods, result.limits, strict=True):
+        for text in warnings_for(limits):
             say(f"warning: {method}: {text}")
-        used = _level(method, statistic.families, level)
-        n = statistic.n1 or len(x)
-        estimates.append(Estimate(method, used, n, estimate, low, high, n2=len(x) - n or None))
+        level = _level(method, estimator.families, asked)
+        values = result.estimate.item(), limits.low.item(), limits.high.item()
+        estimates.append(Estimate(method, level, n, *values, n2=n2))
     return estimates

@@ -52,7 +52,7 @@ def advise(
 ) -> None:
     """Try the methods on data like yours, and recommend one."""
     from _covlab.arguments import probability
-    from intervals._door import find_statistic
+    from intervals._door import Samples, find_statistic
     from sims._advice import advice, estimates
     from sims._run.runner import run_study
     from sims._study.document import read_document
@@ -74,7 +74,14 @@ def advise(
         raise UserError(f"{write_study} exists already; give --write-study another name")
     if write_study and str(file) == "-" and "data" in study["population"]:
         raise UserError("--write-study needs the data in a file, which the study can name")
-    found = estimates.for_statistic(x, chosen, study["methods"], level, estimates.RESAMPLES, seed)
+    found = estimates.for_statistic(
+        Samples.of_one_group(x[None]),
+        chosen,
+        study["methods"],
+        estimates.Asked(None, level, "two-sided"),
+        estimates.RESAMPLES,
+        seed,
+    )
 
     document = read_document(study)
     document.data = data

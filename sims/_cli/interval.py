@@ -1,6 +1,7 @@
 """`covlab interval`: an interval for the user's own data."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,18 +13,21 @@ from sims._show.digits import columns, narrowest, rounded
 from sims._show.strict_json import json_text
 
 if TYPE_CHECKING:
-    from sims._advice.estimates import Estimate
+    from _covlab.arrays import Array
+    from intervals._door import Samples
+    from sims._advice.estimates import Asked, Estimate
     from sims._data.reader import Data
 
 
 _COUNTS = {"proportion": ["K", "N"], "proportions": ["K1", "N1", "K2", "N2"], "poisson": ["K"]}
-Found = tuple[list["Estimate"], str]  # and the lines above them
+
+# The flags that are not yet used. Each step takes out its own, so that none is ignored in silence.
+Flags = dict[str, Any]
 
 
-class _Asked(NamedTuple):
-    method: str | None
-    level: float
-    alternative: str
+class _Answer(NamedTuple):
+    estimates: list["Estimate"]
+    preamble: str  # the lines above them
 
 
 def read_file(
@@ -33,6 +37,7 @@ def read_file(
     layout: dict[str, Any],
     by: str | None = None,
 ) -> "Data":
+    """`count` columns of a file, by their `names`. `layout` has the fields of `Format`."""
     from sims._data.reader import read_data
     from sims._data.source import Format
 
@@ -45,15 +50,17 @@ def read_file(
     return data
 
 
-def _unused(purpose: str, **flags: Any) -> None:
-    for name, value in flags.items():
+def _refuse(flags: Flags, names: Iterable[str], purpose: str) -> None:
+    """Take these flags out, and raise for one that was given."""
+    for name in list(names):
+        value = flags.pop(name)
         if value is not None and value != ():
             raise UserError(f"--{name.replace('_', '-')} has no use with {purpose}")
 
 
 def _pinned(fixed: tuple[str, ...]) -> dict[str, float]:
     try:
-        pairs = (pair.split("=") for each in fixed for pair in each.split(","))
+        pairs = (pair.split("=") for flag in fixed for pair in flag.split(","))
         return {name.strip(): float(value) for name, value in pairs}
     except ValueError:
         raise UserError(
@@ -107,168 +114,198 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
     covlab interval correlation data.xlsx --column height --column weight
     covlab interval mle data.csv --model gamma --fixed loc=0
     """
-    from _covlab.arguments import choice, suggestion
+    from _covlab.arguments import choice
     from intervals._door import ALTERNATIVES, STATISTICS
+    from sims._advice.estimates import Asked
 
-    for word in (statistic, *source):
-        if word.startswith("--"):
-            known = [
-                flag for option in interval.params for flag in option.opts if flag.startswith("--")
-            ]
-            raise UserError(f"unknown option '{word}'. {suggestion(word, known)}")
+    _refuse_unknown_options([statistic, *source])
     name = choice("statistic", statistic, [*STATISTICS, "mle", *_COUNTS])
-    side = choice("alternative", flags.pop("alternative"), ALTERNATIVES)
-    asked = _Asked(flags.pop("method"), flags.pop("level"), side)
-    ratios = "ratio" in (flags["contrast"] or "").lower()
-    if name in _COUNTS and len(source) == len(_COUNTS[name]):
-        found, why = _of_counts(name, source, asked, flags)
-    elif len(source) != 1 or name in ("proportions", "poisson"):
-        needs = ["one FILE"] * (name in (*STATISTICS, "mle")) + [
-            f"the counts {listed(_COUNTS.get(name, []))}"
-        ] * (name in _COUNTS)
-        raise UserError(f"{name} needs {', or '.join(needs)}")
-    else:
-        found, why = (_of_model if name == "mle" else _of_statistic)(
-            name, Path(source[0]), asked, flags
-        )
-    if side != "two-sided":
-        why += f"\nOne-sided: {'an upper' if side == 'less' else 'a lower'} bound."
+    alternative = choice("alternative", flags.pop("alternative"), ALTERNATIVES)
+    asked = Asked(flags.pop("method"), flags.pop("level"), alternative)
+    of_ratios = "ratio" in (flags["contrast"] or "").lower()
+    estimates, preamble = _answer(name, source, asked, flags)
+    if alternative == "less":
+        preamble += "\nOne-sided: an upper bound."
+    elif alternative == "greater":
+        preamble += "\nOne-sided: a lower bound."
     if as_json:
-        say(why)
-        extra = {} if side == "two-sided" else {"alternative": side}
-        rows = [
-            {k: v for k, v in each._asdict().items() if v or k not in ("parameter", "n2")}
-            for each in found
-        ]
-        click.echo(json_text([row | extra for row in rows]))
+        say(preamble)
+        click.echo(json_text([_json_row(estimate, alternative) for estimate in estimates]))
     else:
-        click.echo(printable(f"{why}\n{_table(found, ratios, name == 'poisson')}"))
+        table = _table(estimates, of_ratios, has_exposure=name == "poisson")
+        click.echo(printable(f"{preamble}\n{table}"))
 
 
-def _contrast(flags: dict[str, Any], first: str, second: str) -> tuple[str, str]:
-    """Its name, and a line that says which group is first."""
+def _refuse_unknown_options(words: list[str]) -> None:
+    """click lets them through as arguments, so that it does not take -1 for an option."""
+    from _covlab.arguments import suggestion
+
+    known = [flag for option in interval.params for flag in option.opts if flag.startswith("--")]
+    for word in words:
+        if word.startswith("--"):
+            raise UserError(f"unknown option '{word}'. {suggestion(word, known)}")
+
+
+def _answer(name: str, source: tuple[str, ...], asked: "Asked", flags: Flags) -> _Answer:
+    from intervals._door import STATISTICS
+
+    if name in _COUNTS and len(source) == len(_COUNTS[name]):
+        return _of_counts(name, source, asked, flags)
+    if name == "mle" and len(source) == 1:
+        return _of_model(Path(source[0]), asked, flags)
+    if name in STATISTICS and len(source) == 1:
+        return _of_statistic(name, Path(source[0]), asked, flags)
+    needs = []
+    if name in (*STATISTICS, "mle"):
+        needs.append("one FILE")
+    if name in _COUNTS:
+        needs.append(f"the counts {listed(_COUNTS[name])}")
+    raise UserError(f"{name} needs {', or '.join(needs)}")
+
+
+def _contrast(flags: Flags, first: str, second: str) -> tuple[str, str]:
+    """The contrast's name, and a line that says which group is first."""
     from _covlab.arguments import choice
     from intervals._door import CONTRASTS
 
     contrast = choice("contrast", flags.pop("contrast") or "difference", CONTRASTS)
     word = "minus" if contrast == "difference" else "over"
-    return (
-        contrast,
-        f"The {contrast.replace('_', ' ')} is the first group, {first}, {word} the second, "
-        f"{second}.\n",
-    )
+    in_words = contrast.replace("_", " ")
+    return contrast, f"The {in_words} is the first group, {first}, {word} the second, {second}.\n"
 
 
-def _of_counts(name: str, source: tuple[str, ...], asked: _Asked, flags: dict[str, Any]) -> Found:
+def _of_counts(name: str, source: tuple[str, ...], asked: "Asked", flags: Flags) -> _Answer:
     from sims._advice import estimates
 
     counts = list(map(_count, _COUNTS[name], source))
-    family, purpose, order = name, "a proportion", ""
+    family_name = name
+    purpose = "a proportion"
+    order = ""
     if name == "proportions":
-        family, order = _contrast(flags, "/".join(source[:2]), "/".join(source[2:]))
-        purpose = f"the {family.replace('_', ' ')} of two proportions"
+        family_name, order = _contrast(flags, "/".join(source[:2]), "/".join(source[2:]))
+        purpose = f"the {family_name.replace('_', ' ')} of two proportions"
     elif name == "poisson":
-        exposure, purpose = flags.pop("exposure"), "a Poisson rate"
+        exposure = flags.pop("exposure")
         counts.append(1 if exposure is None else exposure)
-    _unused("counts", column=flags.pop("columns"), **flags)
-    methods, why = estimates.choose_methods(asked.method, [family], purpose, asked.alternative)
-    return estimates.for_counts(family, counts, methods, *asked[1:]), order + why
+        purpose = "a Poisson rate"
+    _refuse({"column": flags.pop("columns")}, ["column"], "counts")
+    _refuse(flags, flags, "counts")
+    (family,) = estimates.families_named(family_name)
+    methods, why = estimates.choose_methods(asked, [family], purpose)
+    return _Answer(estimates.for_counts(family, counts, methods, asked), order + why)
 
 
-def _of_model(name: str, path: Path, asked: _Asked, flags: dict[str, Any]) -> Found:
+def _of_model(path: Path, asked: "Asked", flags: Flags) -> _Answer:
     from sims._advice import estimates
 
-    _unused(
-        name,
-        **{
-            k: flags.pop(k) for k in ("q", "cut", "resamples", "seed", "by", "contrast", "exposure")
-        },
-    )
-    model, fixed, columns = flags.pop("model"), _pinned(flags.pop("fixed")), flags.pop("columns")
+    _refuse(flags, ("q", "cut", "resamples", "seed", "by", "contrast", "exposure"), "mle")
+    model = flags.pop("model")
+    fixed = _pinned(flags.pop("fixed"))
     if model is None:
         raise UserError("mle needs --model, such as --model gamma")
-    methods, why = estimates.choose_methods(
-        asked.method, ["likelihood", "any"], "a fitted model", asked.alternative
-    )
-    x = read_file(path, 1, columns, flags).values
-    return estimates.for_model(x, model, fixed, methods, *asked[1:]), why
+    families = estimates.families_named("likelihood", "any")
+    methods, why = estimates.choose_methods(asked, families, "a fitted model")
+    x = read_file(path, 1, flags.pop("columns"), flags).values
+    return _Answer(estimates.for_model(x, model, fixed, methods, asked), why)
 
 
-def _of_statistic(name: str, path: Path, asked: _Asked, flags: dict[str, Any]) -> Found:
-    import numpy as np
-
+def _of_statistic(name: str, path: Path, asked: "Asked", flags: Flags) -> _Answer:
     from _covlab.arguments import whole_number
-    from intervals._door import MAX_RESAMPLES, contrast_of, find_statistic, methods_of
+    from intervals._door import MAX_RESAMPLES, Samples, contrast_of, find_statistic, methods_of
     from sims._advice import estimates
 
-    _unused(name, **{key: flags.pop(key) for key in ("model", "fixed", "exposure")})
-    given = {key: value for key in ("q", "cut") if (value := flags.pop(key)) is not None}
-    chosen, purpose, order = find_statistic(name, given), f"the {name}", ""
-    resamples, seed, columns, by = (
-        flags.pop(key) for key in ("resamples", "seed", "columns", "by")
-    )
-    count = (
-        estimates.RESAMPLES
-        if resamples is None
-        else whole_number("resamples", resamples, 2, MAX_RESAMPLES)
-    )
-    x = None
+    _refuse(flags, ("model", "fixed", "exposure"), name)
+    given = {"q": flags.pop("q"), "cut": flags.pop("cut")}
+    estimator = find_statistic(name, {key: v for key, v in given.items() if v is not None})
+    given_resamples = flags.pop("resamples")
+    given_seed = flags.pop("seed")
+    resamples = estimates.RESAMPLES
+    if given_resamples is not None:
+        resamples = whole_number("resamples", given_resamples, 2, MAX_RESAMPLES)
+    seed = estimates.SEED if given_seed is None else given_seed
+    names = flags.pop("columns")
+    by = flags.pop("by")
+
+    sample = None  # One group is read last, so that a mistake in a flag costs no wait.
+    purpose = f"the {name}"
+    order = ""
     if by is None:
-        _unused("one group; say --by", contrast=flags.pop("contrast"))
+        _refuse(flags, ["contrast"], "one group; say --by")
     else:
         layout = {key: value for key, value in flags.items() if key != "contrast"}
-        groups = read_file(path, chosen.columns, columns, layout, by).groups or {}
+        groups = read_file(path, estimator.columns, names, layout, by).groups or {}
         contrast, order = _contrast(flags, *(f"'{label}'" for label in groups))
-        for label, values in groups.items():
-            if len(values) < chosen.least_n:
-                raise UserError(
-                    f"the group '{label}' needs at least {chosen.least_n} values, and has "
-                    f"{len(values)}"
-                )
-        x, purpose = (
-            np.concatenate(list(groups.values())),
-            f"the {contrast.replace('_', ' ')} of '{name}'",
-        )
-        chosen = contrast_of(chosen, contrast, len(next(iter(groups.values()))))
-    methods, why = estimates.choose_methods(
-        asked.method, chosen.families, purpose, asked.alternative, estimates.plain_families(chosen)
-    )
+        sample = _joined(groups, estimator.least_n)
+        purpose = f"the {contrast.replace('_', ' ')} of '{name}'"
+        estimator = contrast_of(estimator, contrast)
+
+    advised_from = estimates.without_likelihood(estimator)
+    methods, why = estimates.choose_methods(asked, estimator.families, purpose, advised_from)
     if by is not None and asked.method is None and methods == ["bca"]:
-        why = f"Method: bca, the default for {purpose}."
-    used_seed = estimates.SEED if seed is None else seed
-    if set(methods) & set(methods_of(["bootstrap"])):
-        why += f"\nBootstrap: {count:,} resamples, seed {used_seed}."
-    elif resamples is not None or seed is not None:
+        why = f"Method: bca, the default for {purpose}."  # The report has no two groups.
+    known = methods_of(estimator.families)
+    if any(known[method].reads for method in methods):
+        why += f"\nBootstrap: {resamples:,} resamples, seed {seed}."
+    elif given_resamples is not None or given_seed is not None:
         say(f"warning: {methods[0]} draws no resamples, so --resamples and --seed change nothing")
-    x = read_file(path, chosen.columns, columns, flags).values if x is None else x
-    return estimates.for_statistic(
-        x, chosen, methods, asked.level, count, used_seed, asked.alternative
-    ), order + why
+    if sample is None:
+        sample = Samples.of_one_group(read_file(path, estimator.columns, names, flags).values[None])
+    found = estimates.for_statistic(sample, estimator, methods, asked, resamples, seed)
+    return _Answer(found, order + why)
 
 
-def _table(found: list["Estimate"], ratios: bool, exposed: bool) -> str:
-    fitted, sizes = found[0].parameter is not None, ["n", "n2"][: 1 + (found[0].n2 is not None)]
-    headings = ["method", "level", *(["exposure"] if exposed else sizes), "estimate", "low", "high"]
-    rows = [["parameter"] * fitted + headings]
-    for parameter in dict.fromkeys(each.parameter for each in found):
-        own = [each for each in found if each.parameter == parameter]
-        width = narrowest([(each.low, each.high) for each in own])
-        if not width < math.inf:  # A bound's digits suit its distance from the estimate.
-            width = narrowest(
-                [pair for e in own for pair in ((e.low, e.estimate), (e.estimate, e.high))]
+def _joined(groups: dict[str, "Array"], least_n: int) -> "Samples":
+    """One sample that holds the groups."""
+    import numpy as np
+
+    from intervals._door import Samples
+
+    for label, values in groups.items():
+        if len(values) < least_n:
+            raise UserError(
+                f"the group '{label}' needs at least {least_n} values, and has {len(values)}"
             )
-        if ratios:  # However far up they reach, the reader must see on which side of 1 they start.
-            width = min([width, *(abs(each.low) for each in own if each.low)])
-        for each in own:
-            level = "K = 8" if each.level is None else f"{each.level:.12g}"
-            numbers = rounded([each.estimate, each.low, each.high], width)
-            rows.append(
-                [
-                    *filter(None, [parameter]),
-                    each.method,
-                    level,
-                    *(str(getattr(each, n)) for n in sizes),
-                    *numbers,
-                ]
-            )
-    return columns(rows, 1 + fitted)
+    sizes = tuple(len(values) for values in groups.values())
+    return Samples(np.concatenate(list(groups.values()))[None], sizes)
+
+
+def _json_row(estimate: "Estimate", alternative: str) -> dict[str, Any]:
+    row = estimate._asdict()
+    for optional in ("parameter", "n2"):
+        if row[optional] is None:
+            del row[optional]
+    if alternative != "two-sided":
+        row["alternative"] = alternative
+    return row
+
+
+def _table(estimates: list["Estimate"], of_ratios: bool, has_exposure: bool) -> str:
+    of_model = estimates[0].parameter is not None
+    two_groups = estimates[0].n2 is not None
+    headings = ["method", "level", "exposure" if has_exposure else "n"]
+    if of_model:
+        headings.insert(0, "parameter")
+    if two_groups:
+        headings.append("n2")
+    rows = [[*headings, "estimate", "low", "high"]]
+    for parameter in dict.fromkeys(estimate.parameter for estimate in estimates):
+        of_parameter = [estimate for estimate in estimates if estimate.parameter == parameter]
+        resolution = _resolution(of_parameter, of_ratios)
+        for estimate in of_parameter:
+            level = "K = 8" if estimate.level is None else f"{estimate.level:.12g}"
+            keys = parameter, estimate.method, level, estimate.n, estimate.n2
+            numbers = rounded([estimate.estimate, estimate.low, estimate.high], resolution)
+            rows.append([str(key) for key in keys if key is not None] + numbers)
+    return columns(rows, 2 if of_model else 1)
+
+
+def _resolution(estimates: list["Estimate"], of_ratios: bool) -> float:
+    """The least distance that the printed digits must show."""
+    width = narrowest([(estimate.low, estimate.high) for estimate in estimates])
+    if not width < math.inf:  # A bound's digits suit its distance from the estimate.
+        below = [(estimate.low, estimate.estimate) for estimate in estimates]
+        above = [(estimate.estimate, estimate.high) for estimate in estimates]
+        width = narrowest(below + above)
+    if of_ratios:  # However far up they reach, the reader must see on which side of 1 they start.
+        width = min([width, *(abs(estimate.low) for estimate in estimates if estimate.low)])
+    return width

@@ -185,10 +185,10 @@ def paper(quick: bool, out: Path | None, jobs: int | None) -> None:
 @click.command()
 def methods() -> None:
     """List the interval methods and the statistics."""
-    from intervals._door import FAMILIES, STATISTICS, methods_of
+    from intervals._door import STATISTICS, all_families, methods_of
 
-    for family, title in FAMILIES.items():
-        click.echo(f"{title}:")
+    for family in all_families():
+        click.echo(f"{family.title}:")
         for method in methods_of([family]).values():
             takes = f" Option: {', '.join(method.options)}." if method.options else ""
             click.echo(f"  {method.name:<20}{method.summary}{takes}")

@@ -13,7 +13,7 @@ from scipy import stats
 
 from _covlab.arrays import Array
 from _covlab.jit import compiles
-from intervals._door import Limits, count_limits, table_estimate
+from intervals._door import Limits, count_limits
 from sims._measures.finite_outcomes import LANES, Masses, Outcomes, tally_finite
 from sims._measures.outcomes import tally_outcomes
 from sims._measures.tally import TALLY, rule_for
@@ -86,12 +86,12 @@ class _Size:
         self._streams, self._study, self._parameters = streams, study, parameters_of(streams)
         first = self._first = streams[0]
         self._statistic, self._sizes, self.rows = first.target.build(), first.sizes, first.rows
-        self.family, self._poisson = self._statistic.families[0], is_poisson(first)
+        self.family, self._poisson = self._statistic.families[0].name, is_poisson(first)
         self._group = cache(self._group)  # type: ignore[method-assign]
         if first.target.contrast:
             k, k2 = np.indices([n + 1 for n in self._sizes]).reshape(2, -1)
             self.named_counts, counts = {"k": k, "k2": k2}, [k, self._sizes[0], k2, self._sizes[1]]
-            estimate = table_estimate(first.target.contrast, *counts)
+            estimate = self._statistic.count_family.estimate(*counts)  # type: ignore[union-attr]
         else:
             ranges = (
                 [reach_of(first.n, rate, True) for rate in self._parameters[0]]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array
-from intervals._door import Applied, Limits, Statistic, apply_methods
+from intervals._door import Draws, Estimates, Estimator, Limits, Samples, evaluate
 from sims._code.functions import active, users_traceback
 from sims._measures.histogram import histogram_of
 from sims._measures.tally import Replications, Rule, rule_for, tally_blocks
@@ -118,10 +118,10 @@ def first_failure(limits: Limits, index: int) -> str:
 
 
 def _of_samples(
-    piece: Piece, rows: list[Row], statistic: Statistic, randomness: Randomness
+    piece: Piece, rows: list[Row], statistic: Estimator, randomness: Randomness
 ) -> Iterator[list[_Found]]:
     stream, size, step = piece.stream, randomness.block_size, 1
-    if statistic.independent_rows:
+    if statistic.independent_samples:
         step = max(
             randomness.blocks_per_draw, min(_BATCH_BLOCKS, _BATCH_VALUES // (size * stream.n))
         )
@@ -147,36 +147,39 @@ def _of_samples(
             ]
 
 
-def shaped(x: Array, statistic: Statistic, stream: Stream) -> Array:
+def shaped(x: Array, statistic: Estimator, stream: Stream) -> Samples:
     columns = x.shape[2] if x.ndim == 3 else 1
     if statistic.columns not in (None, columns):
         raise UserError(
             f"the statistic '{statistic.name}' needs {counted(statistic.columns or 0, 'column')}, "
             f"but {stream.population} gives {columns}"
         )
-    return x[..., 0] if x.ndim == 3 and statistic.columns == 1 else x
+    return Samples(x[..., 0] if x.ndim == 3 and statistic.columns == 1 else x, stream.sizes)
 
 
 def built_in_limits(
-    x: Array, statistic: Statistic, rows: Sequence[Row], randomness: Randomness, first: int
-) -> Applied:
+    x: Samples, statistic: Estimator, rows: Sequence[Row], randomness: Randomness, first: int
+) -> Estimates:
     """For the samples of the blocks from `first` on."""
     requests = [each.request.at(level, side) for level, side, each in rows if each.request]
     try:
-        return apply_methods(
+        return evaluate(
             statistic,
             x,
             requests,
-            lambda block: randomness.resamples(first + block),
-            randomness.block_size,
-        )
+            Draws(
+                lambda block: randomness.resamples(first + block),
+                randomness.block_size,
+                in_study=True,
+            ),
+        )[0]
     except Exception as error:
         raise UserError(f"statistic '{statistic.name}' failed: {users_traceback(error)}") from error
 
 
 def _by_user(
-    x: Array,
-    statistic: Statistic,
+    x: Samples,
+    statistic: Estimator,
     row: Row,
     estimate: Array,
     randomness: Randomness,

@@ -11,7 +11,7 @@ import numpy as np
 
 from _covlab.arguments import shown
 from _covlab.arrays import Array
-from intervals._door import COUNTED, Limits, Note, Statistic, one_sided, two_sided
+from intervals._door import Estimator, Limits, Note, Samples, one_sided, two_sided
 from sims._code.functions import active, users_traceback
 from sims._measures.wald import wald_limits
 from sims._messages import UserError
@@ -53,24 +53,22 @@ def _real(value: Any) -> Any:
     return np.where(np.imag(value) == 0, np.real(value), np.nan)
 
 
-def arguments_for(statistic: Statistic, x: Array) -> list[Any]:
+def arguments_for(statistic: Estimator, samples: Samples) -> list[Any]:
     """The first arguments of a method. Each array has an entry for each sample."""
-    groups = [x] if statistic.n1 is None else [x[:, : statistic.n1], x[:, statistic.n1 :]]
-    if statistic.families[0] not in COUNTED:
-        return groups
-    return [
-        each for group in groups for each in (group.sum(axis=1).astype(np.int64), group.shape[1])
-    ]
+    if statistic.count_family is None:
+        return [group.values for group in samples.groups]
+    counts = statistic.count_family.count(samples)
+    return [count.astype(np.int64) if isinstance(count, np.ndarray) else count for count in counts]
 
 
 class UserMethod:
     """`statistic` is None for a dataset."""
 
-    def __init__(self, row: Row, statistic: Statistic | None) -> None:
+    def __init__(self, row: Row, statistic: Estimator | None) -> None:
         self._row, self._candidate, self._dataset = row, row.candidate, statistic is None
         assert row.candidate.code is not None
         self._code = row.candidate.code
-        self._ends = statistic.ends if statistic else (-math.inf, math.inf)
+        self._ends = statistic.estimands[0].ends if statistic else (-math.inf, math.inf)
 
     def __call__(self, data: Sequence[Any], rng: Callable[[], np.random.Generator]) -> Outcome:
         """Arrays among `data` are copied. A list holds datasets, which the method may spoil."""

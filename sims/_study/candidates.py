@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 from _covlab.arguments import shown, spelled
 from _covlab.signatures import claims
-from intervals._door import COUNTED, FAMILIES, Request, find_method, methods_of, request_for
+from intervals._door import (
+    Estimator,
+    Family,
+    Request,
+    all_families,
+    find_method,
+    methods_of,
+    request_for,
+)
 from sims._code.functions import Code, find_code, names_code
 from sims._study.axes import points_of, read_axis, read_label, whole_if_ranged
 from sims._study.document import Document, Place
@@ -41,17 +49,17 @@ class Candidate:
 class Setting(NamedTuple):
     """What a statistic of some population says about the methods that it can have."""
 
-    families: tuple[str, ...]  # none for a dataset
+    families: tuple[Family, ...]  # none for a dataset
     purpose: str
     data: tuple[str, ...]  # the first arguments of a user's method; none where they are not known
     one_column: bool = True
 
 
-ANY_SETTING = Setting(tuple(FAMILIES), "any statistic", ())
+ANY_SETTING = Setting(all_families(), "any statistic", ())
 
 
-def data_arguments(families: tuple[str, ...], groups: bool) -> tuple[str, ...]:
-    return COUNTED[families[0]][0] if families[0] in COUNTED else ("x", "y")[: 1 + groups]
+def data_arguments(estimator: Estimator, groups: bool) -> tuple[str, ...]:
+    return estimator.count_family.arguments if estimator.count_family else ("x", "y")[: 1 + groups]
 
 
 class Entry:
@@ -91,7 +99,7 @@ class Entry:
         if not self._code:
             resamples = any(
                 m.reads and m.name == spelled(str(self._name))
-                for m in methods_of(FAMILIES).values()
+                for m in methods_of(all_families()).values()
             )
             for source, at in (
                 (options, place),
@@ -174,7 +182,7 @@ def read_bootstrap(values: dict[str, Any], document: Document) -> dict[str, Any]
     ).model_dump()
     try:
         request_for(
-            find_method("percentile", FAMILIES, ""),
+            find_method("percentile", all_families(), ""),
             0.95,
             {},
             **keys | {"fixed": keys["fixed"] or None},

@@ -16,14 +16,7 @@ from unicodedata import normalize
 import numpy as np
 
 from _covlab.arguments import choice, is_number, shown, suggestion, whole_number
-from intervals._door import (
-    ALTERNATIVES,
-    CONTRASTS,
-    COUNTED,
-    Statistic,
-    checked_level,
-    normal_quantile,
-)
+from intervals._door import ALTERNATIVES, CONTRASTS, Estimator, checked_level, normal_quantile
 from sims._messages import counted
 from sims._study import limits
 from sims._study.axes import read_axis
@@ -198,7 +191,7 @@ def _contrasts(
 def _cases(
     populations: list[tuple[Population, Place]],
     wanted: list[Wanted],
-    statistics: dict[Target, Statistic],
+    statistics: dict[Target, Estimator],
     contrasts: list[str],
     sound: bool,
     document: Document,
@@ -209,7 +202,7 @@ def _cases(
     ] = {}  # why the statistic, population or contrast at a place was left out
 
     @cache
-    def contrasted(target: Target, contrast: str | None) -> tuple[Target, Statistic]:
+    def contrasted(target: Target, contrast: str | None) -> tuple[Target, Estimator]:
         return (own := replace(target, contrast=contrast)), own.build()
 
     @cache
@@ -222,8 +215,8 @@ def _cases(
         purpose = f"the {f'{contrast} of' if contrast else 'statistic'} '{statistic.name}'"
         return Setting(
             statistic.families[:1] if exact else statistic.families,
-            "a proportion" if exact and statistic.families[0] == "proportion" else purpose,
-            data_arguments(statistic.families, bool(contrast)),
+            "a proportion" if exact and statistic.families[0].name == "proportion" else purpose,
+            data_arguments(statistic, bool(contrast)),
             one_column and not contrast,
         )
 
@@ -282,7 +275,7 @@ def _check_used(used: list[_Case], cases: list[_Case], document: Document) -> No
 def _candidates(
     keys: StudyKeys,
     cases: list[_Case],
-    statistics: dict[Target, Statistic],
+    statistics: dict[Target, Estimator],
     alternatives: list[str] | None,
     sound: bool,
     document: Document,
@@ -291,9 +284,7 @@ def _candidates(
     if not settings and len(statistics) == 1 and "groups" not in str(keys.population):
         (only,) = statistics.values()
         settings = [
-            Setting(
-                only.families, f"the statistic '{only.name}'", data_arguments(only.families, False)
-            )
+            Setting(only.families, f"the statistic '{only.name}'", data_arguments(only, False))
         ]
     elif not (sound and settings):
         settings.append(ANY_SETTING)
@@ -325,12 +316,12 @@ def _candidates(
 
 
 def _sizes(
-    n: Any, cases: list[_Case], statistics: dict[Target, Statistic], exact: bool, document: Document
+    n: Any, cases: list[_Case], statistics: dict[Target, Estimator], exact: bool, document: Document
 ) -> list[Any]:
     # Without cases, which a fault elsewhere has cost, n is held only to what is sure.
-    sure = [each.least_n for each in statistics.values() if each.families[0] not in COUNTED]
+    sure = [each.least_n for each in statistics.values() if not each.count_family]
     least = max([case.least_n for case in cases] or sure, default=1)
-    exposure = exact and all(case.setting.families == ("poisson",) for case in cases)
+    exposure = exact and all(case.setting.families[0].name == "poisson" for case in cases)
     groups = all(case.population.groups for case in cases)
 
     def size(value: Any) -> Any:

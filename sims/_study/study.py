@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from intervals._door import Statistic
+from intervals._door import Estimator
 from sims._code.functions import Code
 from sims._study.candidates import Candidate
 from sims._study.populations.population import Population
@@ -33,10 +33,10 @@ class Stream:
         return sum(self.sizes)
 
     @property
-    def statistic(self) -> Statistic | None:
+    def statistic(self) -> Estimator | None:
         """None for a dataset."""
         dataset = isinstance(self.population, DatasetPopulation)
-        return None if dataset else self.target.build(self.sizes[0])
+        return None if dataset else self.target.build()
 
     @property
     def code(self) -> list[Code]:

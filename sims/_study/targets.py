@@ -12,11 +12,13 @@ from _covlab.signatures import claims
 from intervals._door import (
     EXPONENTIAL_RATE,
     STATISTICS,
-    Statistic,
+    Estimator,
     cautions,
     contrast_of,
-    find_estimator,
+    find_model,
     find_statistic,
+    free_parameter,
+    model_estimator,
 )
 from sims._code.functions import Code, find_code, names_code
 from sims._messages import say
@@ -37,16 +39,16 @@ class Target:
     given_label: str | None = None
     mere_name: bool = False  # of what a dataset's methods estimate
 
-    def of_one_group(self) -> Statistic:
+    def of_one_group(self) -> Estimator:
         subject = self.code.function if self.code else self.name
         if self.parameter is not None:
-            return find_estimator(subject, self.parameter, **self.options)
+            model = find_model(subject, self.options.get("start"), self.options.get("fixed"))
+            return model_estimator(model, [self.parameter])
         return find_statistic(subject, self.options, forgiving=True)
 
-    def build(self, n1: int = 2) -> Statistic:
-        """`n1` is the size of the first of two groups."""
+    def build(self) -> Estimator:
         statistic = self.of_one_group()
-        return contrast_of(statistic, self.contrast, n1) if self.contrast else statistic
+        return contrast_of(statistic, self.contrast) if self.contrast else statistic
 
     @cached_property
     def label(self) -> str:
@@ -110,7 +112,7 @@ def _read_entry(entry: Any, datasets: bool, document: Document, place: Place) ->
     if code:
         code.check_call(["x"], options, "statistic")
         if document.values.get("alternative") is None and "alternative" in options:
-            for caution in cautions(code.function, {"alternative": options["alternative"]}, 0):
+            for caution in cautions(code.function, {"alternative": options["alternative"]}, ()):
                 say(f"warning: {caution}")
         targets = [Target(code.name, options, code)]
     elif "mle" in options:
@@ -138,6 +140,5 @@ def _read_estimator(keys: EstimatorKeys, document: Document) -> Target:
     if code:
         code.check_call(["theta", "x"], {}, "log-likelihood")
     options = keys.model_dump(include={"start", "fixed"}, exclude_none=True)
-    statistic = find_estimator(code.function if code else keys.mle, keys.parameter, **options)
-    name, _, parameter = statistic.name.partition(".")
-    return Target(name, options, code, parameter)
+    model = find_model(code.function if code else keys.mle, keys.start, keys.fixed)
+    return Target(model.name, options, code, free_parameter(model, keys.parameter))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from _covlab.arguments import is_number, shown, spelled
-from intervals._door import CONTRASTS, Statistic, apply_methods
+from intervals._door import CONTRASTS, Estimator, Samples, evaluate
 from sims._code.functions import Code, active, find_code, names_code, users_traceback
 from sims._messages import UserError, say
 from sims._study.document import Document
@@ -61,7 +61,7 @@ class TruthFinder:
             )
 
     @cached_property
-    def _statistic(self) -> Statistic:
+    def _statistic(self) -> Estimator:
         return self._target.of_one_group()
 
     def __call__(self, populations: list[Population]) -> list[Truth]:
@@ -74,7 +74,7 @@ class TruthFinder:
         """One number for all is an easy slip when a study is widened."""
         target = self._target
         for population in (each for each in populations if each.known and not each.groups):
-            if not self._statistic.truth:
+            if not self._statistic.estimands[0].truth:
                 return
             own = self._of(population)
             if math.isfinite(own) and not math.isclose(
@@ -123,10 +123,12 @@ class TruthFinder:
         statistic, target = self._statistic, self._target
         if (parameter := count_parameter(statistic, population)) is not None:
             return parameter
-        if statistic.truth and population.known:
-            return statistic.truth(population)
+        if statistic.estimands[0].truth and population.known:
+            return statistic.estimands[0].truth(population)
         if isinstance(population, DataPopulation):
-            return apply_methods(statistic, population.values[None].copy()).estimate[0]
+            return evaluate(statistic, Samples.of_one_group(population.values[None].copy()))[
+                0
+            ].estimate[0]
         # An estimator's parameter is known if the population is its very model.
         if (
             isinstance(population, ScipyPopulation)
@@ -147,16 +149,18 @@ class TruthFinder:
         groups, n = max(1, len(population.groups)), LARGE_SAMPLE // _PARTS
         x = population.samples(np.random.default_rng(LARGE_SAMPLE), _PARTS, (n,) * groups)
         x = x[..., 0] if x.shape[2:] == (1,) else x
-        statistic = self._target.build(n)
-        parts = [apply_methods(statistic, each[None]).estimate[0] for each in x]
+        statistic = self._target.build()
+        parts = [
+            evaluate(statistic, Samples(each[None], (n,) * groups))[0].estimate[0] for each in x
+        ]
         whole = x.reshape(_PARTS, groups, n, -1).swapaxes(0, 1).reshape(1, -1, *x.shape[2:])
-        value = apply_methods(self._target.build(LARGE_SAMPLE), whole).estimate[0]
+        value = evaluate(statistic, Samples(whole, (LARGE_SAMPLE,) * groups))[0].estimate[0]
         return Truth(float(value), float(np.std(parts, ddof=1) / math.sqrt(_PARTS)))
 
 
-def count_parameter(statistic: Statistic, population: Population) -> float | None:
+def count_parameter(statistic: Estimator, population: Population) -> float | None:
     """The p or the rate, if the statistic of this population can be summed over its counts."""
-    family, given = statistic.families[0], population.parameters
+    family, given = statistic.families[0].name, population.parameters
     if family == "proportion" and isinstance(population, DataPopulation):
         return population.mean() if np.isin(population.values, (0, 1)).all() else None
     name, parameter = {"proportion": ("bernoulli", "p"), "poisson": ("poisson", "mu")}.get(

@@ -17,7 +17,9 @@ from intervals import IntervalWarning, bootstrap, mle
 from intervals._likelihood import compiled, estimators
 from intervals._methods.evaluation import evaluate
 from intervals._methods.request import find_method, request_for
-from intervals._resampling.readings import Draws
+from intervals._samples import Samples
+from intervals._schemes.scheme import Draws
+from intervals._statistics.families import ANY, BOOTSTRAP, LIKELIHOOD
 
 PEAKS = np.array([211, 204, 205, 214, 205, 185, 202, 238, 191, 218, 194, 194, 181, 188, 213])
 SPEEDS = 29900 + np.array([98, 74, 72, 98, 76, 93, 82, 75, 80, 77, 90, 78, 77, 78, 79, 82])
@@ -222,9 +224,7 @@ def test_compiled_fits_equal_the_general_ones(name, seed, scale, index):
         plain, compiled.CompiledModel
     )
     requests = [
-        request_for(
-            find_method(method, ["likelihood", "any", "bootstrap"], ""), 0.8, {}, resamples=30
-        )
+        request_for(find_method(method, [LIKELIHOOD, ANY, BOOTSTRAP], ""), 0.8, {}, resamples=30)
         for method in ("hessian", "profile", "jackknife", "bca")
     ]
     ours, theirs = (
@@ -232,15 +232,42 @@ def test_compiled_fits_equal_the_general_ones(name, seed, scale, index):
             [
                 each[:2]
                 for each in evaluate(
-                    estimators.estimator(model, model.names[-index]).applied(x),
+                    estimators.model_estimator(model, [model.names[-index]]),
+                    Samples.of_one_group(x),
                     requests,
                     Draws(np.random.default_rng),
-                )
+                )[0].limits
             ]
         )
         for model in (fast, plain)
     )
     assert_allclose(ours, theirs, rtol=2e-5, atol=1e-6 * np.nanmedian(np.abs(theirs)))
+
+
+@pytest.mark.parametrize("model", [("gamma", None, {"loc": 0}), ("laplace", None, None)])
+def test_one_fit_of_each_resample_serves_every_parameter(model, monkeypatch):
+    model = compiled.scipy_model(*model)
+    samples = Samples.of_one_group(np.random.default_rng(4).gamma(3, size=(2, 7)))
+    requests = [
+        request_for(find_method(name, [ANY, BOOTSTRAP], ""), 0.8, {}, resamples=12)
+        for name in ("jackknife", "bca", "normal", "studentized", "double")
+    ]
+    fits = []
+    for owner, name in ((compiled.kernels, "fit_weighted"), (type(model), "fit")):
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, real=real: (fits.append(1), real(*a))[1])
+
+    def limits_and_fits(parameters):
+        fits.clear()
+        estimator = estimators.model_estimator(model, parameters)
+        estimates = evaluate(estimator, samples, requests, Draws(np.random.default_rng))
+        return [[limits[:2] for limits in each.limits] for each in estimates], len(fits)
+
+    together, fits_together = limits_and_fits(model.names)
+    for index, name in enumerate(model.names):
+        (alone,), fits_alone = limits_and_fits([name])
+        np.testing.assert_array_equal(together[index], alone)
+        assert 0 < fits_together == fits_alone
 
 
 @pytest.mark.parametrize("model, value", [("poisson", 0), ("geom", 1)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from cases import batch_of
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,11 +13,20 @@ from intervals._methods.registry import methods_of
 from intervals._methods.request import Request
 from intervals._plans.part import Part
 from intervals._plans.plan import Plan
-from intervals._resampling.quantiles import ACCELERATED, FACTS, FOUND, PLAIN, WANTED, find_limits
-from intervals._resampling.readings import Draws, _normal_tables
-from intervals._resampling.resamplers import Resampling
-from intervals._statistics import moments
+from intervals._resampling.quantiles import (
+    ACCELERATED,
+    ESTIMATE,
+    LIMIT,
+    PLAIN,
+    find_limits,
+    query_for,
+)
+from intervals._resampling.settings import resampling_for
+from intervals._samples import Samples
+from intervals._schemes.scheme import Draws
+from intervals._statistics import standardising
 from intervals._statistics.built_in import find_statistic
+from intervals._statistics.families import BOOTSTRAP
 from intervals._statistics.power_sums import power_sums
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -70,20 +80,20 @@ def test_limits_equal_those_of_a_full_sort(seed, kind, scale, size, tail, boot, 
     if holes:
         values[:, 2:][rng.random((3, size - 2)) < 0.2] = np.nan
     wanted = [(p, stats.norm.ppf(p), how) for how in (PLAIN, ACCELERATED) for p in (tail, 1 - tail)]
-    found = np.empty((3, 4), FOUND)
+    found = np.empty((3, 4), LIMIT)
     find_limits(
         values,
-        about.view(FACTS).ravel(),
-        (np.array(wanted, WANTED), boot, *_normal_tables(size)),
+        about.view(ESTIMATE).ravel(),
+        query_for(wanted, boot, size),
         found,
     )
-    for row, facts, limits in zip(values, about, found, strict=True):
+    for row, estimate, limits in zip(values, about, found, strict=True):
         row = row[~np.isnan(row)]
         expected = [
-            plain_bca(row, *facts, z, boot) if how else plain_quantile(row, p, boot)
+            plain_bca(row, *estimate, z, boot) if how else plain_quantile(row, p, boot)
             for p, z, how in wanted
         ]
-        assert_allclose(limits["limit"], expected, rtol=1e-8, atol=1e-10 * scale)
+        assert_allclose(limits["value"], expected, rtol=1e-8, atol=1e-10 * scale)
         assert (limits["used"] == len(row)).all()
 
 
@@ -151,7 +161,7 @@ def test_replicates_and_delete_one_values_equal_a_loop(key, seed, kind, scale, n
     )
     x = KINDS[kind](rng, (2, n, 2)[: 1 + statistic.columns]) * scale
     indices = rng.integers(0, n, (70, n))
-    batch, replicates = statistic.applied(x), np.empty((2, 70))
+    batch, replicates = batch_of(statistic, x), np.empty((2, 70))
     batch.replicate(slice(0, 2), Part(indices, 0), replicates)
     for ours, resamples in (
         (replicates, indices),
@@ -199,12 +209,13 @@ def test_the_whole_fast_path_equals_a_gather_and_a_sort(
     x = KINDS[kind](rng, (6, n)) * scale
     x = np.abs(x) + 0.01 * scale if name == "rate" and kind != "heavy" else x
     indices = rng.integers(0, n, (resamples, n))
-    request = Request(
-        methods_of(["bootstrap"])["percentile"], level, {}, Resampling(resamples, "scipy")
-    )
+    request = Request(methods_of([BOOTSTRAP])["percentile"], level, {}, resampling_for(resamples))
     ((low, high, *_),) = evaluate(
-        find_statistic(name, {}).applied(x), [request], Draws(lambda block: indices, 6)
-    )
+        find_statistic(name, {}),
+        Samples.of_one_group(x),
+        [request],
+        Draws(lambda block: indices, 6),
+    )[0].limits
     means = x[:, indices].mean(axis=-1)
     expected = np.quantile(
         means if name == "mean" else 1 / means, [(1 - level) / 2, (1 + level) / 2], axis=1
@@ -217,7 +228,7 @@ def test_the_whole_fast_path_equals_a_gather_and_a_sort(
 @given(SEEDS, st.sampled_from(list(KINDS)), SCALES, st.integers(2, 50))
 def test_a_single_sample_is_standardised_to_the_bit_without_the_compiler(seed, kind, scale, n):
     x, found = KINDS[kind](np.random.default_rng(seed), (1, n, 2)) * scale, []
-    for standardise in (moments._standardise, moments._standardise_one):
+    for standardise in (standardising._standardise, standardising._standardise_one):
         standardise(x, d := np.empty((1, 2, n)), *(rest := np.empty((3, 1, 2))))
         found.append((d.tolist(), rest.tolist()))
     assert found[0] == found[1]
@@ -226,7 +237,7 @@ def test_a_single_sample_is_standardised_to_the_bit_without_the_compiler(seed, k
 @given(SEEDS, st.sampled_from(list(KINDS)), st.sampled_from([2, 5, 31, 200]))
 def test_the_rounding_of_any_statistic_follows_its_typical_move(seed, kind, size):
     rng = np.random.default_rng(seed)
-    batch = find_statistic("median", {}).applied(x := rng.normal(3, size=(4, 9)))
+    batch = batch_of(find_statistic("median", {}), x := rng.normal(3, size=(4, 9)))
     replicates = np.where(rng.random((4, size)) < 0.2, np.inf, KINDS[kind](rng, (4, size)))
     moves = np.sort(np.nan_to_num(abs(replicates[:, :32] - batch.value[:, None]), posinf=0))
     typical, condition = moves[:, 3 * moves.shape[1] // 4], abs(x).max(axis=1) / np.ptp(x, axis=1)

@@ -6,16 +6,19 @@ import sys
 
 import numpy as np
 import pytest
-from cases import study
+from cases import batch_of, study
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sims
 from intervals._door import Draws, contrast_of, evaluate, find_method, find_statistic, request_for
-from intervals._methods.proportion import beta, blaker
+from intervals._methods.proportion import blaker
 from intervals._plans.part import Part
-from intervals._resampling import passes
+from intervals._resampling import fast
+from intervals._samples import Samples
+from intervals._special import beta
+from intervals._statistics.families import BOOTSTRAP
 
 KINDS = {
     "normal": lambda rng, size: rng.normal(3, size=size),
@@ -41,21 +44,23 @@ CASES = (
 
 def limits(name, methods, seed, kind, scale, n, resamples, level, convention, general=False):
     statistic = find_statistic("mean" if name == "difference" else name, {})
-    statistic = contrast_of(statistic, name, n // 2) if name == "difference" else statistic
+    sizes = (n,)
+    if name == "difference":
+        statistic = contrast_of(statistic, name)
+        sizes = (n // 2, n - n // 2)
     x = KINDS[kind](np.random.default_rng(seed), (13, n, 2)[: 1 + statistic.columns]) * scale
-    batch = statistic.applied(x)
-    if general:
-        batch.recipe = None
     requests = [
         request_for(
-            find_method(m, ["bootstrap"], ""), level, {}, resamples=resamples, convention=convention
+            find_method(m, [BOOTSTRAP], ""), level, {}, resamples=resamples, convention=convention
         )
         for m in methods
     ]
-    found = evaluate(
-        batch, requests, Draws(lambda block: np.random.default_rng([seed, block]), 9, packed=True)
-    )
-    return np.array([each[:2] for each in found])
+    draws = Draws(lambda block: np.random.default_rng([seed, block]), 9, in_study=True)
+    with pytest.MonkeyPatch.context() as patch:
+        if general:
+            patch.setattr(fast, "fill_tails", lambda *_: None)
+        (estimates,) = evaluate(statistic, Samples(x, sizes), requests, draws)
+    return np.array([each[:2] for each in estimates.limits])
 
 
 @pytest.mark.parametrize("name", STATISTICS)
@@ -64,7 +69,7 @@ def test_the_screen_gives_the_very_bits_of_the_plain_pass(name, case):
     methods = ["percentile", "bca", "bc"]
     screened = limits(name, methods, *case)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(passes, "screen_block", lambda *_: None)
+        patch.setattr(fast.screened, "limits_by_screen", lambda *_: None)
         assert_array_equal(screened, limits(name, methods, *case))
 
 
@@ -73,21 +78,23 @@ def test_the_screen_gives_the_very_bits_of_the_plain_pass(name, case):
 @given(st.tuples(*CASES))
 def test_the_compiled_passes_equal_the_general_way(name, case):
     methods = ["percentile", "bca", "expanded"] + ["studentized"] * (name == "mean")
-    fast, general = limits(name, methods, *case), limits(name, methods, *case, general=True)
+    quick, general = limits(name, methods, *case), limits(name, methods, *case, general=True)
     size = (
         np.nanmedian(np.abs(general[0][np.isfinite(general[0])]))
         if np.isfinite(general[0]).any()
         else 0
     )
-    assert_allclose(fast, general, rtol=1e-8, atol=1e-12 * size)
+    assert_allclose(quick, general, rtol=1e-8, atol=1e-12 * size)
 
 
 @pytest.mark.parametrize("name", STATISTICS)
 def test_the_screen_serves_ordinary_samples_and_their_rows_have_the_same_bits_alone(
     name, monkeypatch
 ):
-    served, screen = [], passes.screen_block
-    monkeypatch.setattr(passes, "screen_block", lambda *a: (screen(*a), served.extend(a[-1])))
+    served, screen = [], fast.screened.limits_by_screen
+    monkeypatch.setattr(
+        fast.screened, "limits_by_screen", lambda *a: (screen(*a), served.extend(a[-1]))
+    )
     case = (1, "normal", 1, 20, 1000, 0.95, "scipy")
     among = limits(name, ["percentile", "bca", "normal", "studentized"], *case)
     assert sum(served) >= 11
@@ -105,7 +112,7 @@ def test_a_quantiles_replicates_and_their_jackknife_equal_numpys(seed, n, q, kin
     x, indices = KINDS[kind](rng, n), rng.integers(0, n, (9, n))
     indices[0] *= seed % 2  # A count of n fits no byte.
     batch, (values, errors) = (
-        find_statistic("quantile", {"q": q}).applied(x[None]),
+        batch_of(find_statistic("quantile", {"q": q}), x[None]),
         np.empty((2, 1, 9)),
     )
     batch.replicate(slice(0, 1), Part(indices, 0), values)

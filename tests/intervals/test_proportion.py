@@ -8,10 +8,11 @@ from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
 from intervals import proportion
+from intervals._methods.proportion.family import PROPORTION
 from intervals._methods.registry import methods_of
 
 mp.mp.dps = 40
-ALL = methods_of(["proportion"])
+ALL = methods_of([PROPORTION])
 Z = stats.norm.ppf(0.975)
 
 

@@ -7,7 +7,7 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
-from cases import REFERENCE
+from cases import REFERENCE, batch_of
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -22,8 +22,8 @@ from intervals._statistics.built_in import find_statistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::intervals.IntervalWarning")
 CONTRASTS = ("difference", "ratio", "odds_ratio")
-FOR_TABLES = [(m.family, m.name) for m in METHODS if m.family in CONTRASTS]
-FOR_RATES = [m.name for m in METHODS if m.family == "poisson"]
+FOR_TABLES = [(m.family.name, m.name) for m in METHODS if m.family.name in CONTRASTS]
+FOR_RATES = [m.name for m in METHODS if m.family.name == "poisson"]
 LEVELS = [0.5, 0.95, 1 - 1e-10]
 RNG = np.random.default_rng(5)
 X, Y = RNG.gamma(2, size=14), RNG.gamma(3, size=9)
@@ -251,7 +251,7 @@ def test_two_sample_standard_errors_are_the_plain_ones():
 def test_the_trimmed_means_kernels_equal_scipys_function(x, cut):
     x, indices = np.array(x, float), np.random.default_rng(0).integers(len(x), size=(20, len(x)))
     batch, found = (
-        find_statistic("trimmed_mean", {"cut": cut}).applied(x[None]),
+        batch_of(find_statistic("trimmed_mean", {"cut": cut}), x[None]),
         np.empty((2, 1, 20)),
     )
     batch.replicate(slice(0, 1), Part(indices, 0), found[0])

@@ -9,7 +9,7 @@ from scipy import stats
 
 import sims
 from intervals._methods.registry import METHODS
-from intervals._resampling import readings
+from intervals._resampling import tails
 from sims._study.document import read_document
 from sims._study.resolution import resolve
 from sims.testing import assert_coverage
@@ -55,8 +55,8 @@ def test_a_planted_fault_in_t_is_caught(base, fault, reason):
 
 def test_a_flipped_acceleration_is_caught(monkeypatch):
     keys = study(population={"distribution": "expon"}, n=20, methods="bca", replications=10**5)
-    before, right = sims.run(keys, seed=1), readings.jackknife_acceleration
-    monkeypatch.setattr(readings, "jackknife_acceleration", lambda batch: -right(batch))
+    before, right = sims.run(keys, seed=1), tails.jackknife_acceleration
+    monkeypatch.setattr(tails, "jackknife_acceleration", lambda sums: -right(sums))
     assert "coverage fell" in sims.compare(before, sims.run(keys, seed=2)).table["reason"][0]
 
 

@@ -12,7 +12,8 @@ from cases import exact, study, two_groups
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import sims
-from intervals._door import COUNTED, FAMILIES, methods_of
+from intervals._door import all_families, methods_of
+from intervals._statistics.families import CountFamily
 from sims._show.plots import KINDS
 from sims._show.style import looks
 
@@ -173,7 +174,12 @@ def test_a_zip_plot_shows_the_misses_on_top(wide):
 
 
 def test_no_two_methods_look_alike_even_in_grey():
-    found = looks([*methods_of(set(FAMILIES) - set(COUNTED)), *(f"mine{i}" for i in range(20))])
+    found = looks(
+        [
+            *methods_of([f for f in all_families() if not isinstance(f, CountFamily)]),
+            *(f"mine{i}" for i in range(20)),
+        ]
+    )
     grey = {
         (look["marker"], look["linestyle"], look["markerfacecolor"] == "none")
         for look in found.values()

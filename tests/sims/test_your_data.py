@@ -8,7 +8,9 @@ from scipy import stats
 
 import intervals
 import sims
+from intervals._methods.proportion.family import PROPORTION
 from intervals._methods.registry import methods_of
+from intervals._statistics.families import BOOTSTRAP
 from sims._advice.advice import recommend
 from sims._show.digits import rounded
 
@@ -65,7 +67,7 @@ def test_each_kind_of_interval_meets_r_or_scipy(covlab, r):
 def test_every_method_gives_the_librarys_numbers(covlab, r):
     rows = printed(covlab, "interval", "proportion", 3, 47, "--method", "all", "--level", 0.9)
     assert [pair(row) for row in rows] == [
-        tuple(intervals.proportion(3, 47, name, 0.9)) for name in methods_of(["proportion"])
+        tuple(intervals.proportion(3, 47, name, 0.9)) for name in methods_of([PROPORTION])
     ]
     rows = printed(
         covlab,
@@ -89,7 +91,7 @@ def test_every_method_gives_the_librarys_numbers(covlab, r):
     ]
     expected += [
         intervals.bootstrap(r["x"], "quantile", name, resamples=500, rng=5, q=0.7)
-        for name in methods_of(["bootstrap"])
+        for name in methods_of([BOOTSTRAP])
         if name != "double"
     ]
     assert [tuple(map(float, pair(row))) for row in rows] == list(map(tuple, expected))

@@ -7,7 +7,8 @@ from scipy.special import expit, ndtri
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, step
-from intervals._methods.proportion import beta
+from intervals._special import beta
+from intervals._special.roots import solve
 
 _WIDE = 400  # a variance of the count beyond which the limit lies very near Clopper-Pearson's
 # Gauss and Legendre's four points on [0, 1], and their weights.
@@ -124,7 +125,7 @@ def _by_search(k: Array, rest: Array, left: Array, alpha: float) -> Array:
     limit = right.copy()
     everyone = np.arange(k.size)
     jumps = everyone[imbalance(right, everyone)[0] > 0]
-    limit[jumps] = beta.solve(
+    limit[jumps] = solve(
         lambda t, which: imbalance(t, jumps[which]), left[jumps], left[jumps], right[jumps]
     )
 
@@ -133,7 +134,7 @@ def _by_search(k: Array, rest: Array, left: Array, alpha: float) -> Array:
         return upper + lower - alpha, rise - fall
 
     smooth = everyone[excess(limit, everyone)[0] > 0]
-    limit[smooth] = beta.solve(
+    limit[smooth] = solve(
         lambda t, which: excess(t, smooth[which]), limit[smooth], left[smooth], limit[smooth]
     )
     return limit

@@ -9,9 +9,8 @@ from scipy import special
 from _covlab.arrays import Array
 from _covlab.jit import kernel
 from intervals._levels import normal_quantile, two_sided
-from intervals._methods.registry import method
-
-Pair = tuple[Array, Array]
+from intervals._methods.proportion.family import PROPORTION
+from intervals._methods.registry import Pair, method
 
 
 @kernel
@@ -22,7 +21,7 @@ def _wald(k: Array, n: Array, z: float, low: Array, high: Array) -> None:
         low[i], high[i] = max(p - half, 0.0), min(p + half, 1.0)
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def wald(k: Array, n: Array, level: float) -> Pair:
     """The estimate ± z standard errors, clipped to [0, 1]."""
     low, high = np.empty_like(k), np.empty_like(k)
@@ -30,7 +29,7 @@ def wald(k: Array, n: Array, level: float) -> Pair:
     return low, high
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def wilson(k: Array, n: Array, level: float) -> Pair:
     """The score test, inverted."""
     z = normal_quantile(level)
@@ -39,21 +38,21 @@ def wilson(k: Array, n: Array, level: float) -> Pair:
     return k * k / (n * outer), np.where(k == n, 1, outer / (n + z * z))
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def agresti_coull(k: Array, n: Array, level: float) -> Pair:
     """Wald's interval after adding z²/2 successes and as many failures."""
     added = normal_quantile(level) ** 2
     return wald(k + added / 2, n + added, level)
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def wald_cc(k: Array, n: Array, level: float) -> Pair:
     """Wald's interval with a continuity correction."""
     low, high = wald(k, n, level)
     return np.maximum(low - 0.5 / n, 0), np.minimum(high + 0.5 / n, 1)
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def wilson_cc(k: Array, n: Array, level: float) -> Pair:
     """Wilson's interval with a continuity correction."""
     return wilson(np.maximum(k - 0.5, 0), n, level)[0], wilson(np.minimum(k + 0.5, n), n, level)[1]
@@ -64,7 +63,7 @@ def _wilson_modified_bounds(k: Array, n: Array, level: float) -> Pair:
     return _with_poisson_limits(k, n, level, *wilson(k, n, two_sided(level)))
 
 
-@method("proportion", in_range=True, bounds=_wilson_modified_bounds)
+@method(PROPORTION, in_range=True, bounds=_wilson_modified_bounds)
 def wilson_modified(k: Array, n: Array, level: float) -> Pair:
     """Wilson's interval with Poisson limits for the few k next to 0 and n."""
     return _with_poisson_limits(k, n, level, *wilson(k, n, level))
@@ -81,7 +80,7 @@ def _with_poisson_limits(k: Array, n: Array, level: float, low: Array, high: Arr
     return low, high
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def arcsine(k: Array, n: Array, level: float) -> Pair:
     """Wald's interval on Anscombe's arcsine scale."""
     angle = np.arctan2(np.sqrt(k + 3 / 8), np.sqrt(n - k + 3 / 8))
@@ -91,13 +90,13 @@ def arcsine(k: Array, n: Array, level: float) -> Pair:
     return np.where(k == 0, 0, low), np.where(k == n, 1, high)
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def logit(k: Array, n: Array, level: float) -> Pair:
     """Wald's interval on the logit scale."""
     return _linked(k, n, level, np.log(k / (n - k)), np.sqrt(n / (k * (n - k))), special.expit)
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def probit(k: Array, n: Array, level: float) -> Pair:
     """Wald's interval on the probit scale."""
     centre = np.sign(n - 2 * k) * special.ndtri(np.minimum(k, n - k) / n)
@@ -105,7 +104,7 @@ def probit(k: Array, n: Array, level: float) -> Pair:
     return _linked(k, n, level, centre, error, special.ndtr)
 
 
-@method("proportion", in_range=True, symmetric=False)
+@method(PROPORTION, in_range=True, symmetric=False)
 def cloglog(k: Array, n: Array, level: float) -> Pair:
     """Wald's interval on the scale log(-log p)."""
     minus_log = np.log1p((n - k) / k)
@@ -134,7 +133,7 @@ def _pratt_bounds(k: Array, n: Array, level: float) -> Pair:
     return with_edges(k, n, *pratt(k, n, two_sided(level)), 1 - level)
 
 
-@method("proportion", in_range=True, symmetric=False, bounds=_pratt_bounds)
+@method(PROPORTION, in_range=True, symmetric=False, bounds=_pratt_bounds)
 def pratt(k: Array, n: Array, level: float) -> Pair:
     """Pratt's approximation to Clopper-Pearson, as R's DescTools computes it."""
     alpha, z = 1 - level, normal_quantile(level)

@@ -10,10 +10,12 @@ from scipy.special import expit
 from _covlab.arguments import is_number, shown
 from _covlab.arrays import Array
 from intervals._levels import normal_quantile, two_sided
-from intervals._methods.proportion import beta
 from intervals._methods.proportion.blaker import lower_logit
-from intervals._methods.proportion.closed_form import Pair, with_edges
-from intervals._methods.registry import SUPPORT, Option, method
+from intervals._methods.proportion.closed_form import with_edges
+from intervals._methods.proportion.family import PROPORTION
+from intervals._methods.registry import SUPPORT, Option, Pair, method
+from intervals._special import beta
+from intervals._special.roots import solve
 
 
 def _mirrored(lower: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:
@@ -27,19 +29,19 @@ def _mirrored(lower: Callable[[Array, Array], Array], k: Array, n: Array) -> Pai
     return low, high
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def clopper_pearson(k: Array, n: Array, level: float) -> Pair:
     """The two one-sided exact tests, inverted; never covers less than the level."""
     return _mirrored(lambda k, rest: beta.quantile(k, rest + 1, (1 - level) / 2), k, n)
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def jeffreys(k: Array, n: Array, level: float) -> Pair:
     """Equal tails of the posterior under Jeffreys' prior."""
     return _mirrored(lambda k, rest: beta.quantile(k + 0.5, rest + 0.5, (1 - level) / 2), k, n)
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def jeffreys_modified(k: Array, n: Array, level: float) -> Pair:
     """Jeffreys' interval, widened for k = 0, 1, n - 1 and n."""
     low, high = jeffreys(k, n, level)
@@ -47,13 +49,13 @@ def jeffreys_modified(k: Array, n: Array, level: float) -> Pair:
     return with_edges(k, n, low, high, (1 - level) / 2)
 
 
-@method("proportion", in_range=True, **SUPPORT)
+@method(PROPORTION, in_range=True, **SUPPORT)
 def lr(k: Array, n: Array, level: float, K: float) -> Pair:
     """Support interval: likelihood at least 1/K of its maximum. Ignores the level."""
     return _support(k, n, math.log(K))
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def profile(k: Array, n: Array, level: float) -> Pair:
     """The likelihood-ratio test, calibrated by χ² and inverted."""
     return _support(k, n, normal_quantile(level) ** 2 / 2)
@@ -81,7 +83,7 @@ def _posterior_bounds(k: Array, n: Array, level: float, prior: tuple[float, floa
 
 
 @method(
-    "proportion",
+    PROPORTION,
     in_range=True,
     options={"prior": Option((1, 1), _check_prior)},
     bounds=_posterior_bounds,
@@ -110,14 +112,14 @@ def _equal_heights(a: Array, b: Array, level: float) -> Pair:
         return np.log((1 - level) / mass), slope / mass
 
     start = np.full_like(a, normal_quantile(level) ** 2 / 2)
-    drop = beta.solve(excess, start, np.zeros_like(a), np.full_like(a, 100))
+    drop = solve(excess, start, np.zeros_like(a), np.full_like(a, 100))
     return (
         expit(beta.likelihood_limit(a - 1, b - 1, drop)),
         expit(-beta.likelihood_limit(b - 1, a - 1, drop)),
     )
 
 
-@method("proportion", in_range=True)
+@method(PROPORTION, in_range=True)
 def mid_p(k: Array, n: Array, level: float) -> Pair:
     """Clopper-Pearson's tests, counting the observed k half."""
     alpha = 1 - level
@@ -130,7 +132,7 @@ def mid_p(k: Array, n: Array, level: float) -> Pair:
             return np.log(mass / alpha), slope / mass
 
         left, right = beta.quantile(k, rest + 1, alpha / 2), beta.quantile(k + 1, rest, alpha / 2)
-        return beta.solve(excess, (left + right) / 2, left, right)
+        return solve(excess, (left + right) / 2, left, right)
 
     inner = (k > 0) & (k < n)
     low, high = np.zeros_like(k), np.ones_like(k)
@@ -139,7 +141,7 @@ def mid_p(k: Array, n: Array, level: float) -> Pair:
 
 
 @method(
-    "proportion", in_range=True, bounds=lambda k, n, level: clopper_pearson(k, n, two_sided(level))
+    PROPORTION, in_range=True, bounds=lambda k, n, level: clopper_pearson(k, n, two_sided(level))
 )
 def blaker(k: Array, n: Array, level: float) -> Pair:
     """Blaker's exact test, inverted: the hull of the p that it accepts."""

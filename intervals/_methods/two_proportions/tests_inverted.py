@@ -1,91 +1,188 @@
 """The intervals for two proportions that invert a test. `docs/methods.md` gives the sources.
 
-The table is a, b (the first group's successes and failures) and c, d. A score limit is sought in
-the Lagrange multiplier λ of the constrained fit, in which that fit has a closed form that does not
-cancel. The textbook cubic in the difference loses its digits next to 0 and 1.
+A score limit is sought in the Lagrange multiplier λ of the constrained fit, called the *pull*. In
+it that fit has a closed form that does not cancel, where the textbook cubic in the difference loses
+its digits next to 0 and 1.
 """
 
 import math
+from typing import NamedTuple
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, step
 from intervals._levels import normal_quantile
-from intervals._methods.proportion.closed_form import Pair
-from intervals._methods.registry import method
-from intervals._methods.two_proportions.formulas import mirrored
+from intervals._methods.registry import Pair, method
+from intervals._methods.two_proportions.family import DIFFERENCE, ODDS_RATIO, RATIO
+from intervals._methods.two_proportions.formulas import difference, mirrored
+from intervals._statistics.families import Family
 
-_DIFFERENCE, _RATIO, _ODDS, _EXACT, _MID_P = range(5)
+# The tests: the score test for each contrast, and Fisher's with and without a mid-p.
+_OF_DIFFERENCE, _OF_RATIO, _OF_ODDS, _EXACT, _MID_P = range(5)
+
+_LONGEST_STEP = 3.0  # of the search, on a log or logit scale
+_RESOLUTION = 4e-16  # two units in the last place
+
+
+class _Table(NamedTuple):
+    a: float  # the first group's successes
+    b: float  # and its failures
+    c: float  # the second group's successes
+    d: float  # and its failures
+
+
+# Each statistic below is a function of t that rises with it, and is returned with its slope.
 
 
 @step
-def _pulled(k: float, rest: float, pull: float) -> tuple[float, float]:
+def _pulled_variance(k: float, rest: float, pull: float) -> tuple[float, float]:
     """p(1 - p)/n for the p that λ pulls below k/n, and the slope of that distance in λ."""
     n = k + rest
     root = math.sqrt((pull - n) ** 2 + 4 * pull * rest)
     p = 2 * k / (pull + n + root)
+    # Of the two forms of 1 - p, the one that does not cancel.
     q = (pull - n + root) / (2 * pull) if pull >= n else 2 * rest / (n - pull + root)
-    return p * q / n, p * q / root if root > 0 else 0.0
+    slope = p * q / root if root > 0 else 0.0
+    return p * q / n, slope
+
+
+@step
+def _score_of_difference(t: float, table: _Table) -> tuple[float, float]:
+    """log S², with λ = e^t."""
+    pull = math.exp(t)
+    first, first_slope = _pulled_variance(table.a, table.b, pull)
+    second, second_slope = _pulled_variance(table.d, table.c, pull)
+    variance = first + second
+    return math.log(pull * pull * variance), 1 + (first_slope + second_slope) / variance
 
 
 @step
 def _split(whole: float, t: float) -> tuple[float, float]:
-    """λ and `whole` - λ, each to full precision."""
+    """λ and `whole` - λ, each to full precision, where t is the logit of λ / `whole`."""
     return whole / (1 + math.exp(-t)), whole / (1 + math.exp(t))
 
 
 @step
-def _side(a: float, b: float, c: float, d: float, odds: float) -> tuple[float, float]:
-    """Σ f(a + j) / f(a) over j > 0, and the same weighted by j, up to where terms vanish."""
-    term, total, moment, j = 1.0, 0.0, 0.0, 0.0
-    while term > 1e-18 * total and total < 1e250:
+def _score_of_ratio(t: float, table: _Table) -> tuple[float, float]:
+    """log S², with λ a share of a."""
+    a, b, c, d = table
+    pull, left = _split(a, t)
+    first = b / ((a + b) * left)
+    second = d / ((c + d) * (c + pull))
+    variance = first + second
+    bend = first / left - second / (c + pull)
+    return math.log(pull * pull * variance), (2 + pull * bend / variance) * left / a
+
+
+@step
+def _score_of_odds(t: float, table: _Table) -> tuple[float, float]:
+    """log S², with λ a share of the smaller of a and d."""
+    a, b, c, d = table
+    pull, smaller = _split(min(a, d), t)
+    larger = smaller + abs(a - d)
+    variance = 1 / smaller + 1 / larger + 1 / (b + pull) + 1 / (c + pull)
+    bend = 1 / smaller**2 + 1 / larger**2 - 1 / (b + pull) ** 2 - 1 / (c + pull) ** 2
+    return math.log(pull * pull * variance), (2 + pull * bend / variance) * smaller / min(a, d)
+
+
+@step
+def _upper_tail(table: _Table, odds: float) -> tuple[float, float]:
+    """Σ f(a + j) / f(a) over j > 0, and the same weighted by j, for Fisher's distribution f."""
+    a, b, c, d = table
+    term = 1.0
+    total = 0.0
+    moment = 0.0
+    j = 0.0
+    while term > 1e-18 * total and total < 1e250:  # until the terms vanish, or would overflow
         term *= odds * ((b - j) * (c - j) / ((a + j + 1) * (d + j + 1)))
         j += 1
-        total, moment = total + term, moment + j * term
+        total += term
+        moment += j * term
     return total, moment
 
 
 @step
-def _statistic(kind: int, t: float, a: float, b: float, c: float, d: float) -> tuple[float, float]:
-    """The log of S², or of the tail's odds against; and its slope in t, with which it rises."""
-    if kind == _DIFFERENCE:  # λ = e^t
-        pull = math.exp(t)
-        (one, rise), (other, more) = _pulled(a, b, pull), _pulled(d, c, pull)
-        return math.log(pull * pull * (one + other)), 1 + (rise + more) / (one + other)
-    if kind == _RATIO:
-        pull, left = _split(a, t)
-        one, other = b / ((a + b) * left), d / ((c + d) * (c + pull))
-        total, bend = one + other, one / left - other / (c + pull)
-        return math.log(pull * pull * total), (2 + pull * bend / total) * left / a
-    if kind == _ODDS:
-        pull, left = _split(min(a, d), t)
-        far = left + abs(a - d)
-        total = 1 / left + 1 / far + 1 / (b + pull) + 1 / (c + pull)
-        bend = 1 / left**2 + 1 / far**2 - 1 / (b + pull) ** 2 - 1 / (c + pull) ** 2
-        return math.log(pull * pull * total), (2 + pull * bend / total) * left / min(a, d)
-    up, up_moment = _side(a, b, c, d, math.exp(-t))  # The odds ratio is e^-t.
-    down, down_moment = _side(b, a, d, c, math.exp(t))
-    up, down = (up + 0.5, down + 0.5) if kind == _MID_P else (up + 1, down)
-    return math.log(down / up), up_moment / up + down_moment / down
+def _odds_against_tail(t: float, table: _Table, mid_p: bool) -> tuple[float, float]:
+    """The log of the odds against the upper tail, at the odds ratio e^-t."""
+    a, b, c, d = table
+    above, moment_above = _upper_tail(table, math.exp(-t))
+    below, moment_below = _upper_tail(_Table(b, a, d, c), math.exp(t))
+    if mid_p:
+        above += 0.5
+        below += 0.5
+    else:
+        above += 1
+    return math.log(below / above), moment_above / above + moment_below / below
+
+
+@step
+def _statistic(test: int, t: float, table: _Table) -> tuple[float, float]:
+    if test == _OF_DIFFERENCE:
+        return _score_of_difference(t, table)
+    if test == _OF_RATIO:
+        return _score_of_ratio(t, table)
+    if test == _OF_ODDS:
+        return _score_of_odds(t, table)
+    return _odds_against_tail(t, table, test == _MID_P)
 
 
 @kernel
-def _root(kind: int, t: float, goal: float, a: float, b: float, c: float, d: float) -> float:
-    """Newton's method from t, kept within a bracket."""
-    low, high = -math.inf, math.inf
+def _root(test: int, t: float, goal: float, table: _Table) -> float:
+    """Where the test's statistic reaches the goal: Newton's method from t, within a bracket."""
+    low = -math.inf
+    high = math.inf
     for _ in range(200):
-        value, slope = _statistic(kind, t, a, b, c, d)
+        value, slope = _statistic(test, t, table)
         move = (goal - value) / slope
         if abs(goal - value) < 1e-9 and abs(move) < 1e-8:
             return t + move
-        low, high = (t, high) if value < goal else (low, t)
-        if high - low <= 4e-16 * abs(t):
+        if value < goal:
+            low = t
+        else:
+            high = t
+        least_move = _RESOLUTION * abs(t)
+        if high - low <= least_move:
             break
-        if not abs(move) < 3:
-            move = 3.0 if value < goal else -3.0
-        if abs(move) < 4e-16 * abs(t):  # Next to a kink the slope is huge.
-            move = math.copysign(4e-16 * abs(t), goal - value)
+        if not abs(move) < _LONGEST_STEP:
+            move = _LONGEST_STEP if value < goal else -_LONGEST_STEP
+        if abs(move) < least_move:  # Next to a kink the slope is huge.
+            move = math.copysign(least_move, goal - value)
         t = t + move if low < t + move < high else (low + high) / 2
     return t
+
+
+@kernel
+def _lower_difference(table: _Table, critical: float) -> float:
+    """The lower limit at which S² is `critical`; so are the next two."""
+    a, b, c, d = table
+    estimate = difference(a, a + b, c, c + d)
+    if a + d == 0:
+        return estimate
+    goal = math.log(critical)
+    rough_variance = a * (b + 1) / (a + b) ** 3 + d * (c + 1) / (c + d) ** 3
+    t = _root(_OF_DIFFERENCE, (goal - math.log(rough_variance)) / 2, goal, table)
+    return estimate - critical / math.exp(t)
+
+
+@kernel
+def _lower_ratio(table: _Table, critical: float) -> float:
+    a, b, c, d = table
+    if a == 0:
+        return 0.0
+    n2 = c + d
+    spare = critical - a * a * d / (n2 * (c + a))
+    if b == 0 and spare >= 0:  # λ has reached n₁, and leaves p₁ free.
+        return a / (a + spare) * (n2 + a) / (c + a)
+    pull, left = _split(a, _root(_OF_RATIO, 0.0, math.log(critical), table))
+    return left / (b + left) * (n2 + pull) / (c + pull)
+
+
+@kernel
+def _lower_odds_ratio(table: _Table, critical: float) -> float:
+    a, b, c, d = table
+    if a == 0 or d == 0:
+        return 0.0
+    pull, smaller = _split(min(a, d), _root(_OF_ODDS, 0.0, math.log(critical), table))
+    return smaller * (smaller + abs(a - d)) / ((b + pull) * (c + pull))
 
 
 @kernel
@@ -94,43 +191,32 @@ def _lower(
     n1: Array,
     k2: Array,
     n2: Array,
-    kind: int,
+    test: int,
     z: float,
     tail: float,
     widen: bool,
-    out: Array,
+    low: Array,
 ) -> None:
-    for i in range(out.size):
-        a, b, c, d = k1[i], n1[i] - k1[i], k2[i], n2[i] - k2[i]
-        square = z * z * ((n1[i] + n2[i]) / (n1[i] + n2[i] - 1) if widen else 1.0)
-        goal = math.log(square)
-        if kind == _DIFFERENCE:
-            gap = a / n1[i] - c / n2[i] if a / n1[i] + c / n2[i] <= 1 else d / n2[i] - b / n1[i]
-            variance = a * (b + 1) / n1[i] ** 3 + d * (c + 1) / n2[i] ** 3
-            if a + d > 0:
-                t = _root(kind, (goal - math.log(variance)) / 2, goal, a, b, c, d)
-                gap -= square / math.exp(t)
-            out[i] = gap
-        elif a == 0 or (kind != _RATIO and d == 0):
-            out[i] = 0.0
-        elif kind == _RATIO:
-            spare = square - a * a * d / (n2[i] * (c + a))
-            if b == 0 and spare >= 0:  # λ has reached n₁, and leaves p₁ free.
-                out[i] = a / (a + spare) * (n2[i] + a) / (c + a)
-            else:
-                pull, left = _split(a, _root(kind, 0.0, goal, a, b, c, d))
-                out[i] = left / (b + left) * (n2[i] + pull) / (c + pull)
+    """Fill `low` from flat arrays of counts. `widen` multiplies z² by N/(N - 1)."""
+    for i in range(low.size):
+        table = _Table(k1[i], n1[i] - k1[i], k2[i], n2[i] - k2[i])
+        critical = z * z
+        if widen:
+            critical *= (n1[i] + n2[i]) / (n1[i] + n2[i] - 1)
+        if test == _OF_DIFFERENCE:
+            low[i] = _lower_difference(table, critical)
+        elif test == _OF_RATIO:
+            low[i] = _lower_ratio(table, critical)
         else:
-            pull, left = _split(min(a, d), _root(_ODDS, 0.0, goal, a, b, c, d))
-            out[i] = left * (left + abs(a - d)) / ((b + pull) * (c + pull))
-            if kind != _ODDS:
-                odds = math.log((1 - tail) / tail)
-                out[i] = math.exp(-_root(kind, -math.log(out[i]), odds, a, b, c, d))
+            low[i] = _lower_odds_ratio(table, critical)
+        if test in (_EXACT, _MID_P) and low[i] > 0:  # The score limit is where the search starts.
+            goal = math.log((1 - tail) / tail)
+            low[i] = math.exp(-_root(test, -math.log(low[i]), goal, table))
 
 
-def _register(family: str, name: str, kind: int, widen: bool, summary: str) -> None:
+def _register(family: Family, name: str, test: int, summary: str, widen: bool = False) -> None:
     def limits(k1: Array, n1: Array, k2: Array, n2: Array, level: float) -> Pair:
-        settings = kind, normal_quantile(level), (1 - level) / 2, widen
+        settings = test, normal_quantile(level), (1 - level) / 2, widen
         return mirrored(_lower, family, (k1, n1, k2, n2), *settings)
 
     limits.__doc__ = summary
@@ -139,12 +225,10 @@ def _register(family: str, name: str, kind: int, widen: bool, summary: str) -> N
 
 _SCORE = "The score test, inverted."
 _WIDER = "The score test with its variance times N/(N - 1), inverted."
-_register("difference", "mee", _DIFFERENCE, False, _SCORE)
-_register("difference", "miettinen_nurminen", _DIFFERENCE, True, _WIDER)
-_register("ratio", "koopman", _RATIO, False, _SCORE)
-_register("ratio", "miettinen_nurminen", _RATIO, True, _WIDER)
-_register("odds_ratio", "miettinen_nurminen", _ODDS, True, _WIDER)
-_register("odds_ratio", "cornfield", _EXACT, False, "Fisher's two one-sided exact tests, inverted.")
-_register(
-    "odds_ratio", "mid_p", _MID_P, False, "Cornfield's tests, counting the observed table half."
-)
+_register(DIFFERENCE, "mee", _OF_DIFFERENCE, _SCORE)
+_register(DIFFERENCE, "miettinen_nurminen", _OF_DIFFERENCE, _WIDER, widen=True)
+_register(RATIO, "koopman", _OF_RATIO, _SCORE)
+_register(RATIO, "miettinen_nurminen", _OF_RATIO, _WIDER, widen=True)
+_register(ODDS_RATIO, "miettinen_nurminen", _OF_ODDS, _WIDER, widen=True)
+_register(ODDS_RATIO, "cornfield", _EXACT, "Fisher's two one-sided exact tests, inverted.")
+_register(ODDS_RATIO, "mid_p", _MID_P, "Cornfield's tests, counting the observed table half.")

@@ -75,7 +75,7 @@ SPIKED = Cause(
 )
 
 
-class Fit(NamedTuple):
+class Maxima(NamedTuple):
     """The first axis of each field runs over the samples."""
 
     status: Array
@@ -85,11 +85,15 @@ class Fit(NamedTuple):
     outside: Array  # a value that the model cannot produce
 
     @classmethod
-    def blank(cls, samples: int, size: int) -> "Fit":
+    def blank(cls, samples: int, size: int) -> "Maxima":
         estimate, theta, error = np.full((3, samples, size), np.nan)
         return cls(
             np.full(samples, Status.ADRIFT), estimate, theta, error, np.full(samples, np.nan)
         )
+
+    def of(self, samples: Array) -> "Maxima":
+        """The maxima of these samples alone."""
+        return Maxima(*(field[samples] for field in self))
 
     @property
     def irregularities(self) -> tuple[Note, ...]:

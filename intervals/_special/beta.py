@@ -4,17 +4,15 @@ On that scale a limit near 0 and one near 1 are equally precise, the upper limit
 minus the lower limit for (b, a), and every density is log-concave, so Newton's method converges.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import special
 
 from _covlab.arrays import Array
+from intervals._special.roots import MOST_STEPS, solve
 
 # Above this (a + b)/√min(a, b), rounding 1 - p inside `betainc` shows. `betaincc` is free of
 # that, but ten times as slow.
 _LARGE = 1e5
-_MOST_STEPS = 200
 
 
 def tail(a: Array, b: Array, t: Array) -> Array:
@@ -47,7 +45,7 @@ def quantile(a: Array, b: Array, mass: float) -> Array:
         return -quantile(b, a, 1 - mass)
     t = _quantile_start(a, b, mass)
     todo = np.arange(t.size)
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         a_, b_, t_ = a[todo], b[todo], t[todo]
         p = special.expit(t_)
         now = tail(a_, b_, t_)
@@ -81,31 +79,6 @@ def _quantile_start(a: Array, b: Array, mass: float) -> Array:
         start[near_one] = -special.logit(special.betainccinv(b[near_one], a[near_one], mass))
         t[few] = start
     return t
-
-
-def solve(
-    rising: Callable[[Array, Array], tuple[Array, Array]], start: Array, low: Array, high: Array
-) -> Array:
-    """For each element, the root in (low, high) of a function that crosses zero upwards.
-
-    `rising(x, which)` gives value and slope for the elements `which`. Newton steps that leave
-    the bracket give way to bisection. Elements stop one by one, so none affects another.
-    """
-    x, low, high = start.copy(), low.copy(), high.copy()
-    todo = np.arange(x.size)
-    for _ in range(_MOST_STEPS):
-        if not todo.size:
-            break
-        now = x[todo]
-        value, slope = rising(now, todo)
-        low[todo] = left = np.where(value < 0, now, low[todo])
-        high[todo] = right = np.where(value < 0, high[todo], now)
-        step = now - value / slope
-        newton = (left <= step) & (step <= right)
-        x[todo] = step = np.where(newton, step, (left + right) / 2)
-        # After a Newton step, the error is about that step's square.
-        todo = todo[np.abs(step - now) > np.where(newton, 1e-10, 1e-14) * np.abs(now) + 1e-15]
-    return x
 
 
 def likelihood_limit(k: Array, rest: Array, drop: Array) -> Array:

@@ -1,0 +1,38 @@
+"""The family of one proportion, and its statistic."""
+
+import numpy as np
+
+from _covlab.arguments import shown
+from _covlab.arrays import Array
+from intervals._methods.two_proportions.family import OF_CONTRAST
+from intervals._statistics.batch import Batch
+from intervals._statistics.built_in import built_in, true_mean
+from intervals._statistics.estimator import Estimator, statistic
+from intervals._statistics.families import CountFamily, sums_and_sizes
+from intervals._statistics.moments import MeanBatch
+
+PROPORTION = CountFamily(
+    "proportion",
+    "For a proportion",
+    default="hpd",
+    contrasts=OF_CONTRAST,
+    arguments=("k", "n"),
+    count=sums_and_sizes,
+    estimate=lambda k, n: np.divide(k, n, dtype=float),
+    ends=(0.0, 1.0),
+)
+
+
+@built_in
+def proportion() -> Estimator:
+    """The share of ones among zeros and ones."""
+    return statistic(
+        "proportion", _share_of_ones, PROPORTION, truth=true_mean, ends=PROPORTION.ends
+    )
+
+
+def _share_of_ones(x: Array) -> Batch:
+    neither = (x != 0) & (x != 1)
+    if neither.any():
+        raise ValueError(f"a proportion needs data of 0 and 1, not {shown(x[neither][0])}")
+    return MeanBatch(x)

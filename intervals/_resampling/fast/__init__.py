@@ -1,0 +1,99 @@
+"""The fast path: the limits of a whole block of samples in one compiled pass.
+
+The general way (`tiles.py` and `tails.py`) makes all replicates of a few samples, and then selects
+among them. Here no replicate leaves the cache, Python is entered once a block, and most replicates
+are never computed in full. The limits are those of the general way, but for rounding, and
+`tests/intervals/test_passes.py` holds them to that. Among the passes they agree to the bit.
+
+It serves a statistic that has a `Recipe`: a formula in the means of a few features of the rows.
+For the variance those are d and d², where d is the standardised value. All samples of a block share
+one plan, whose `counts` say how often each resample holds each row. So the means of every
+resample of every sample are one product, features @ counts.
+
+There are five passes. `fill_tails` chooses among them, and is all that the rest of the package
+calls.
+
+    plain.py        The product in double precision, the formula, and a selection.
+    screened.py     The usual pass. The product in 16-bit integers is four times as fast, and gives
+                    each replicate a *score* that orders it to within a known bound (`scores.py`).
+                    Only the few *candidates* within that bound of a wanted rank, or of the
+                    estimate, are computed in double precision (`candidates.py`). A sample with
+                    too many candidates, as tied data have, takes the plain pass.
+    tiny.py         Up to n = 5 there are at most 126 distinct resamples. Each is computed once,
+                    and weighted by how often the plan holds it.
+    regressed.py    R's boot regresses all replicates on the counts for BCa's acceleration, so none
+                    can be screened out. Only the selection is screened.
+    studentized.py  The pivots of a mean, from the features d and d².
+
+`docs/speed.md` says what each pass gains. A sample that no pass can serve is handed back: one
+whose sums would cancel, or one with a replicate that is not finite.
+"""
+
+import numpy as np
+
+from _covlab.arrays import Array
+from _covlab.jit import compiles
+from intervals._plans.part import Part
+from intervals._resampling.fast import plain, regressed, screened, studentized, tiny
+from intervals._resampling.fast.task import Task
+from intervals._resampling.tails import ReplicateTails, Tails
+from intervals._schemes.scheme import Resampler
+from intervals._statistics.batch import Recipe
+
+# The keys' scale is guessed from 64 replicates. Beyond 2¹⁵, a sample's do not stay in the cache.
+_RESAMPLES = range(64, 2**15 + 1)
+_LONGEST = 2048  # Beyond this n, the screen's bound leaves too many candidates.
+_NO_REGRESSION = np.empty((0, 0))
+
+
+def fill_tails(tails: Tails, resampler: Resampler) -> list[int] | None:
+    """Fill in the limits of the resampler's block.
+
+    Returns the samples that are left to the general way, or None if it does not serve the block.
+    """
+    plan = resampler.plan
+    if plan is None or plan.whole is None or plan.resamples not in _RESAMPLES:
+        return None
+    if tails.fit.n > _LONGEST or not compiles():
+        return None
+    recipe = tails.fit.recipe
+    if recipe is None:
+        return None
+    task = Task(recipe, plan.whole.counts_by_row, tails.estimates[0], tails.query, tails.limits[0])
+    block = resampler.block
+    samples = np.arange(block.start, block.stop)
+    if not isinstance(tails, ReplicateTails):
+        return _fill_pivots(task, samples, tails, plan.whole)
+
+    regression = tails.regression(plan)
+    inverse = regression.inverse if regression else _NO_REGRESSION
+    if inverse is None:
+        return samples.tolist()
+    task.estimates["rounding"][block] = recipe.rounding[block]
+    return _fill_replicates(task, samples, recipe, inverse)
+
+
+def _fill_pivots(task: Task, samples: Array, tails: Tails, part: Part) -> list[int] | None:
+    is_one_mean = tails.fit.batches[0].linear and len(tails.fit.sizes) == 1
+    if not (is_one_mean and part.short):
+        return None
+    studentized.limits_of_pivots(task, samples)
+    return []
+
+
+def _fill_replicates(task: Task, samples: Array, recipe: Recipe, inverse: Array) -> list[int]:
+    """`inverse` is that of the Gram matrix, or empty if the acceleration needs no regression."""
+    unfit = recipe.unfit[samples]
+    left_over = samples[unfit].tolist()
+    samples = samples[~unfit]
+    done = np.zeros(len(samples), bool)
+    if len(task.counts) <= tiny.LONGEST:
+        tiny.limits_of_distinct(task, samples, inverse, done)
+    elif inverse.size:
+        regressed.limits_with_regression(task, samples, inverse, done)
+    else:
+        screened.limits_by_screen(task, samples, done)
+        if not done.all():
+            plain.limits_by_product(task, samples[~done])
+        return left_over
+    return left_over + samples[~done].tolist()

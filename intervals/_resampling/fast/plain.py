@@ -1,0 +1,60 @@
+"""The plain pass: all replicates in double precision, for a few samples at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from _covlab.arrays import Array
+from _covlab.jit import kernel
+from intervals._plans.product import PRODUCT_ROWS, short_product
+from intervals._resampling.fast.task import Task
+from intervals._resampling.quantiles import limits_of_sample, scratch_for
+from intervals._statistics.batch import Recipe
+from intervals._statistics.formulas import formula
+
+TILE = 24  # rows of a product in double precision, which stay in the cache
+
+
+class ProductRoom(NamedTuple):
+    features: Array  # (TILE, n)
+    means: Array  # (TILE, resamples)
+    replicates: Array  # (samples of a tile, resamples)
+
+
+@kernel
+def product_room(recipe: Recipe, counts: Array) -> ProductRoom:
+    n, resamples = counts.shape
+    feature_count = recipe.features.shape[1]
+    samples_per_tile = TILE // feature_count // PRODUCT_ROWS * PRODUCT_ROWS
+    return ProductRoom(
+        np.empty((TILE, n)), np.empty((TILE, resamples)), np.empty((samples_per_tile, resamples))
+    )
+
+
+@kernel
+def replicate_tile(recipe: Recipe, tile: Array, counts: Array, room: ProductRoom) -> None:
+    """Fill the first rows of `room.replicates`, one for each sample that `tile` lists."""
+    _, feature_count, n = recipe.features.shape
+    for place, b in enumerate(tile):
+        for j in range(feature_count):
+            for i in range(n):
+                room.features[place * feature_count + j, i] = recipe.features[b, j, i]
+    short_product(room.features[: len(tile) * feature_count], counts, room.means)
+    for place, b in enumerate(tile):
+        means = room.means[place * feature_count : (place + 1) * feature_count]
+        replicates = room.replicates[place]
+        formula(recipe.kind, means, recipe.origin[b], recipe.unit[b], n, recipe.ddof, replicates)
+
+
+@kernel
+def limits_by_product(task: Task, samples: Array) -> None:
+    """Fill the limits of the listed samples, from all their replicates."""
+    room = product_room(task.recipe, task.counts)
+    samples_per_tile, resamples = room.replicates.shape
+    scratch = scratch_for(resamples, task.limits.shape[1])
+    for start in range(0, len(samples), samples_per_tile):
+        tile = samples[start : start + samples_per_tile]
+        replicate_tile(task.recipe, tile, task.counts, room)
+        for place, b in enumerate(tile):
+            replicates = room.replicates[place]
+            limits_of_sample(replicates, task.estimates[b], task.query, task.limits[b], scratch)

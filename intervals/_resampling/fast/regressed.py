@@ -1,0 +1,96 @@
+"""The pass for BCa as R's boot has it, whose acceleration is a regression on every replicate."""
+
+import math
+
+import numpy as np
+
+from _covlab.arrays import Array
+from _covlab.jit import kernel, step
+from intervals._plans.product import transposed_product
+from intervals._resampling.fast.candidates import (
+    Room,
+    Source,
+    limits_from_scores,
+    room_for,
+)
+from intervals._resampling.fast.plain import product_room, replicate_tile
+from intervals._resampling.fast.scores import HUGE, largest_size
+from intervals._resampling.fast.task import Task
+from intervals._resampling.quantiles import limits_of_sample
+from intervals._resampling.selection import padded
+
+_SINGLE_ROUNDING = 1e-7  # above 2⁻²⁴, the relative error of single precision
+
+
+@kernel
+def limits_with_regression(task: Task, samples: Array, inverse: Array, done: Array) -> None:
+    """Fill the acceleration and the limits of the listed samples, and mark those that are `done`.
+
+    `inverse` is that of the Gram matrix, (n, n).
+    """
+    n, resamples = task.counts.shape
+    product = product_room(task.recipe, task.counts)
+    samples_per_tile = len(product.replicates)
+    centres = np.zeros(samples_per_tile)
+    cross_products = np.empty((samples_per_tile, n))
+    influence = np.empty(n)
+    scores = np.empty(padded(resamples), np.float32)
+    room = room_for(n, 1, resamples, task.limits.shape[1])
+    no_pairs = np.empty((0, 0, 0), np.uint32)
+    for start in range(0, len(samples), samples_per_tile):
+        tile = samples[start : start + samples_per_tile]
+        replicate_tile(task.recipe, tile, task.counts, product)
+        for place, b in enumerate(tile):
+            centres[place] = task.estimates[b]["value"]
+        transposed_product(product.replicates[: len(tile)], centres, task.counts, cross_products)
+        for place, b in enumerate(tile):
+            estimate = task.estimates[b]
+            accelerate(estimate, cross_products[place], inverse, influence)
+            done[start + place] = not math.isnan(estimate["acceleration"])
+            if done[start + place]:
+                _select(task, b, no_pairs, product.replicates[place], scores, room)
+
+
+@step
+def _select(
+    task: Task, b: int, no_pairs: Array, replicates: Array, scores: Array, room: Room
+) -> None:
+    """Fill the limits of sample b. Its scores are its replicates' moves, in single precision."""
+    estimate = task.estimates[b]
+    centre = estimate["value"]
+    unit = 1 / abs(centre)
+    for r in range(len(replicates)):
+        scores[r] = (replicates[r] - centre) * unit
+    of_ties = 2 * estimate["rounding"] * unit
+    error = of_ties + _SINGLE_ROUNDING * largest_size(scores[: len(replicates)])
+    source = Source(b, no_pairs, replicates)
+    if not (unit < HUGE and limits_from_scores(task, source, scores, error, room)):
+        limits_of_sample(replicates, estimate, task.query, task.limits[b], room.scratch)
+
+
+@kernel
+def accelerate(estimate: Array, cross_products: Array, inverse: Array, influence: Array) -> None:
+    """Give an ESTIMATE the acceleration of `Regression`; NaN where a replicate is not finite.
+
+    `cross_products`, (n,), are those of the replicates' moves with each row's counts. `influence`
+    is room of that shape.
+    """
+    influence[:] = 0
+    for i in range(len(influence)):
+        for j in range(len(influence)):
+            influence[j] += inverse[i, j] * cross_products[i]
+    mean = influence.mean()
+    scale = 0.0
+    for value in influence:
+        scale += abs(value - influence[0])
+    if scale <= estimate["rounding"]:
+        estimate["acceleration"] = 0.0
+        return
+    inverse_scale = 1 / scale
+    squares = 0.0
+    cubes = 0.0
+    for value in influence:
+        deviation = (value - mean) * inverse_scale
+        squares += deviation * deviation
+        cubes += deviation * deviation * deviation
+    estimate["acceleration"] = cubes / (6 * squares * math.sqrt(squares))

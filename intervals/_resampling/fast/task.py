@@ -1,0 +1,17 @@
+"""What every pass is given."""
+
+from typing import NamedTuple
+
+from _covlab.arrays import Array
+from intervals._resampling.quantiles import Query
+from intervals._statistics.batch import Recipe
+
+
+class Task(NamedTuple):
+    """A pass also gets `samples`: the indices, into these arrays, of those that it is to serve."""
+
+    recipe: Recipe
+    counts: Array  # (n, resamples): how often each resample holds each row
+    estimates: Array  # (samples,) of ESTIMATE
+    query: Query
+    limits: Array  # (samples, tails) of LIMIT, to be filled

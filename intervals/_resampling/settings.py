@@ -1,0 +1,69 @@
+"""How a bootstrap resamples, and what it may read from its replicates."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from _covlab.arguments import choice, shown, whole_number
+from intervals._likelihood.compiled import scipy_model
+from intervals._schemes.model import ModelScheme
+from intervals._schemes.rows import RowScheme
+from intervals._schemes.scheme import Scheme
+
+CONVENTIONS = ("scipy", "boot")
+MAX_RESAMPLES = 10**7
+
+Reading = Literal[
+    "quantiles",  # of the replicates, at the level's tails
+    "expanded",  # the same, at tails that are widened as t widens z
+    "corrected",  # the same, at tails that are corrected for bias
+    "accelerated",  # the same, at tails that are corrected for bias and skewness
+    "pivots",  # quantiles of (replicate - estimate) / the replicate's standard error
+    "spread",  # the mean and the standard deviation of the replicates
+    "inner",  # quantiles at the tails that resamples of the resamples call for
+]
+
+
+class Wanted(NamedTuple):
+    reading: Reading
+    level: float
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """Bootstraps with equal settings share their replicates."""
+
+    resamples: int
+    convention: str
+    scheme: Scheme
+    inner: int | None = None  # resamples of each resample
+
+    @property
+    def like_boot(self) -> bool:
+        """Whether it follows R's boot, and not scipy."""
+        return self.convention == "boot"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a user writes to get this."""
+        settings = {"resamples": self.resamples, "convention": self.convention}
+        settings |= self.scheme.settings
+        if self.inner:
+            settings["inner_resamples"] = self.inner
+        return settings
+
+
+def resampling_for(
+    resamples: object,
+    convention: object = "scipy",
+    model: object = None,
+    fixed: object = None,
+    start: object = None,
+) -> Resampling:
+    """The settings from what a user wrote, checked."""
+    if model is None and fixed is not None:
+        raise ValueError(f"fixed = {shown(fixed)} needs a model")
+    return Resampling(
+        whole_number("resamples", resamples, 2, MAX_RESAMPLES),
+        choice("convention", convention, CONVENTIONS),
+        RowScheme() if model is None else ModelScheme(scipy_model(model, start, fixed)),
+    )

@@ -1,0 +1,1 @@
+"""The ways to resample, a file for each."""

@@ -1,0 +1,52 @@
+"""The ordinary bootstrap: rows are drawn with replacement, within each group."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._plans.plan import Plan
+from intervals._schemes.scheme import Draws, Resampler, Scheme
+from intervals._statistics.fit import Fit
+
+
+@dataclass(frozen=True)
+class RowScheme(Scheme):
+    draws_units = True
+
+    def resamplers(self, fit: Fit, resamples: int, draws: Draws) -> Iterator[Resampler]:
+        for block, rng in draws.blocks(fit.size):
+            yield _RowResampler(fit, block, resamples, rng, draws)
+
+
+class _RowResampler(Resampler):
+    plan: Plan
+
+    def __init__(
+        self, fit: Fit, block: slice, resamples: int, rng: np.random.Generator, draws: Draws
+    ) -> None:
+        self.block = block
+        self._fit = fit
+        self._advance = draws.advance
+        self._generators = [rng] * len(fit.sizes)  # One serves the groups in turn.
+        self.plan = Plan(fit.sizes, resamples, draws.given or self._generators, draws.in_study)
+        self._inner_plan: Plan | None = None
+
+    def inner_plan(self, resamples: int) -> Plan:
+        if self._inner_plan is None:
+            self._inner_plan = Plan(self._fit.sizes, resamples, self._generators, packed=True)
+        return self._inner_plan
+
+    def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
+        for part in self.plan:
+            if self.plan.whole:
+                self._fit.replicate(samples, part, replicates)
+            else:
+                contiguous = np.empty((*replicates.shape[:2], part.size))  # as kernels need it
+                self._fit.replicate(samples, part, contiguous)
+                replicates[..., part.span] = contiguous
+            if errors is not None:
+                self._fit.replicate_errors(samples, part, errors[..., part.span])
+            if self._advance:
+                self._advance(part.size)

@@ -1,0 +1,75 @@
+"""A scheme: how to resample, and what the jackknife leaves out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from _covlab.arrays import Array, slices
+from intervals._limits import Note
+from intervals._plans.plan import Plan
+from intervals._statistics.batch import Batch
+from intervals._statistics.fit import Fit
+from intervals._statistics.power_sums import PowerSums
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The randomness for a fit: `source(i)` serves its i-th block of `block_size` samples."""
+
+    source: Callable[[int], np.random.Generator]
+    block_size: int = 1
+    advance: Callable[[int], None] | None = None  # told of resamples done, for a progress bar
+    in_study: bool = False  # Then plans are packed, and the fast path is worth compiling.
+    given: Sequence[Array] = ()  # each group's row indices, in place of drawn ones
+
+    def blocks(self, size: int) -> Iterator[tuple[slice, np.random.Generator]]:
+        """The samples of each block among so many, with the block's generator."""
+        for index, block in enumerate(slices(0, size, self.block_size)):
+            yield block, self.source(index)
+
+
+class Resampler(ABC):
+    """The resamples of one block of a fit's samples."""
+
+    block: slice
+    plan: Plan | None = None  # if the samples all take the same rows of their own
+    notes: tuple[Note, ...] = ()  # why samples of the fit have no resamples
+
+    @abstractmethod
+    def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
+        """Write the replicates of some samples of the block, and perhaps their standard errors.
+
+        Both arrays are (estimands, samples, resamples).
+        """
+
+    def inner_plan(self, resamples: int) -> Plan:
+        """The plan by which the double bootstrap resamples each resample."""
+        raise TypeError("only a scheme that draws units has an inner plan")
+
+
+class Scheme(ABC):
+    """Bootstraps whose schemes are equal share their replicates, so a scheme is hashable."""
+
+    # Whether resamples consist of units of the sample, drawn alike for all samples of a block.
+    # `bca` and `double` need that.
+    draws_units: bool
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a user writes to get this scheme."""
+        return {}
+
+    @abstractmethod
+    def resamplers(self, fit: Fit, resamples: int, draws: Draws) -> Iterator[Resampler]:
+        """One for each block."""
+
+    def units(self, fit: Fit) -> int:
+        """How many independent units a sample has, in its smallest group."""
+        return min(fit.sizes)
+
+    def influence(self, batch: Batch) -> PowerSums:
+        """The sums of how the estimate moves when each unit is left out."""
+        return batch.influence_sums

@@ -1,0 +1,80 @@
+"""An estimator: what turns samples into estimates of one or more estimands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._limits import ANY_REAL, Ends
+from intervals._samples import Samples
+from intervals._statistics.batch import Batch
+from intervals._statistics.families import ANY, BOOTSTRAP, CountFamily, Family
+from intervals._statistics.fit import Fit
+
+
+class Distribution(Protocol):
+    """What an estimand may ask of a population to find its true value."""
+
+    def mean(self, column: int = 0) -> float: ...
+    def covariance(self, first: int = 0, second: int = 0) -> float: ...
+    def quantile(self, q: float) -> float: ...
+    def trimmed_mean(self, cut: float) -> float: ...
+
+
+Truth = Callable[[Distribution], float]
+
+
+@dataclass(frozen=True)
+class Estimand:
+    name: str
+    ends: Ends = ANY_REAL
+    truth: Truth | None = None
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    estimands: tuple[Estimand, ...]
+    fitter: Callable[[Samples], Fit]  # gives a batch for each estimand, in their order
+    family: Family | None = None  # None: only the jackknife and the bootstraps apply
+    columns: int | None = 1  # that it needs; None for any number
+    least_n: int = 2
+    # Whether a sample's estimates are the same to the bit whatever is fitted along with it.
+    independent_samples: bool = True
+
+    def fit(self, samples: Samples) -> Fit:
+        with np.errstate(all="ignore"):
+            return self.fitter(samples)
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        """The families of all methods that apply."""
+        if self.family is None:
+            return ANY, BOOTSTRAP
+        return self.family, ANY, BOOTSTRAP
+
+    @property
+    def count_family(self) -> CountFamily | None:
+        return self.family if isinstance(self.family, CountFamily) else None
+
+
+def statistic(
+    name: str,
+    apply: Callable[[Array], Batch],
+    family: Family | None = None,
+    *,
+    truth: Truth | None = None,
+    ends: Ends = ANY_REAL,
+    columns: int | None = 1,
+    least_n: int = 2,
+    independent_samples: bool = True,
+) -> Estimator:
+    """The estimator of a single number, which `apply` computes from the samples' values."""
+
+    def fitter(samples: Samples) -> Fit:
+        return Fit([apply(samples.values)])
+
+    estimands = (Estimand(name, ends, truth),)
+    return Estimator(name, estimands, fitter, family, columns, least_n, independent_samples)

@@ -1,0 +1,72 @@
+"""A family: the methods that apply to one kind of estimator.
+
+An estimator names its family, and a method the family that it belongs to. A family of counts is
+defined in the file of its methods; `_methods/poisson.py` is a whole one.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from _covlab.arrays import Array
+from intervals._limits import Ends
+from intervals._samples import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    name: str
+    title: str  # its heading in `covlab methods`
+    default: str | None = None  # the method of a call that names none
+    # For two groups of such an estimator, the family of each contrast that has methods of its own.
+    contrasts: Mapping[str, "Family"] = field(default_factory=dict)
+
+    # A family is its name, also after it has travelled to a worker.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self.name == other.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+
+Counts = tuple[Array | float, ...]  # each an array over the samples, or one number for them all
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CountFamily(Family):
+    """A family whose methods need only some counts of a sample. So do users' methods for it."""
+
+    arguments: tuple[str, ...]  # the names of the counts, as a method takes them
+    count: Callable[[Samples], Counts]
+    estimate: Callable[..., Array]  # from the counts
+    ends: Ends
+
+
+def sums_and_sizes(samples: Samples) -> Counts:
+    """The usual counts: for each group, the sum of its values and the number of its rows."""
+    counts: list[Array | float] = []
+    for group in samples.groups:
+        counts += [group.values.sum(axis=1), group.sizes[0]]
+    return tuple(counts)
+
+
+TWO_MEANS = Family("two_means", "For the difference of two means", default="welch")
+TWO_TRIMMED_MEANS = Family(
+    "two_trimmed_means", "For the difference of two trimmed means", default="yuen"
+)
+TWO_VARIANCES = Family(
+    "two_variances", "For the ratio of two variances or standard deviations", default="f"
+)
+MEAN = Family("mean", "For a mean", contrasts={"difference": TWO_MEANS})
+TRIMMED_MEAN = Family(
+    "trimmed_mean", "For a trimmed mean", contrasts={"difference": TWO_TRIMMED_MEANS}
+)
+QUANTILE = Family("quantile", "For a median or quantile")
+VARIANCE = Family(
+    "variance", "For a variance or standard deviation", contrasts={"ratio": TWO_VARIANCES}
+)
+CORRELATION = Family("correlation", "For a correlation")
+LIKELIHOOD = Family("likelihood", "For a maximum-likelihood estimator, and for rate")
+
+# These two apply to every estimator.
+ANY = Family("any", "For any statistic")
+BOOTSTRAP = Family("bootstrap", "Bootstraps, for any statistic")
