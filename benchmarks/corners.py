@@ -127,7 +127,12 @@ def wholes(board: Scoreboard) -> None:
         with tempfile.TemporaryDirectory() as out:
             code = "from sims._cli.main import main; main()"
             command = [sys.executable, "-P", "-c", code, "paper", "--out", out, *flags]
-            subprocess.run(command, env=environment(release), check=True, capture_output=True)
+            subprocess.run(
+                command,
+                env=environment(COMMIT if release else None),
+                check=True,
+                capture_output=True,
+            )
 
     for release in (False, True):
         paper(release, "--quick")  # compiles the kernels
