@@ -2,11 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unicodedata import normalize
 
+Cell = str | float  # a float where the file itself says that it is a number
+
+QUOTED = 60  # characters of a cell or a row that a message shows
 MISSING = {
     *("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>"),
     *("#n/a", "#na", "#nv", "#null!", "\\n", ".", "..", "-", "--", "–", "—", "?"),
@@ -15,11 +18,14 @@ MISSING = {
     *(":", "._"),
 }
 TRUTH = {"true": 1.0, "false": 0.0}
-GAPS = " \u00a0\u202f\u2009'’"
+GAPS = " \u00a0\u202f\u2009'’"  # that may stand between thousands
+INVISIBLE = "\u200b\ufeff"
+MINUS = "\u2212"
 UNCOMPUTED = "=(a formula without a stored value)"
 
 
 def _pattern(decimal: str, group: str) -> str:
+    """That of a number with these decimal marks, and this mark between thousands."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{group}{GAPS}]\d{{3}})+"
     indian = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"  # 12,34,567
     whole = rf"{grouped}|{indian}|\d+"
@@ -45,24 +51,34 @@ class Unit(NamedTuple):
     after: str
 
 
-def tidy(cell: Any) -> Any:
+class Quantity(NamedTuple):
+    digits: Cell
+    unit: Unit | None
+
+
+def tidy(cell: object) -> Cell:
     """A cell as a float, if its file says that it is one, or else as trimmed text."""
     if isinstance(cell, str):
-        return cell.strip().strip("\u200b\ufeff").replace("\u2212", "-")
+        return tidy_text(cell)
     if cell is None or cell != cell:
         return ""
     return float(cell) if isinstance(cell, int | float) else str(cell)
 
 
-def as_text(cell: Any) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else cell
+def tidy_text(text: str) -> str:
+    """Without spaces and invisible characters at its ends, and with a plain minus."""
+    return text.strip().strip(INVISIBLE).replace(MINUS, "-")
 
 
-def is_missing(cell: Any) -> bool:
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in MISSING
 
 
-def number(cell: Any, decimal: str) -> float | None:
+def number(cell: Cell, decimal: str) -> float | None:
     """The value of a tidy cell under that decimal mark, if it has a finite one."""
     if isinstance(cell, str):
         if not _COMPILED[decimal].fullmatch(cell):
@@ -72,49 +88,51 @@ def number(cell: Any, decimal: str) -> float | None:
 
 
 @lru_cache(2**14)
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def is_text(cell: Any) -> bool:
+def is_text(cell: Cell) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
 
-def is_like_a_value(cell: Any) -> bool:
+def is_like_a_value(cell: Cell) -> bool:
     """Such as <0.5 or #DIV/0!: a fault among the data, and no name."""
     return cell == UNCOMPUTED or bool(_LIKE_A_VALUE.fullmatch(str(cell)))
 
 
-def split_unit(cell: Any) -> tuple[Any, Unit | None]:
-    """`$5`, `12%` and `3 kg` are a number and a unit."""
-    found = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
-    digits = found["sign"] + found["digits"] if found else ""
-    if found and (found["before"] or found["after"]) and is_number(digits):
-        return digits, Unit(found["before"] or "", found["after"] or "")
-    return cell, None
+def split_unit(cell: Cell) -> Quantity:
+    """`$5`, `12%` and `3 kg` are a number and a unit. Any other cell stays whole."""
+    match = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    if match and (match["before"] or match["after"]):
+        digits = match["sign"] + match["digits"]
+        if is_number(digits):
+            return Quantity(digits, Unit(match["before"] or "", match["after"] or ""))
+    return Quantity(cell, None)
 
 
 @lru_cache(2**14)
-def is_quantity(cell: Any) -> bool:
-    return is_number(cell) or split_unit(cell)[1] is not None
+def is_quantity(cell: Cell) -> bool:
+    """Whether it is a number, with or without a unit."""
+    return is_number(cell) or split_unit(cell).unit is not None
 
 
-def one_unit(cells: Iterable[Any]) -> bool:
-    units = {split_unit(cell)[1] for cell in cells if not is_missing(cell)}
+def share_one_unit(cells: Iterable[Cell]) -> bool:
+    units = {split_unit(cell).unit for cell in cells if not is_missing(cell)}
     return len(units) == 1 and None not in units
 
 
-def evident_mark(cells: Iterable[Any]) -> str | None:
+def evident_mark(cells: Iterable[Cell]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            fits = [mark for mark in ".," if number(cell, mark) is not None]
-            if len(fits) == 1:
-                return fits[0]
+            fitting = [mark for mark in ".," if number(cell, mark) is not None]
+            if len(fitting) == 1:
+                return fitting[0]
     return None
 
 
-def counts_rows(cells: list[Any]) -> bool:
+def counts_rows(cells: Sequence[Cell]) -> bool:
     """Whether these are 1, 2, 3 and so on, or the same from 0."""
     texts = list(map(as_text, cells))
     return any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
@@ -122,8 +140,9 @@ def counts_rows(cells: list[Any]) -> bool:
 
 def same_name(first: str, second: str) -> bool:
     """Names match whatever their case, their spacing and the encoding of their accents."""
-    one, other = (
-        normalize("NFKC", " ".join(name.split())).casefold().removeprefix("#").strip() or name
-        for name in (first, second)
-    )
-    return one == other
+    return _plain_name(first) == _plain_name(second)
+
+
+def _plain_name(name: str) -> str:
+    folded = normalize("NFKC", " ".join(name.split())).casefold()
+    return folded.removeprefix("#").strip() or name

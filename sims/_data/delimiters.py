@@ -3,17 +3,21 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import dropwhile, islice
-from typing import Any
 
-from sims._data.cells import counts_rows, is_missing, is_quantity, is_text, tidy
-from sims._data.source import SAMPLE, Format, Row, usual_width
+from sims._data.cells import Cell, as_text, counts_rows, is_missing, is_quantity, is_text, tidy_text
+from sims._data.source import SAMPLE, Format, Row, column_of, has_quantity, usual_width
 from sims._messages import UserError
 
 WHOLE_LINES = "\x1f"  # as a delimiter: one cell a line
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "none": WHOLE_LINES}
+# A comma may be a decimal mark and a space may stand between thousands, so the others go first.
+_CANDIDATES = "\t;|, "
+_COMMAS_AND_SPACES = re.compile(r"\d,\d.*\d +[-+]?\d")  # 1,5 2,5 3,5
+
+_Rows = list[Sequence[Cell]]
 
 
 def single_spaced(text: str) -> str:
@@ -21,8 +25,8 @@ def single_spaced(text: str) -> str:
     if not any(gap in f"\n{text}\n" for gap in ("  ", "\t", " \n", "\n ")):
         return text
     if '"' in text:
-        text = re.sub(r'("[^"\n]*")|[ \t]+', lambda found: found[1] or " ", text)
-    else:
+        text = re.sub(r'(?P<quoted>"[^"\n]*")|[ \t]+', lambda match: match["quoted"] or " ", text)
+    else:  # This is many times quicker than a regular expression.
         text = text.replace("\t", " ")
         while "  " in text:
             text = text.replace("  ", " ")
@@ -30,18 +34,20 @@ def single_spaced(text: str) -> str:
 
 
 def rows_of(text: str, delimiter: str, quotes: bool | None, first: int = 1) -> Iterator[Row]:
-    """For samples and stray rows; pyarrow parses the whole."""
+    """The rows of a text whose first line has that number. A whole file is left to pyarrow."""
+    if delimiter == " ":
+        text = single_spaced(text)
     reader = csv.reader(
-        io.StringIO(single_spaced(text) if delimiter == " " else text),
+        io.StringIO(text),
         delimiter=delimiter,
         skipinitialspace=True,
         quoting=csv.QUOTE_NONE if quotes is False else csv.QUOTE_MINIMAL,
     )
-    done = 0
+    lines_done = 0
     with suppress(csv.Error):  # A cell of absurd length ends the sample.
         for cells in reader:
-            yield first + done, [tidy(cell) for cell in cells]
-            done = reader.line_num
+            yield Row(first + lines_done, [tidy_text(cell) for cell in cells])
+            lines_done = reader.line_num
 
 
 def given_delimiter(given: str) -> str:
@@ -52,79 +58,109 @@ def given_delimiter(given: str) -> str:
 
 
 def find_delimiter(
-    text: str, comment: list[str], name: str, settings: Format, several: bool
+    text: str, comment: str | None, name: str, settings: Format, several: bool
 ) -> str:
     """`comment` may hold the header. `several`: the user asks for more than the first column."""
+    candidates = [delimiter for delimiter in _CANDIDATES if delimiter in text or delimiter == ","]
+    splits = {delimiter: _first_rows(text, delimiter, settings) for delimiter in candidates}
+    if len(splits[","]) == 1 and _COMMAS_AND_SPACES.search(text[:1000]):
+        del splits[","]
+    fitting = {delimiter: rows for delimiter, rows in splits.items() if _splits_into_numbers(rows)}
+    if not fitting:
+        return _of_text_alone(splits)
+    delimiter = _likeliest(fitting)
 
-    def sample(delimiter: str) -> list[list[Any]]:
-        rows = (cells for _, cells in rows_of(text, delimiter, settings.quotes))
-        return list(islice(filter(any, rows), SAMPLE))
-
-    splits = {each: sample(each) for each in "\t;|, " if each in text or each == ","}
-    whole = (tidy(re.sub(r'^\s*"([^"]*)"\s*$', r"\1", line)) for line in text.split("\n"))
-    lines = list(islice(filter(None, whole), SAMPLE))
-    if len(splits[","]) == 1 and re.search(r"\d,\d.*\d +[-+]?\d", text[:1000]):
-        del splits[","]  # 1,5 2,5 3,5
-    fitting = [each for each, rows in splits.items() if _splits_into_numbers(rows)]
-    if not fitting:  # Text alone shows its delimiter by an equal number of cells in every row.
-        even = (
-            each for each, rows in splits.items() if len(set(map(len, rows))) == 1 < len(rows[0])
+    unquoted = (tidy_text(re.sub(r'^\s*"([^"]*)"\s*$', r"\1", line)) for line in text.split("\n"))
+    lines = list(islice(filter(None, unquoted), SAMPLE))
+    values = [line for line in lines if not is_missing(line)]
+    lines_read_as_numbers = 2 * sum(map(is_quantity, values)) >= max(len(values), 1)
+    if delimiter not in ", " or not lines_read_as_numbers:
+        return delimiter
+    splits_cells = _splits_cells(delimiter, splits[delimiter], lines, comment, settings, several)
+    if splits_cells is None:
+        raise UserError(
+            f"{name} is ambiguous: '{next(filter(is_quantity, values))}' may be one number or "
+            "several columns. For one number say which decimal mark it has, with --decimal , or "
+            f"--decimal . and for columns say --delimiter {'space' if delimiter == ' ' else ','}"
         )
-        return next((each for each in even if each != " "), WHOLE_LINES)
-    # A comma may be a decimal mark, so the others go first, unless the header says otherwise.
-    headed = [each for each in fitting if _has_header(splits[each]) and each != " "]
+    return delimiter if splits_cells else WHOLE_LINES
+
+
+def _first_rows(text: str, delimiter: str, settings: Format) -> _Rows:
+    rows = (row.cells for row in rows_of(text, delimiter, settings.quotes))
+    return list(islice(filter(any, rows), SAMPLE))
+
+
+def _of_text_alone(splits: dict[str, _Rows]) -> str:
+    """Text shows its delimiter by an equal number of cells in every row."""
+    for delimiter, rows in splits.items():
+        if delimiter != " " and len(set(map(len, rows))) == 1 and len(rows[0]) > 1:
+            return delimiter
+    return WHOLE_LINES
+
+
+def _likeliest(fitting: dict[str, _Rows]) -> str:
+    """The first that also splits the header, or else the first."""
+    for delimiter, rows in fitting.items():
+        if delimiter != " " and _has_header(rows):
+            return delimiter
+    first = next(iter(fitting))
     # R's `write.table` with `dec = ","` has spaces, which split off no part of a number.
-    if not headed and " " in fitting and fitting[0] == "," and _has_header(splits[" "], 1):
-        headed = [" "]
-    delimiter = (headed or fitting)[0]
-    data = [line for line in lines if not is_missing(line)]
-    if delimiter not in ", " or 2 * sum(map(is_quantity, data)) < max(len(data), 1):
-        return delimiter
+    if first == "," and " " in fitting and _has_header(fitting[" "], short_by=1):
+        return " "
+    return first
 
-    # Each line also reads as one number, such as 1,5 or 12 345 or 3 kg.
-    rows, decimal = splits[delimiter], settings.decimal
-    if (
-        settings.row_names
-        or (several and decimal != ",")
-        or rows[0][0] == ""
-        and counts_rows([c[0] for c in rows[1:]])
-    ):
-        return delimiter
-    if decimal == "," or (decimal and not _has_header(rows)):
-        return WHOLE_LINES
-    if delimiter == " " and any(is_text(c) for cells in rows[-1:] for c in cells):
-        return WHOLE_LINES  # What the space splits off is a unit.
-    named = [len(line.lstrip("# ").split(delimiter)) for line in comment] == [len(rows[0])]
-    if _has_header(rows) or (named and is_quantity(lines[0])):
-        return delimiter
+
+def _splits_cells(
+    delimiter: str,
+    rows: _Rows,
+    lines: list[str],
+    comment: str | None,
+    settings: Format,
+    several: bool,
+) -> bool | None:
+    """For lines that also read as one number, such as 1,5 or 12 345 or 3 kg: whether the comma or
+    the space stands between cells. None if there is no telling."""
+    has_index = rows[0][0] == "" and counts_rows(column_of(rows[1:], 0))
+    if settings.row_names or has_index or (several and settings.decimal != ","):
+        return True
+    if settings.decimal == "," or (settings.decimal and not _has_header(rows)):
+        return False
+    if delimiter == " " and any(map(is_text, rows[-1])):
+        return False  # What the space splits off is a unit.
+    if _has_header(rows):
+        return True
+    if comment is not None and is_quantity(lines[0]):
+        names = comment.lstrip("# ").split(delimiter)
+        if len(names) == len(rows[0]):
+            return True
+    if delimiter == " " and settings.row_names is None and _may_have_row_names(rows[1:]):
+        return None
+    first_value = next(line for line in lines if not is_missing(line))
     widths = {len(cells) for cells in rows if not all(map(is_missing, cells))}
-    numbered = delimiter == " " and settings.row_names is None and _may_have_row_names(rows[1:])
-    if (not is_quantity(data[0]) or len(widths) > 1) and not numbered:
-        return WHOLE_LINES
-    raise UserError(
-        f"{name} is ambiguous: '{next(filter(is_quantity, data))}' may be one number or several "
-        "columns. For one number say which decimal mark it has, with --decimal , or --decimal . "
-        f"and for columns say --delimiter {'space' if delimiter == ' ' else delimiter}"
-    )
+    if not is_quantity(first_value) or len(widths) > 1:
+        return False  # It has one heading, or some numbers lack the mark.
+    return None
 
 
-def _may_have_row_names(rows: list[list[Any]]) -> bool:
+def _may_have_row_names(rows: _Rows) -> bool:
     """R's row numbers rise, or are all there."""
-    if not all(len(cells) == 2 and cells[0].isdecimal() for cells in rows):
+    if not all(len(cells) == 2 and as_text(cells[0]).isdecimal() for cells in rows):
         return False
     names = [int(cells[0]) for cells in rows]
     return names == sorted(set(names)) or sorted(names) == list(range(1, len(names) + 1))
 
 
-def _splits_into_numbers(rows: list[list[Any]]) -> bool:
-    numeric = sum(len(cells) > 1 and any(map(is_quantity, cells)) for cells in rows)
-    body = dropwhile(lambda cells: not any(map(is_quantity, cells)), reversed(rows[1:]))  # notes
-    others = sum(len(cells) == 1 and not is_missing(cells[0]) for cells in body)
-    return numeric > 0 and usual_width(rows) > 1 and numeric >= others / 2
+def _splits_into_numbers(rows: _Rows) -> bool:
+    """Whether a fair share of the rows fall into several cells, with a number among them."""
+    split = sum(len(cells) > 1 and has_quantity(cells) for cells in rows)
+    above_notes = dropwhile(lambda cells: not has_quantity(cells), reversed(rows[1:]))
+    unsplit = sum(len(cells) == 1 and not is_missing(cells[0]) for cells in above_notes)
+    return split > 0 and usual_width(rows) > 1 and split >= unsplit / 2
 
 
-def _has_header(rows: list[list[Any]], short_by: int = 0) -> bool:
+def _has_header(rows: _Rows, short_by: int = 0) -> bool:
     """Whether the last row above the numbers is as wide as they are, or nearly."""
-    first = next(i for i, cells in enumerate(rows) if any(map(is_quantity, cells)))
+    first = next(index for index, cells in enumerate(rows) if has_quantity(cells))
     above = [cells for cells in rows[:first] if any(map(is_text, cells))]
     return bool(above) and 0 <= usual_width(rows) - len(above[-1]) <= short_by

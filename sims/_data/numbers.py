@@ -5,7 +5,9 @@ import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +17,11 @@ from _covlab.arrays import Array
 from sims._data.cells import (
     CURRENCY,
     GAPS,
+    INVISIBLE,
+    MINUS,
     MISSING,
     PATTERNS,
+    QUOTED,
     TRUTH,
     UNCOMPUTED,
     Unit,
@@ -24,12 +29,18 @@ from sims._data.cells import (
     number,
     split_unit,
 )
+from sims._data.source import SAMPLE
 from sims._messages import UserError
 
+Texts: TypeAlias = pa.Array | pa.ChunkedArray
+
 _MISSING = pa.array(sorted(MISSING))
-_USUAL = pa.array(["", "NA"])
+_USUALLY_MISSING = pa.array(["", "NA"])
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 and 1,234
 _INFINITE = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
+_THOUSANDS = {".": ",", ",": ".", "both": ""}  # for each decimal mark, that between thousands
+_THREADS = 4
+_FAR_BELOW_THOUSAND = 30  # Among values this small, one of over a thousand is suspect.
 
 
 class Numbers(NamedTuple):
@@ -46,33 +57,65 @@ class Clues(NamedTuple):
     semicolons: bool
 
 
-def trimmed(texts: Any) -> Any:
-    texts = pc.utf8_trim(pc.utf8_trim_whitespace(texts), "\u200b\ufeff")
+def trimmed(texts: Texts) -> Texts:
+    texts = pc.utf8_trim(pc.utf8_trim_whitespace(texts), INVISIBLE)
     if pc.any(pc.starts_with(texts, '"')).as_py():  # after a delimiter and a space
         return pc.replace_substring_regex(texts, r'^"\s*([^"]*?)\s*"$', r"\1")
     return texts
 
 
-def _matches(texts: Any, pattern: str) -> Any:
+def _matches(texts: pa.Array, pattern: str) -> pa.BooleanArray:
     return pc.match_substring_regex(texts, pattern)
 
 
-def _fit(texts: Any, mark: str) -> Any:
+def _fit(texts: pa.Array, mark: str) -> pa.BooleanArray:
+    """Which texts are numbers under this decimal mark."""
     return _matches(texts, f"^(?:{PATTERNS[mark]})$")
 
 
-def _without(texts: pa.Array, missing: pa.Array) -> pa.Array:
+def _fit_one_mark(texts: pa.Array) -> pa.BooleanArray:
+    marked = pc.or_(pc.match_substring(texts, "."), pc.match_substring(texts, ","))
+    if not pc.any(marked).as_py():
+        return marked
+    return pc.xor(_fit(texts, "."), _fit(texts, ","))
+
+
+def _nulled(texts: pa.Array, missing: pa.BooleanArray) -> pa.Array:
     return pc.if_else(missing, None, texts) if missing.true_count else texts
 
 
-def _plain(texts: pa.Array) -> Array | None:
-    """The quick way, for text that a program would write."""
+def _as_plain_numbers(texts: pa.Array) -> Array | None:
+    """The quick way, for text that a program would write. None for any other."""
     with suppress(pa.ArrowInvalid):
-        texts[:50].cast(pa.float64())  # A cast that fails is slow.
+        texts[:50].cast(pa.float64())  # A cast that fails is slow, so a short one goes first.
         values = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
         if np.count_nonzero(np.isfinite(values)) == len(texts) - texts.null_count:
             return values
     return None
+
+
+@dataclass
+class _Chunk:
+    texts: pa.Array  # null where missing
+    start: int  # its first row's index in the column
+    is_plain: bool  # and so has been read already, with a decimal point
+
+
+def _first(chunks: list[_Chunk], test: Callable[[pa.Array], pa.BooleanArray]) -> str | None:
+    """The first text that passes the test."""
+    for chunk in chunks:
+        index = pc.index(test(chunk.texts), True).as_py()
+        if index >= 0:
+            return chunk.texts[index].as_py()
+    return None
+
+
+def _first_with(chunks: list[_Chunk], part: str) -> str | None:
+    return _first(chunks, lambda texts: pc.match_substring(texts, part))
+
+
+def _first_matching(chunks: list[_Chunk], pattern: str) -> str | None:
+    return _first(chunks, lambda texts: _matches(texts, pattern))
 
 
 class NumberReader:
@@ -81,126 +124,115 @@ class NumberReader:
     def __init__(self, texts: pa.ChunkedArray, where: Callable[[int | None], str]) -> None:
         self._where = where
         self._values = np.empty(len(texts))
-        self._starts = np.cumsum([0, *map(len, texts.chunks)])[:-1].tolist()
-        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
-            found = list(threads.map(self._first_try, texts.chunks, self._starts))
-        self._chunks = [chunk for chunk, _ in found]  # null where missing
-        self._unread = [index for index, (_, plain) in enumerate(found) if not plain]
+        starts = accumulate(map(len, texts.chunks), initial=0)
+        with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as threads:
+            self._chunks = list(threads.map(self._read_if_plain, texts.chunks, starts))
+        self._odd_chunks = [chunk for chunk in self._chunks if not chunk.is_plain]
 
-    def _first_try(self, chunk: pa.Array, start: int) -> tuple[pa.Array, bool]:
-        values = _plain(chunk := _without(chunk, pc.is_in(chunk, _USUAL)))
+    def _read_if_plain(self, texts: pa.Array, start: int) -> _Chunk:
+        texts = _nulled(texts, pc.is_in(texts, _USUALLY_MISSING))
+        values = _as_plain_numbers(texts)
         if values is None:
-            chunk = pc.replace_substring(trimmed(chunk), "\u2212", "-")
-            values = _plain(chunk := _without(chunk, pc.is_in(pc.ascii_lower(chunk), _MISSING)))
+            texts = pc.replace_substring(trimmed(texts), MINUS, "-")
+            texts = _nulled(texts, pc.is_in(pc.ascii_lower(texts), _MISSING))
+            values = _as_plain_numbers(texts)
         if values is not None:
-            self._values[start : start + len(chunk)] = values
-        return chunk, values is not None
+            self._values[start : start + len(texts)] = values
+        return _Chunk(texts, start, is_plain=values is not None)
 
-    def read(self, clues: Clues, infinite: bool) -> Numbers:
-        """`infinite` allows such values."""
-        first = self._first(lambda chunk: chunk.is_valid())
-        unit = split_unit(first)[1] if first else None
+    def read(self, clues: Clues, allow_infinite: bool) -> Numbers:
+        first = _first(self._chunks, lambda texts: texts.is_valid())
+        unit = split_unit(first).unit if first else None
+        symbol = "".join(unit or ())
         if unit:
             self._remove(unit)
-        symbol = "".join(unit or ())
-        money = bool(re.fullmatch(CURRENCY, symbol))
-        mark = clues.given or self._decimal_mark(clues, money)
-        for index in self._unread if mark == "." and not unit else range(len(self._chunks)):
-            chunk, start = self._chunks[index], self._starts[index]
-            self._values[start : start + len(chunk)] = self._convert(chunk, start, mark, infinite)
+        mark = clues.given or self._decimal_mark(clues, bool(re.fullmatch(CURRENCY, symbol)))
+        plain_ones_stand = mark == "." and not unit
+        for chunk in self._odd_chunks if plain_ones_stand else self._chunks:
+            values = self._convert(chunk, mark, allow_infinite)
+            self._values[chunk.start : chunk.start + len(values)] = values
         return Numbers(self._values, mark, symbol)
-
-    def _first(self, test: Callable[[pa.Array], Any], odd_only: bool = False) -> str | None:
-        for chunk in [self._chunks[i] for i in self._unread] if odd_only else self._chunks:
-            if (index := pc.index(test(chunk), True).as_py()) >= 0:
-                return chunk[index].as_py()
-        return None
 
     def _remove(self, unit: Unit) -> None:
         before, after = (rf"\Q{part}\E" if part else "" for part in unit)
         pattern = f"^([-+]?){before}[\\s{GAPS}]*(.*?)[\\s{GAPS}]*{after}$"
-        for index, start in enumerate(self._starts):
-            chunk = self._chunks[index]
-            if (bad := pc.index(_matches(chunk, pattern), False).as_py()) >= 0:
+        for chunk in self._chunks:
+            lacking = pc.index(_matches(chunk.texts, pattern), False).as_py()
+            if lacking >= 0:
+                cell = chunk.texts[lacking].as_py()
                 raise UserError(
-                    f"{self._where(start + bad)}: '{chunk[bad].as_py()[:60]}' lacks the unit "
+                    f"{self._where(chunk.start + lacking)}: '{cell[:QUOTED]}' lacks the unit "
                     f"'{''.join(unit)}' of the first value. Use one unit throughout, or none"
                 )
-            self._chunks[index] = pc.replace_substring_regex(chunk, pattern, r"\1\2")
+            chunk.texts = pc.replace_substring_regex(chunk.texts, pattern, r"\1\2")
 
-    def _decimal_mark(self, clues: Clues, money: bool) -> str:
-        def has(chunk: pa.Array, mark: str) -> Any:
-            return pc.match_substring(chunk, mark)
-
-        def evident(chunk: pa.Array) -> Any:
-            marked = pc.or_(has(chunk, "."), has(chunk, ","))
-            if not pc.any(marked).as_py():
-                return marked
-            return pc.xor(_fit(chunk, "."), _fit(chunk, ","))
-
-        if not self._unread and not self._first(lambda chunk: has(chunk, ".")):
+    def _decimal_mark(self, clues: Clues, is_money: bool) -> str:
+        if not self._odd_chunks and not _first_with(self._chunks, "."):
             return "."
-        if proof := self._first(evident):
+        proof = _first(self._chunks, _fit_one_mark)
+        if proof:
             mark = "." if number(proof, ".") is not None else ","
             self._check_thousands(mark)
             return mark
-        marked = self._first(lambda chunk: _matches(chunk, _EITHER))
-        if marked is None:
+        ambiguous = _first_matching(self._chunks, _EITHER)
+        if ambiguous is None:
             return "."
-        # Every mark has three digits behind it. 1.234 is taken at its word, unless the file has
-        # the semicolons of a decimal comma, or the column looks like 950, 1.234.
-        comma = self._first(lambda chunk: has(chunk, ","), odd_only=True)
+
+        # Every mark has three digits behind it.
+        has_comma = _first_with(self._odd_chunks, ",")
+        has_both = has_comma and _first_with(self._chunks, ".")
         # Other columns can confirm a decimal mark, but never make thousands: 01.05 may be a date.
-        mixed = comma and self._first(lambda chunk: has(chunk, "."))
-        if clues.elsewhere and clues.elsewhere in marked and not mixed and not money:
+        if clues.elsewhere and clues.elsewhere in ambiguous and not has_both and not is_money:
             return clues.elsewhere
-        doubtful = comma or clues.semicolons or clues.elsewhere or money
-        if not doubtful and not self._first(lambda chunk: _matches(chunk, r"^-?\d{3}$")):
+        # 1.234 is taken at its word, unless the file has the semicolons of a decimal comma, or
+        # the column looks like 950, 1.234.
+        is_doubtful = has_comma or clues.semicolons or clues.elsewhere or is_money
+        if not is_doubtful and not _first_matching(self._chunks, r"^-?\d{3}$"):
             return "."
         raise UserError(
-            f"{self._where(None)} is ambiguous: '{marked}' may be {number(marked, '.'):g} or "
-            f"{number(marked, ','):g}. Say which is the decimal mark, with --decimal . or "
+            f"{self._where(None)} is ambiguous: '{ambiguous}' may be {number(ambiguous, '.'):g} or "
+            f"{number(ambiguous, ','):g}. Say which is the decimal mark, with --decimal . or "
             "--decimal ,"
         )
 
     def _check_thousands(self, mark: str) -> None:
         """1,187 among 0.912 and 1.204 may have the wrong mark, and be no thousand."""
-        group, odd = "," if mark == "." else ".", mark == "."
-        lone = self._first(lambda c: _matches(c, _EITHER.replace(".,", group)), odd)
-        if not lone or self._first(lambda c: _matches(c, rf"[{group}]\d+[.,]\d"), odd):
+        thousands = _THOUSANDS[mark]
+        chunks = self._odd_chunks if mark == "." else self._chunks  # Plain ones have no comma.
+        suspect = _first_matching(chunks, _EITHER.replace(".,", thousands))
+        if not suspect or _first_matching(chunks, rf"[{thousands}]\d+[.,]\d"):
             return
-        some = [
-            cell for cell in self._chunks[0][:1000].drop_null().to_pylist() if group not in cell
-        ]
-        sizes = [abs(number(cell, mark) or 0) for cell in some]
-        if (
-            any(re.search(rf"[{mark}]\d{{3}}$", cell) for cell in some)
-            or max(sizes, default=0) < 30
-        ):
+        first_cells = self._chunks[0].texts[:SAMPLE].drop_null().to_pylist()
+        others = [cell for cell in first_cells if thousands not in cell]
+        have_three_decimals = any(re.search(rf"[{mark}]\d{{3}}$", cell) for cell in others)
+        largest = max((abs(number(cell, mark) or 0) for cell in others), default=0)
+        if have_three_decimals or largest < _FAR_BELOW_THOUSAND:
             raise UserError(
-                f"{self._where(None)} is ambiguous: '{lone}' may be {number(lone, mark):g}, or "
-                f"{number(lone, group):g} with the other decimal mark. Say --decimal {mark} for "
-                "the first, or --decimal both"
+                f"{self._where(None)} is ambiguous: '{suspect}' may be {number(suspect, mark):g}, "
+                f"or {number(suspect, thousands):g} with the other decimal mark. Say --decimal "
+                f"{mark} for the first, or --decimal both"
             )
 
-    def _convert(self, chunk: pa.Array, start: int, mark: str, infinite: bool) -> Array:
-        fits = _fit(chunk, mark)
-        digits = pc.if_else(fits, chunk, None)
-        group = {".": ",", ",": ".", "both": ""}[mark]
-        if pc.any(_matches(digits, f"[+{group}{GAPS}]")).as_py():
-            digits = pc.replace_substring_regex(digits, f"[+{group}{GAPS}]", "")
+    def _convert(self, chunk: _Chunk, mark: str, allow_infinite: bool) -> Array:
+        digits = pc.if_else(_fit(chunk.texts, mark), chunk.texts, None)
+        needless = f"[+{_THOUSANDS[mark]}{GAPS}]"
+        if pc.any(_matches(digits, needless)).as_py():
+            digits = pc.replace_substring_regex(digits, needless, "")
         digits = pc.replace_substring(digits, ",", ".")
         values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
-        words = TRUTH | (_INFINITE if infinite else {})
-        odd = np.flatnonzero(~np.isfinite(values) & chunk.is_valid().to_numpy(zero_copy_only=False))
-        for index, cell in zip(odd.tolist(), chunk.take(odd).to_pylist(), strict=True):
+
+        words = TRUTH | _INFINITE if allow_infinite else TRUTH
+        is_given = chunk.texts.is_valid().to_numpy(zero_copy_only=False)
+        unread = np.flatnonzero(is_given & ~np.isfinite(values))
+        for index, cell in zip(unread.tolist(), chunk.texts.take(unread).to_pylist(), strict=True):
             if cell.lower() not in words:
-                raise UserError(f"{self._where(start + index)}: {fault(cell, mark)}")
+                raise UserError(f"{self._where(chunk.start + index)}: {fault(cell, mark)}")
             values[index] = words[cell.lower()]
         return values
 
 
 def fault(cell: str, mark: str) -> str:
+    """Why a cell is no number, and what to do."""
     if cell == UNCOMPUTED:
         return "a formula has no stored value. Open the workbook in a spreadsheet, and save it"
     if is_number(cell):
@@ -208,4 +240,6 @@ def fault(cell: str, mark: str) -> str:
             f"'{cell}' does not fit the decimal mark '{mark}'. Use one mark throughout, or name "
             "it with --decimal"
         )
-    return f"'{cell[:60]}' is not a finite number. Mend it, or empty the cell to have it skipped"
+    return (
+        f"'{cell[:QUOTED]}' is not a finite number. Mend it, or empty the cell to have it skipped"
+    )

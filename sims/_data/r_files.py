@@ -1,36 +1,43 @@
 """R's .rds files. A column is converted by itself, so that an odd one spoils no other."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import rdata
+from rdata.parser import RObject
 
+from _covlab.arrays import Array
 from sims._messages import UserError
+
+Attributes = Mapping[str, Any]
+Convert = Callable[[RObject], Any]
 
 _ODD = "<not a plain column>"  # text, so that asking for its numbers is an error
 
 
-def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
+def _labelled(values: Array, attributes: Attributes) -> Array:
     """haven keeps SPSS's missing codes beside the values."""
     absent = np.isin(values, attributes.get("na_values", []))
     if "na_range" in attributes:
-        absent |= (values >= attributes["na_range"][0]) & (values <= attributes["na_range"][1])
+        least, most = attributes["na_range"]
+        absent |= (least <= values) & (values <= most)
     return pd.Series(values).mask(absent).to_numpy()
 
 
-def _integer64(values: Any, _: Any) -> Any:
+def _integer64(values: Array, _: Attributes) -> Array:
+    """bit64 keeps its integers in the bits of doubles, with the least for NA."""
     whole = np.asarray(values, "=f8").view(np.int64)
     return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
 
 
-def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
+def _factor(codes: Array, attributes: Attributes) -> Array:
     return np.array([None, *attributes["levels"]], object)[np.ma.filled(codes, 0)]
 
 
-def _times(counts: Any, unit: str) -> Any:
+def _times(counts: Array, unit: str) -> Array:
     return np.ma.filled(counts.astype(float), np.nan).astype(f"M8[{unit}]")
 
 
@@ -47,30 +54,41 @@ _CLASSES = rdata.conversion.DEFAULT_CLASS_MAP | {
 
 def read_rds(content: bytes, name: str) -> pa.Table:
     parsed = rdata.parser.parse_data(content, extension=".rds")
-    whole, encoding = parsed.object, parsed.extra.encoding or "utf-8"
+    encoding = parsed.extra.encoding or "utf-8"
     convert = rdata.conversion.SimpleConverter(_CLASSES, default_encoding=encoding).convert
-    attributes = rdata.conversion.convert_attrs(whole, convert)
+    attributes = rdata.conversion.convert_attrs(parsed.object, convert)
     if "data.frame" in list(attributes.get("class", ())):
-        columns = [_column(convert, each) for each in whole.value]
-        size = max((len(each) for each in columns if each is not None), default=1)
-        names = [str(each or "") for each in attributes.get("names", [""] * len(columns))]
-        return pa.table([pa.repeat(_ODD, size) if c is None else c for c in columns], names)
-    found = convert(whole)
-    found = found.to_pandas() if hasattr(found, "to_pandas") else found  # with dimnames
-    if not isinstance(found, pd.DataFrame | pd.Series | np.ndarray):
+        return _of_data_frame(parsed.object, attributes, convert)
+    return _of_matrix_or_vector(convert(parsed.object), name)
+
+
+def _of_data_frame(frame: RObject, attributes: Attributes, convert: Convert) -> pa.Table:
+    columns = [_column(convert, column) for column in frame.value]
+    length = max((len(column) for column in columns if column is not None), default=1)
+    filled = [pa.repeat(_ODD, length) if column is None else column for column in columns]
+    names = [str(name or "") for name in attributes.get("names", [""] * len(columns))]
+    return pa.table(filled, names)
+
+
+def _of_matrix_or_vector(values: object, name: str) -> pa.Table:
+    if hasattr(values, "to_pandas"):  # It has dimnames.
+        values = values.to_pandas()
+    if not isinstance(values, pd.DataFrame | pd.Series | np.ndarray):
         raise UserError(f"{name} holds no data frame, matrix or vector")
-    frame = pd.DataFrame(found)
-    names = [str(each) if isinstance(each, str) else "" for each in frame.columns]
+    frame = pd.DataFrame(values)
+    names = [str(label) if isinstance(label, str) else "" for label in frame.columns]
     return pa.table([pa.array(frame.iloc[:, i]) for i in range(len(names))], names)
 
 
-def _column(convert: Any, column: Any) -> pa.Array | None:
+def _column(convert: Convert, column: RObject) -> pa.Array | None:
+    """None for a list, a frame within the frame, or the like."""
     try:
         values = convert(column)
-        values = values.to_numpy() if hasattr(values, "to_numpy") else values
-        # `scale` gives a matrix of one column.
-        return pa.array(values.reshape(len(values)), from_pandas=True)
+        if hasattr(values, "to_numpy"):
+            values = values.to_numpy()
+        flat = values.reshape(len(values))  # `scale` gives a matrix of one column.
+        return pa.array(flat, from_pandas=True)
     except MemoryError:
         raise
-    except Exception:  # such as a list, or a frame within the frame
+    except Exception:
         return None

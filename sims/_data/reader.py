@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from _covlab.arrays import Array
-from sims._data.cells import counts_rows, is_like_a_value, is_missing
-from sims._data.source import Format
-from sims._data.table import Table, open_table
+from sims._data.cells import Cell, counts_rows, is_like_a_value, is_missing
+from sims._data.numbers import Numbers
+from sims._data.source import Format, Layout, column_of
+from sims._data.table import Labels, Table, open_table, position_in
 from sims._data.totals import find_totals
 from sims._messages import UserError, counted, listed
+
+_GROUPS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -30,89 +34,101 @@ def read_data(
     """`count` is how many columns are needed; None takes those `wanted`, or else one."""
     if wanted and count not in (None, len(wanted)):
         raise UserError(f"the statistic needs {counted(count or 1, 'column')}, not {len(wanted)}")
-    numbered = any(each.isascii() and each.isdigit() and each != "1" for each in wanted)
-    several = (count or len(wanted)) > 1 or numbered or by is not None
-    with open_table(path, settings, [*wanted, *filter(None, [by])], several) as table:
-        data = _observations(table, wanted, count or 1, None if by is None else table.find(by))
+    asks_by_number = any(position_in(name) is not None and name != "1" for name in wanted)
+    several = (count or len(wanted)) > 1 or asks_by_number or by is not None
+    names = [*wanted, by] if by else wanted
+    with open_table(path, settings, names, several) as table:
+        group_column = None if by is None else table.find(by)
+        columns = list(map(table.find, wanted)) or _only_choice(table, count or 1, group_column)
+        data = _observations(table, columns, group_column)
+    # A long file's text is many times the size of its numbers.
     del table
     pa.default_memory_pool().release_unused()
     return data
 
 
-def _observations(table: Table, wanted: Sequence[str], count: int, by: int | None) -> Data:
-    layout, source = table.layout, table.source
-    columns = list(map(table.find, wanted)) or _only_choice(table, count, by)
-    table.load(columns if by is None else [*columns, by])
-    found = [table.numbers(column) for column in columns]
-    kept = reduce(np.logical_and, (each.values == each.values for each in found))
-    if by is not None:
-        which, names = table.labels(by)
-        # "None" and "NA" may well be a group, unless there are two without them.
-        absent = [is_missing(name) for name in names]
-        absent = absent if absent.count(False) >= 2 else [name == "" for name in names]
-        kept &= ~np.array(absent, bool)[which]
-        if codes := [
-            f"'{name}'" for name, gone in zip(names, absent, strict=True) if name and gone
-        ]:
-            source.remarks.append(f"As a group, {listed(codes)} counts as missing.")
-    skipped = len(kept) - np.count_nonzero(kept)
-    for column, each in zip(columns, found, strict=True):
-        _leave_out_totals(table, column, each.values, kept)
-    if table.settings.totals and skipped == len(kept) - np.count_nonzero(kept):
-        source.remarks.append("Found no total to leave out.")
+def _observations(table: Table, columns: list[int], group_column: int | None) -> Data:
+    table.load(columns if group_column is None else [*columns, group_column])
+    numbers = [table.numbers(column) for column in columns]
+    kept = reduce(np.logical_and, (~np.isnan(column.values) for column in numbers))
+    labels = None
+    if group_column is not None:
+        labels = table.labels(group_column)
+        kept &= _has_group(table, labels)
+    skipped = len(kept) - int(np.count_nonzero(kept))
+    _leave_out_totals(table, columns, numbers, kept)
 
-    single = len(columns) == 1
-    values = found[0].values if single else np.column_stack([each.values for each in found])
-    values = values if kept.all() else values[kept]
-    units = [each.unit for each in found if each.unit]
-    commas = any(each.decimal == "," for each in found)
-    summary = (
-        f"Read {counted(len(values), 'value' if single else 'row')} from "
-        f"column{'' if single else 's'} {listed(list(map(layout.label, columns)))} of {source.name}"
-        f"{f', in {listed(units)}' if units else ''}{', with decimal commas' if commas else ''}; "
-        f"skipped {skipped:,} empty or NA."
-    )
-    header = [*layout.header, *[""] * layout.width]
-    again = [
-        header[c] if header[c] and header.count(header[c]) == 1 else str(c + 1) for c in columns
-    ]
+    if len(columns) == 1:
+        values = numbers[0].values
+    else:
+        values = np.column_stack([column.values for column in numbers])
+    if not kept.all():
+        values = values[kept]
     groups = None
-    if by is not None:
-        which = which[kept]
-        present = np.flatnonzero(np.bincount(which)).tolist()
-        if len(present) != 2:
-            some = [f"'{names[i]}'" for i in present[:5]] + ["others"] * (len(present) > 5)
-            raise UserError(
-                f"{table.where(by, None)} must hold two groups, but holds "
-                f"{len(present):,}{': ' if some else ''}{listed(some)}"
-            )
-        groups = {names[i]: values[which == i] for i in present}
-    return Data(values, again, " ".join([summary, *source.remarks]), groups)
+    if labels is not None and group_column is not None:
+        groups = _two_groups(
+            values, labels.which[kept], labels.names, table.where(group_column, None)
+        )
+    names = [_lasting_name(table.layout, column) for column in columns]
+    return Data(values, names, _summary(table, columns, numbers, len(values), skipped), groups)
 
 
-def _only_choice(table: Table, count: int, by: int | None) -> list[int]:
-    layout, name = table.layout, table.source.name
+def _has_group(table: Table, labels: Labels) -> Array:
+    """For each row, whether it names a group."""
+    absent = [is_missing(name) for name in labels.names]
+    if absent.count(False) < 2:  # "None" and "NA" may well be a group, if there are not two others.
+        absent = [name == "" for name in labels.names]
+    codes = [f"'{name}'" for name in compress(labels.names, absent) if name]
+    if codes:
+        table.source.remarks.append(f"As a group, {listed(codes)} counts as missing.")
+    return ~np.array(absent, bool)[labels.which]
 
-    def cells(column: int) -> list[str]:
-        return [row[column] for row in table.sample if column < len(row)]
 
-    numeric = [column for column in layout.numeric if column != by]
-    if layout.header[:1] == [""] and len(numeric) > count and numeric[0] == 0:
-        if counts_rows(cells(0)) or any("row names" in each for each in table.source.remarks):
-            del numeric[0]  # R's row names, or the index of pandas
-    elif len(numeric) == 1 and len(table.sample) > 2 and counts_rows(cells(numeric[0])):
-        # Beside a mere counter, a column such as "<0.5" is what the user is after.
-        like = [
-            c
-            for c in range(layout.width)
-            if 2 * sum(map(is_like_a_value, cells(c))) > len(cells(c))
-        ]
-        numeric = [column for column in like if column != by]
-    labels = listed(list(map(layout.label, numeric)))
+def _two_groups(values: Array, which: Array, names: list[str], where: str) -> dict[str, Array]:
+    present = np.flatnonzero(np.bincount(which)).tolist()
+    if len(present) == 2:
+        return {names[index]: values[which == index] for index in present}
+    text = f"{where} must hold two groups, but holds {len(present):,}"
+    examples = [f"'{names[index]}'" for index in present[:_GROUPS_SHOWN]]
+    if len(present) > _GROUPS_SHOWN:
+        examples.append("others")
+    raise UserError(f"{text}: {listed(examples)}" if examples else text)
+
+
+def _lasting_name(layout: Layout, column: int) -> str:
+    """Its heading if that is unique, or else its number."""
+    name = layout.name(column)
+    return name if name and layout.header.count(name) == 1 else str(column + 1)
+
+
+def _summary(
+    table: Table, columns: list[int], numbers: list[Numbers], count: int, skipped: int
+) -> str:
+    labels = listed(list(map(table.layout.label, columns)))
+    if len(columns) == 1:
+        text = f"Read {counted(count, 'value')} from column {labels}"
+    else:
+        text = f"Read {counted(count, 'row')} from columns {labels}"
+    text += f" of {table.source.name}"
+    units = [column.unit for column in numbers if column.unit]
+    if units:
+        text += f", in {listed(units)}"
+    if any(column.decimal == "," for column in numbers):
+        text += ", with decimal commas"
+    return " ".join([f"{text}; skipped {skipped:,} empty or NA.", *table.source.remarks])
+
+
+def _only_choice(table: Table, count: int, group_column: int | None) -> list[int]:
+    """The columns of numbers, if there are just as many as are needed."""
+    name = table.source.name
+    numeric = _candidates(table, count, group_column)
+    labels = listed(list(map(table.layout.label, numeric)))
     if not numeric:
-        first = next((row for row in table.source.top if row[0] >= layout.start), None)
-        example = f"; row {first[0]} begins with '{first[1][0]}'" if first and first[1] else ""
-        raise UserError(f"{name} holds no column of numbers{example}")
+        text = f"{name} holds no column of numbers"
+        first = next((row for row in table.source.top if row.number >= table.layout.start), None)
+        if first and first.cells:
+            text += f"; row {first.number} begins with '{first.cells[0]}'"
+        raise UserError(text)
     if len(numeric) < count:
         raise UserError(f"{name} has just one column of numbers, {labels}; two are needed")
     if len(numeric) > count:
@@ -121,20 +137,48 @@ def _only_choice(table: Table, count: int, by: int | None) -> list[int]:
     return numeric
 
 
-def _leave_out_totals(table: Table, column: int, values: Array, kept: Array) -> None:
+def _candidates(table: Table, count: int, group_column: int | None) -> list[int]:
+    """The columns that may hold the observations."""
+    rows = table.first_rows
+    numeric = [column for column in table.layout.numeric if column != group_column]
+    if table.layout.header[:1] == [""] and len(numeric) > count and numeric[0] == 0:
+        has_row_names = any("row names" in remark for remark in table.source.remarks)
+        if has_row_names or counts_rows(column_of(rows, 0)):
+            return numeric[1:]  # without R's row names, or the index of pandas
+    elif len(numeric) == 1 and len(rows) > 2 and counts_rows(column_of(rows, numeric[0])):
+        # Beside a mere counter, a column such as "<0.5" is what the user is after.
+        others = [column for column in range(table.layout.width) if column != group_column]
+        return [column for column in others if _mostly_like_values(column_of(rows, column))]
+    return numeric
+
+
+def _mostly_like_values(cells: list[Cell]) -> bool:
+    return 2 * sum(map(is_like_a_value, cells)) > len(cells)
+
+
+def _leave_out_totals(
+    table: Table, columns: list[int], numbers: list[Numbers], kept: Array
+) -> None:
+    """Take them out of `kept`, if the user says so. Unasked, a total is an error."""
     if table.settings.totals is False:
         return
-    dropped = []
-    for total in find_totals(table, column, values):
-        if table.settings.totals is None:
-            raise UserError(
-                f"{table.source.name}, row {table.layout.start + total.at}: this looks like a "
-                f"total and not an observation: {total.reason}. Say --totals to leave such rows "
-                "out, or --no-totals to count them"
-            )
-        rows = slice(total.at, None if total.at_foot else total.at + 1)
-        dropped += (table.layout.start + total.at + np.flatnonzero(kept[rows])).tolist()
-        kept[rows] = False
-    if dropped:
-        rows_text = f"row{'s' * (len(dropped) > 1)} {listed(list(map(str, dropped)))}"
-        table.source.remarks.append(f"Left out as totals: {rows_text}.")
+    before = np.count_nonzero(kept)
+    for column, of_column in zip(columns, numbers, strict=True):
+        dropped: list[int] = []
+        for total in find_totals(table, column, of_column.values):
+            row = table.layout.start + total.index
+            if table.settings.totals is None:
+                raise UserError(
+                    f"{table.source.name}, row {row}: this looks like a total and not an "
+                    f"observation: {total.reason}. Say --totals to leave such rows out, or "
+                    "--no-totals to count them"
+                )
+            rows = slice(total.index, None if total.at_foot else total.index + 1)
+            dropped += (row + np.flatnonzero(kept[rows])).tolist()
+            kept[rows] = False
+        if dropped:
+            noun = "row" if len(dropped) == 1 else "rows"
+            rows_text = listed(list(map(str, dropped)))
+            table.source.remarks.append(f"Left out as totals: {noun} {rows_text}.")
+    if table.settings.totals and np.count_nonzero(kept) == before:
+        table.source.remarks.append("Found no total to leave out.")

@@ -4,17 +4,24 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from _covlab.arrays import Array
-from sims._data.cells import as_text, is_quantity
+from sims._data.cells import QUOTED, Cell, as_text, is_quantity
 from sims._messages import counted
 
-Row = tuple[int, list[Any]]  # its number in the file, and its tidy cells
 SAMPLE = 1000  # rows at each end that the layout of a file is judged from
+NAMES_ROW = 0  # the number of a row that holds the file's own column names
+
+_FLAG = re.compile(r"(?<=\s)--(?P<no>no-)?(?P<name>[a-z-]+)(?: (?P<value>[.,]|both|space)(?!\w))?")
+
+
+class Row(NamedTuple):
+    number: int  # in the file, from 1
+    cells: Sequence[Cell]  # tidy
 
 
 @dataclass(frozen=True)
@@ -33,16 +40,19 @@ class Format:
 
 def as_keys(message: str) -> str:
     """A message that names flags, with the keys that they are in a study."""
+    keys = dict.fromkeys(f"`{_as_key(flag)}`" for flag in _FLAG.finditer(message))
+    if not keys:
+        return message
+    return f"{message} (in a study, a key of the population: {', '.join(keys)})"
 
-    def key(flag: re.Match[str]) -> str:
-        name = flag[2].replace("-", "_")
-        if name in ("header", "row_names", "quotes", "totals"):
-            return f"{name}: {'false' if flag[1] else 'true'}"
-        return f'{name}: "{flag[3]}"' if flag[3] and name in ("decimal", "delimiter") else name
 
-    flags = re.finditer(r"(?<=\s)--(no-)?([a-z-]+)(?: ([.,]|both|space)(?!\w))?", message)
-    keys = ", ".join(f"`{each}`" for each in dict.fromkeys(map(key, flags)))
-    return f"{message} (in a study, a key of the population: {keys})" if keys else message
+def _as_key(flag: re.Match[str]) -> str:
+    name = flag["name"].replace("-", "_")
+    if name in ("header", "row_names", "quotes", "totals"):
+        return f"{name}: {'false' if flag['no'] else 'true'}"
+    if name in ("decimal", "delimiter") and flag["value"]:
+        return f'{name}: "{flag["value"]}"'
+    return name
 
 
 @dataclass(frozen=True)
@@ -52,13 +62,18 @@ class Layout:
     width: int
     numeric: list[int]  # the columns that hold numbers
 
+    def name(self, column: int) -> str:
+        """Its heading; empty if it has none."""
+        return self.header[column] if column < len(self.header) else ""
+
     def label(self, column: int) -> str:
-        named = column < len(self.header) and self.header[column]
-        return f"'{self.header[column]}'" if named else f"{column + 1}"
+        """What a message calls the column."""
+        name = self.name(column)
+        return f"'{name}'" if name else f"{column + 1}"
 
 
 class Column(NamedTuple):
-    """From the layout's start to the last row of data."""
+    """From the layout's start to the last row of data. At least one of the two is given."""
 
     texts: pa.ChunkedArray | None
     stored: Array | None = None  # the cells that the file itself says are numbers; else NaN
@@ -67,55 +82,77 @@ class Column(NamedTuple):
 @dataclass
 class Source:
     name: str
-    top: list[Row]  # those that are not empty; row 0 holds the file's own column names
+    top: list[Row]  # the first that are not empty
     read: Callable[[Layout, Sequence[int]], list[Column]]
-    bottom: list[list[Any]] = field(default_factory=list)  # where `top` is not all
-    comments: list[list[Any]] = field(default_factory=list)  # above `top`
-    encoding: str | None = None
+    bottom: list[Sequence[Cell]] = field(default_factory=list)  # the last, where `top` is not all
+    comments: list[Sequence[Cell]] = field(default_factory=list)  # above `top`
     delimiter: str | None = None
-    quoted: bool = False  # the first cell of each row is
+    quotes_first_cells: bool = False
     remarks: list[str] = field(default_factory=list)  # for the user, on all that is passed over
 
 
-def usual_width(rows: list[list[Any]]) -> int:
-    widths = Counter(len(cells) for cells in rows if any(map(is_quantity, cells)))
+def cells_of(rows: Sequence[Row]) -> list[Sequence[Cell]]:
+    return [row.cells for row in rows]
+
+
+def column_of(rows: Sequence[Sequence[Cell]], column: int) -> list[Cell]:
+    """Its cells in the rows that reach so far."""
+    return [cells[column] for cells in rows if column < len(cells)]
+
+
+def has_quantity(cells: Sequence[Cell]) -> bool:
+    return any(map(is_quantity, cells))
+
+
+def usual_width(rows: Sequence[Sequence[Cell]]) -> int:
+    """The commonest number of cells, among the rows with numbers if there are any."""
+    widths = Counter(len(cells) for cells in rows if has_quantity(cells))
     widths = widths or Counter(map(len, rows))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def without_foot(last: list[list[Any]], layout: Layout, source: Source) -> int:
-    """How many of the last rows are empty, or notes below the table."""
-    notes, count = [], 0
-    for cells in reversed(last):
+def foot_length(last_rows: Sequence[Sequence[Cell]], layout: Layout, source: Source) -> int:
+    """How many of the last rows are empty, or notes below the table. Notes get a remark."""
+    notes = []
+    length = 0
+    for cells in reversed(last_rows):
         filled = [as_text(cell) for cell in cells if cell != ""]
-        text = " ".join(filled)
-        alone = len(filled) == 1 and cells[0] != "" and layout.width > 1 and " " in text
-        spilled = len(cells) != layout.width and source.delimiter == " " and len(filled) > 1
         if filled:
-            if any(map(is_quantity, cells)) or not (alone or spilled or text.startswith("# ")):
+            if not _is_note(cells, filled, layout, source):
                 break
-            notes.append(text)
-        count += 1
-    remark = notes and f"Passed over {counted(len(notes), 'note')} at the foot: '{notes[-1][:60]}'."
-    if remark and remark not in source.remarks:
-        source.remarks.append(remark)
-    return count
+            notes.append(" ".join(filled))
+        length += 1
+    if notes:
+        remark = f"Passed over {counted(len(notes), 'note')} at the foot: '{notes[-1][:QUOTED]}'."
+        if remark not in source.remarks:
+            source.remarks.append(remark)
+    return length
 
 
-def of_rows(name: str, rows: list[Row]) -> Source:
+def _is_note(cells: Sequence[Cell], filled: list[str], layout: Layout, source: Source) -> bool:
+    if has_quantity(cells):
+        return False
+    text = " ".join(filled)
+    is_lone_sentence = len(filled) == 1 and cells[0] != "" and layout.width > 1 and " " in text
+    is_split_sentence = source.delimiter == " " and len(filled) > 1 and len(cells) != layout.width
+    return is_lone_sentence or is_split_sentence or text.startswith("# ")
+
+
+def source_of_rows(name: str, rows: list[Row]) -> Source:
     """For a file whose rows are all at hand, and numbered without a gap."""
 
     def read(layout: Layout, columns: Sequence[int]) -> list[Column]:
-        body = [cells for row, cells in rows if row >= layout.start]
-        del body[len(body) - without_foot(body, layout, source) :]
-        found = []
-        for column in columns:
-            cells = [each[column] if column < len(each) else "" for each in body]
-            texts = pa.array([c if isinstance(c, str) else "" for c in cells], pa.string())
-            stored = np.array([np.nan if isinstance(c, str) else c for c in cells], float)
-            found.append(Column(pa.chunked_array([texts]), stored))
-        return found
+        body = [row.cells for row in rows if row.number >= layout.start]
+        length = len(body) - foot_length(body, layout, source)
+        return [_column(body[:length], column) for column in columns]
 
-    filled = [row for row in rows if any(cell != "" for cell in row[1])]
-    source = Source(name, filled[:SAMPLE], read, [c for _, c in filled[SAMPLE:][-SAMPLE:]])
+    filled = [row for row in rows if any(cell != "" for cell in row.cells)]
+    source = Source(name, filled[:SAMPLE], read, bottom=cells_of(filled[SAMPLE:][-SAMPLE:]))
     return source
+
+
+def _column(rows: list[Sequence[Cell]], column: int) -> Column:
+    cells = [row[column] if column < len(row) else "" for row in rows]
+    texts = pa.array([cell if isinstance(cell, str) else "" for cell in cells], pa.string())
+    stored = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], float)
+    return Column(pa.chunked_array([texts]), stored)

@@ -1,11 +1,13 @@
 """The one reader of data files. It gives a table, whose columns are read when they are wanted."""
 
 import io
+import math
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +23,16 @@ from sims._data.text import open_text
 from sims._data.typed import open_typed
 from sims._messages import UserError, listed
 
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+class Labels(NamedTuple):
+    """A column as text."""
+
+    which: Array  # for each row, its index among the names
+    names: list[str]  # the distinct ones, in the order of the file
+
 
 @contextmanager
 def open_table(
@@ -30,27 +42,34 @@ def open_table(
     if settings.decimal not in (None, ".", ",", "both"):
         raise UserError(f"decimal must be . or , or both, and not '{settings.decimal}'")
     name = "standard input" if str(path) == "-" else str(path)
-    with ExitStack() as stack:
-        try:
-            file: BinaryIO = (
-                sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
-            )
-            file = file if file.seekable() and str(path) != "-" else io.BytesIO(file.read())
-        except OSError as error:
-            raise UserError(f"cannot read {path}: {error.strerror}") from None
+    with _seekable(path) as file:
         yield Table(_open(file, name, settings, several), wanted, settings)
+
+
+def _seekable(path: Path) -> BinaryIO:
+    """The file itself, or the content of a pipe."""
+    try:
+        if str(path) == "-":
+            return io.BytesIO(sys.stdin.buffer.read())
+        file = path.open("rb")
+        if file.seekable():
+            return file
+        with file:
+            return io.BytesIO(file.read())
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
 
 
 def _open(file: BinaryIO, name: str, settings: Format, several: bool) -> Source:
     head = file.read(4)
     file.seek(0)
-    if head == b"PK\x03\x04":
+    if head == _ZIP:
         from sims._data.workbooks import open_workbook  # openpyxl is slow to import.
 
         return open_workbook(file, name, settings.sheet)
     if settings.sheet is not None:
         raise UserError(f"{name} is no xlsx workbook, so it has no sheet '{settings.sheet}'")
-    if head == b"\xd0\xcf\x11\xe0":
+    if head == _OLD_OFFICE:
         raise UserError(f"{name} is an old or encrypted Excel file; save it as xlsx or CSV")
     return open_typed(file, name) or open_text(file, name, settings, several)
 
@@ -59,84 +78,106 @@ class Table:
     """`source` and `layout` hold what was decided, and `source.remarks` what was passed over."""
 
     def __init__(self, source: Source, wanted: Sequence[str], settings: Format) -> None:
-        self.source, self.settings = source, settings
+        self.source = source
+        self.settings = settings
         self.layout = find_layout(source, wanted, settings)
-        self.sample = [cells for row, cells in source.top if row >= self.layout.start]
+        self.first_rows = [row.cells for row in source.top if row.number >= self.layout.start]
         self._columns: dict[int, Column] = {}
 
     def has(self, name: str) -> bool:
-        return any(same_name(each, name) for each in self.layout.header)
+        return any(same_name(heading, name) for heading in self.layout.header)
 
     def find(self, wanted: str) -> int:
-        """A column by its name, or else by its number from 1."""
-        header, name, width = self.layout.header, self.source.name, self.layout.width
-        position = int(wanted) if wanted.isascii() and wanted.isdigit() else None
-        matches = [i for i, each in enumerate(header) if each == wanted]
+        """The index of a column, by its name or else by its number from 1."""
+        header = self.layout.header
+        position = position_in(wanted)
+        matches = [i for i, heading in enumerate(header) if heading == wanted]
         if not matches and position is None:
-            matches = [i for i, each in enumerate(header) if same_name(each, wanted)]
+            matches = [i for i, heading in enumerate(header) if same_name(heading, wanted)]
         if len(matches) > 1:
             places = listed([str(i + 1) for i in matches])
-            raise UserError(f"{name} has '{wanted}' as columns {places}; give --column the number")
+            raise UserError(
+                f"{self.source.name} has '{wanted}' as columns {places}; give --column the number"
+            )
         if matches:
             return matches[0]
-        if position and position <= width:
+        if position and position <= self.layout.width:
             return position - 1
+        raise self._no_column(wanted)
+
+    def _no_column(self, wanted: str) -> UserError:
+        header = self.layout.header
+        text = f"{self.source.name} has no column '{wanted}'"
         if not header:
-            raise UserError(
-                f"{name} has no column '{wanted}': it has no header, so give --column a number "
-                f"from 1 to {width}, or say --header"
+            return UserError(
+                f"{text}: it has no header, so give --column a number from 1 to "
+                f"{self.layout.width}, or say --header"
             )
-        hint = suggestion(wanted, [each for each in header if not is_missing(each)])
+        hint = suggestion(wanted, [heading for heading in header if not is_missing(heading)])
         if not wanted.isascii() and not all(map(str.isascii, header)):
             hint += " If the names look garbled, give the file's --encoding."
-        raise UserError(f"{name} has no column '{wanted}'. {hint}")
+        return UserError(f"{text}. {hint}")
 
-    def load(self, columns: Sequence[int]) -> list[Column]:
-        """In one pass over the file."""
-        if new := [column for column in dict.fromkeys(columns) if column not in self._columns]:
+    def load(self, columns: Sequence[int]) -> None:
+        """Read these columns in one pass over the file, so that using them takes no other."""
+        new = [column for column in dict.fromkeys(columns) if column not in self._columns]
+        if new:
             self._columns |= zip(new, self.source.read(self.layout, new), strict=True)
-        return [self._columns[column] for column in columns]
+
+    def _column(self, column: int) -> Column:
+        self.load([column])
+        return self._columns[column]
 
     def where(self, column: int, index: int | None) -> str:
+        """What a message calls a cell, or with no `index` the column."""
         row = "" if index is None else f", row {self.layout.start + index}"
         return f"{self.source.name}{row}, column {self.layout.label(column)}"
 
-    def numbers(self, column: int, infinite: bool = False) -> Numbers:
-        """`infinite` allows such values."""
-        ((texts, stored),) = self.load([column])
-        found = Numbers(stored, ".", "")  # type: ignore[arg-type]
-        if texts is not None:
-            elsewhere = evident_mark(split_unit(c)[0] for cells in self.sample for c in cells)
-            clues = Clues(self.settings.decimal, elsewhere, self.source.delimiter == ";")
-            found = NumberReader(texts, lambda i: self.where(column, i)).read(clues, infinite)
+    def numbers(self, column: int, allow_infinite: bool = False) -> Numbers:
+        texts, stored = self._column(column)
+        if texts is None:
+            assert stored is not None
+            numbers = Numbers(stored, decimal=".", unit="")
+        else:
+            reader = NumberReader(texts, partial(self.where, column))
+            numbers = reader.read(self._clues(), allow_infinite)
         if stored is None:
-            return found
-        given = ~np.isnan(stored)
-        if found.unit and given.any():  # A sheet stores 12% as 0.12.
-            where = self.where(column, int(given.argmax()))
-            raise UserError(f"{where}: the value lacks the unit '{found.unit}' of the others")
-        if not infinite and np.isinf(stored).any():
+            return numbers
+        is_stored = ~np.isnan(stored)
+        if numbers.unit and is_stored.any():  # A sheet stores 12% as 0.12.
+            where = self.where(column, int(is_stored.argmax()))
+            raise UserError(f"{where}: the value lacks the unit '{numbers.unit}' of the others")
+        if not allow_infinite and np.isinf(stored).any():
             index = int(np.isinf(stored).argmax())
             raise UserError(f"{self.where(column, index)}: {fault(str(stored[index]), '.')}")
-        return found._replace(values=np.where(given, stored, found.values))
+        return numbers._replace(values=np.where(is_stored, stored, numbers.values))
 
-    def labels(self, column: int) -> tuple[Array, list[str]]:
-        """The column's distinct texts in the order of the file, and which of them each row has."""
-        ((texts, stored),) = self.load([column])
-        cells: Any = None if texts is None else trimmed(texts)
+    def _clues(self) -> Clues:
+        digits = (split_unit(cell).digits for cells in self.first_rows for cell in cells)
+        return Clues(self.settings.decimal, evident_mark(digits), self.source.delimiter == ";")
+
+    def labels(self, column: int) -> Labels:
+        texts, stored = self._column(column)
+        cells = "" if texts is None else trimmed(texts)
         if stored is not None:
             distinct, which = np.unique(stored, return_inverse=True)
-            names = pa.array(
-                [None if v != v else as_text(v) for v in distinct.tolist()], pa.string()
-            )
-            cells = pc.coalesce(
-                pa.chunked_array([names.take(which)]), "" if cells is None else cells
-            )
+            as_texts = [
+                None if math.isnan(value) else as_text(value) for value in distinct.tolist()
+            ]
+            of_stored = pa.chunked_array([pa.array(as_texts, pa.string()).take(which)])
+            cells = pc.coalesce(of_stored, cells)
         names = pc.unique(cells)
-        return pc.index_in(cells, names).to_numpy(), names.to_pylist()
+        return Labels(pc.index_in(cells, names).to_numpy(), names.to_pylist())
 
     def cell(self, column: int, index: int) -> str:
-        ((texts, stored),) = self.load([column])
-        if texts is None or (stored is not None and not np.isnan(stored[index])):
-            return as_text(float(stored[index])).replace("nan", "")  # type: ignore[index]
+        texts, stored = self._column(column)
+        if stored is not None and not np.isnan(stored[index]):
+            return as_text(float(stored[index]))
+        if texts is None:
+            return ""
         return trimmed(texts[index : index + 1])[0].as_py()
+
+
+def position_in(wanted: str) -> int | None:
+    """The number that a user gave for a column, if that is what it may be."""
+    return int(wanted) if wanted.isascii() and wanted.isdigit() else None

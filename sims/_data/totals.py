@@ -1,23 +1,32 @@
-"""Rows that sum up other rows, and are no observations."""
+"""Rows that sum up other rows, and are no observations.
+
+An `index` is a row's place in its column, and `rows` is an array of such.
+"""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array
-from sims._data.cells import is_missing, is_number, split_unit
+from sims._data.cells import as_text, split_unit
+from sims._data.row_labels import LONG, RowLabels, Word
 from sims._data.source import SAMPLE
 from sims._data.table import Table
 from sims._messages import UserError
 
 _FOOT = 6  # rows with values, among which totals, means and the like stand
-_SUM = r"(grand |sub-?)?(totals?|sum|summe|gesamt):?"
-_WORD = re.compile(rf"{_SUM}|(mean|average):?", re.IGNORECASE)
 _SUMMARIES = 12  # rows at the foot, which is room for those of pandas' `describe`
+_FEWEST = 3  # rows whose sum or mean is evidence without a word for it
+_NEAR = 0.02  # relative; a sieve before the exact comparison, which reads the printed digits
+_NOISE = 1e-12  # relative, of a float's sum
+_WHOLE = 0.5  # the rounding of a whole number
+
+_SUM = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_SUM_OR_MEAN = re.compile(rf"{_SUM.pattern}|(mean|average):?", re.IGNORECASE)
 # Data hit these by chance too often for a new label to be evidence, so the label must name them.
 _NAMED: dict[str, Callable[[Array], Sequence[float]]] = {
     r"median|all": lambda x: [np.median(x)],
@@ -31,214 +40,226 @@ _NAMED: dict[str, Callable[[Array], Sequence[float]]] = {
 _ANY_NAME = re.compile(rf"({'|'.join(_NAMED)}):?", re.IGNORECASE)
 
 
-class Total(NamedTuple):
-    at: int
+@dataclass(frozen=True, order=True)
+class Total:
+    index: int
     reason: str
     at_foot: bool  # so that whatever follows it is no observation either
 
 
 def find_totals(table: Table, column: int, values: Array) -> list[Total]:
     """The numbers are asked first, and the labels only then: a long file must read those anew."""
-    if not len(values):
+    if not len(values) or table.layout.width == 1:
         return []
     finder = _Finder(table, column, values)
-    short = len(values) <= 10 * SAMPLE
-    inner = list(finder.subtotals()) if short else []
-    foot = finder.at_foot([t.at for t in inner]) if short or finder.worth_a_look() else None
-    foot = min(filter(None, [foot, finder.named_summary()]), default=None)
-    if not inner and (head := finder.at_head(foot.at if foot else len(values))):
-        inner = [head]
-    return [total for total in inner if not foot or total.at < foot.at] + ([foot] if foot else [])
-
-
-def _shape(label: str) -> str:
-    """Labels that differ as P7 and P8, or as b and c, have one shape."""
-    return re.sub(r"\d+", "0", re.sub(r"(?<![^\W\d])[^\W\d_](?![^\W\d])", "a", label.lower()))
+    is_short = len(values) <= LONG
+    inner = finder.subtotals() if is_short else []
+    at_foot = finder.at_foot(inner) if is_short or finder.may_have_foot() else None
+    foot = min(filter(None, [at_foot, finder.named_summary()]), default=None)
+    stop = foot.index if foot else len(values)
+    head = None if inner else finder.at_head(stop)
+    above = [total for total in [head, *inner] if total and total.index < stop]
+    return [*above, foot] if foot else above
 
 
 class _Finder:
     def __init__(self, table: Table, column: int, values: Array) -> None:
-        self._table, self._column, self._values = table, column, values
-        self._others = [c for c in range(table.layout.width) if c != column]
-        self._known = ~np.isnan(values)
+        self._table = table
+        self._column = column
+        self._values = values
+        self._has_value = ~np.isnan(values)
+        self._labels = RowLabels(table, column, len(values))
 
     @cached_property
-    def _valued(self) -> Array:
-        return np.flatnonzero(self._known)
+    def _rows(self) -> Array:
+        """Those with a value."""
+        return np.flatnonzero(self._has_value)
 
-    def worth_a_look(self) -> bool:
-        """A quick sieve for a long file, by the same rules."""
-        foot = np.flatnonzero(self._known[-SAMPLE:])[-_FOOT:] + len(self._known) - SAMPLE
-        total, count = self._values.sum(where=self._known), np.count_nonzero(self._known)
-        for index in foot[::-1].tolist():
-            value, rounding = self._values[index], self._rounding(self._column, index)
-            total, count = total - value, count - 1
-            near_sum = abs(value - total) <= 0.02 * abs(value) + 2 * count**0.5 * rounding
-            if near_sum or abs(value - total / max(count, 1)) <= 2 * rounding or self._word(index):
-                return True
-        return len(foot) < _FOOT
+    # The evidence of the numbers.
 
-    def _rounding(self, column: int, index: int) -> float:
-        """Half of the last printed digit."""
-        digits = split_unit(self._table.cell(column, index))[0]
-        decimals = re.search(r"[.,](\d+)(?:[eE]([-+]?\d+))?$", digits)
-        if not decimals:
-            return 0.5
-        return 0.5 * 10.0 ** min(int(decimals[2] or 0) - len(decimals[1]), 300)
+    def _rounding(self, index: int, column: int | None = None) -> float:
+        """Half of the last printed digit of a cell, by default in the column at hand."""
+        cell = self._table.cell(self._column if column is None else column, index)
+        digits = as_text(split_unit(cell).digits)
+        match = re.search(r"[.,](?P<decimals>\d+)(?:[eE](?P<exponent>[-+]?\d+))?$", digits)
+        if not match:
+            return _WHOLE
+        last_place = int(match["exponent"] or 0) - len(match["decimals"])
+        return 0.5 * 10.0 ** min(last_place, 300)
 
-    def _equals(self, index: int, rows: Array, column: int, values: Array) -> str | None:
-        above, value = values[rows], values[index]
-        total = float(np.nansum(above))
-        last = self._rounding(column, index) + 1e-12 * abs(value)
+    def _relation(self, index: int, rows: Array) -> str | None:
+        """Gives "sum" or "mean", if the row's value is that of these rows, but for rounding."""
+        return self._relation_in(self._column, self._values, index, rows)
+
+    def _relation_in(self, column: int, values: Array, index: int, rows: Array) -> str | None:
+        parts = values[rows]
+        value = values[index]
+        total = float(np.nansum(parts))
+        of_value = self._rounding(index, column) + _NOISE * abs(value)
         # Whole numbers add up exactly; each rounded one may be off by half a digit.
-        own = min(self._rounding(column, int(row)) for row in rows[-5:])
-        slack = last + (own * min(len(rows), 2 * len(rows) ** 0.5) if own < 0.5 else 0)
-        if abs(value - total) <= slack and np.count_nonzero(above) > 1:
+        of_part = min(self._rounding(int(row), column) for row in rows[-5:])
+        of_total = of_part * min(len(rows), 2 * len(rows) ** 0.5) if of_part < _WHOLE else 0
+        if abs(value - total) <= of_value + of_total and np.count_nonzero(parts) > 1:
             return "sum"
-        mean = total / max(1, int((above == above).sum()))
-        return "mean" if abs(value - mean) <= last and np.nanmin(above) < np.nanmax(above) else None
-
-    def _label(self, index: int, rows: Array) -> str | None:
-        """The row's label, if it breaks the pattern of those above."""
-        self._table.load(self._others)
-        for column in self._others:
-            label = self._table.cell(column, index)
-            if is_number(label) or (is_missing(label) and column > 0):
-                continue
-            which, names = self._table.labels(column)
-            above = np.unique(which[rows])
-            shapes = {_shape(names[i]) for i in above[-10 * SAMPLE :]}
-            if _shape(label) not in shapes and which[index] not in above:
-                return label
+        mean = total / max(1, int(np.count_nonzero(~np.isnan(parts))))
+        if abs(value - mean) <= of_value and np.nanmin(parts) < np.nanmax(parts):
+            return "mean"
         return None
 
-    def _contradicted(self, index: int, rows: Array) -> bool:
+    def _is_contradicted(self, index: int, rows: Array) -> bool:
         """Whole numbers hit their rounded mean by chance, so the other columns must agree."""
-        if self._rounding(self._column, index) < 0.05 * self._values[rows].std():
+        if self._rounding(index) < 0.05 * self._values[rows].std():
             return False
         for column in set(self._table.layout.numeric) - {self._column}:
             with suppress(UserError):
                 values = self._table.numbers(column).values
-                known = not np.isnan(values[index]) and len(np.unique(values[rows])) > 1
-                if known and not self._equals(index, rows, column, values):
+                can_tell = not np.isnan(values[index]) and len(np.unique(values[rows])) > 1
+                if can_tell and not self._relation_in(column, values, index, rows):
                     return True
         return False
 
-    def _may_have(self, words: re.Pattern[str]) -> bool:
-        """Spares a long file its second pass."""
-        last = self._table.source.bottom
-        if len(self._values) <= 10 * SAMPLE or not last:
-            return True
-        return any(words.fullmatch(str(cell)) for row in last[-10 * _FOOT :] for cell in row)
+    def _word(self, index: int) -> Word | None:
+        return self._labels.word(index, _SUM_OR_MEAN)
 
-    def _word(self, index: int, words: re.Pattern[str] = _WORD) -> tuple[int, str] | None:
-        if not self._may_have(words):
-            return None
-        texts = [c for c in self._others if c == 0 or c not in self._table.layout.numeric]
-        self._table.load(texts)
-        labels = ((column, self._table.cell(column, index)) for column in texts)
-        return next(((column, cell) for column, cell in labels if words.fullmatch(cell)), None)
+    # A sum or a mean at the foot.
 
-    def _could_be(self, index: int, rows: Array, column: int, word: str) -> bool:
-        """A mean may be weighted, and a total may hold more than the table shows."""
-        which, _ = self._table.labels(column)
-        above, value = self._values[rows], self._values[index]
-        last = all(self._word(int(row)) for row in self._valued[self._valued > index])
-        if column > 0 or not last or which[index] in which[rows]:
-            return False
-        return value >= above.min() and (
-            bool(re.fullmatch(_SUM, word, re.I)) or value <= above.max()
-        )
+    def may_have_foot(self) -> bool:
+        """A quick sieve for a long file, by the same rules as `at_foot`."""
+        first = len(self._values) - SAMPLE
+        foot = first + np.flatnonzero(self._has_value[first:])[-_FOOT:]
+        total = self._values.sum(where=self._has_value)
+        count = np.count_nonzero(self._has_value)
+        for index in foot[::-1].tolist():
+            value = self._values[index]
+            rounding = self._rounding(index)
+            total -= value
+            count -= 1
+            is_near_sum = abs(value - total) <= _NEAR * abs(value) + 2 * count**0.5 * rounding
+            is_near_mean = abs(value - total / max(count, 1)) <= 2 * rounding
+            if is_near_sum or is_near_mean or self._word(index):
+                return True
+        return len(foot) < _FOOT
 
-    def at_foot(self, subtotals: list[int]) -> Total | None:
-        rows = (
-            np.delete(self._valued, np.searchsorted(self._valued, subtotals))
-            if subtotals
-            else self._valued
-        )
-        for place in range(max(1, len(rows) - _FOOT), len(rows)) if self._others else ():
-            index, above = int(rows[place]), rows[:place]
-            kind = self._equals(index, above, self._column, self._values)
-            if word := self._word(index):
-                if kind or self._could_be(index, above, *word):
-                    equals = f" and equals the {kind} of those above" if kind else ""
-                    return Total(index, f"it is labelled '{word[1]}'{equals}", True)
-            elif kind and place >= 3:
-                coarse = (
-                    self._rounding(self._column, index) > 0.01 * self._values[above[-SAMPLE:]].std()
-                )
-                if kind == "mean" and coarse and place < len(rows) - 1:
-                    continue
-                label = self._label(index, above)
-                chance = kind == "mean" and coarse and re.search(r"\d", label or "")
-                if label is None or chance:
-                    continue
-                if kind == "sum" or not self._contradicted(index, above):
-                    reason = f"it equals the {kind} of those above, and its label '{label}' is new"
-                    return Total(index, reason, True)
+    def at_foot(self, subtotals: list[Total]) -> Total | None:
+        rows = self._rows
+        if subtotals:
+            rows = np.setdiff1d(rows, [total.index for total in subtotals])
+        for place in range(max(1, len(rows) - _FOOT), len(rows)):
+            index = int(rows[place])
+            word = self._word(index)
+            if word:
+                reason = self._reason_by_word(index, rows[:place], word)
+            else:
+                reason = self._reason_by_value(index, rows[:place], place == len(rows) - 1)
+            if reason:
+                return Total(index, reason, at_foot=True)
         return None
+
+    def _reason_by_word(self, index: int, above: Array, word: Word) -> str | None:
+        reason = f"it is labelled '{word.text}'"
+        relation = self._relation(index, above)
+        if relation:
+            return f"{reason} and equals the {relation} of those above"
+        # A mean may be weighted, and a total may hold more than the table shows.
+        only_words_follow = all(self._word(int(row)) for row in self._rows[self._rows > index])
+        if word.column > 0 or not only_words_follow or self._labels.repeats(word, index, above):
+            return None
+        parts = self._values[above]
+        most = np.inf if _SUM.fullmatch(word.text) else parts.max()
+        return reason if parts.min() <= self._values[index] <= most else None
+
+    def _reason_by_value(self, index: int, above: Array, is_last: bool) -> str | None:
+        relation = self._relation(index, above)
+        if not relation or len(above) < _FEWEST:
+            return None
+        is_coarse = self._rounding(index) > 0.01 * self._values[above[-SAMPLE:]].std()
+        may_be_chance = relation == "mean" and is_coarse
+        if may_be_chance and not is_last:
+            return None
+        label = self._labels.new_label(index, above)
+        if label is None or (may_be_chance and re.search(r"\d", label)):
+            return None
+        if relation == "mean" and self._is_contradicted(index, above):
+            return None
+        return f"it equals the {relation} of those above, and its label '{label}' is new"
+
+    # Other places and other summaries.
 
     def named_summary(self) -> Total | None:
         """The first row at the foot whose label names a summary of those above, which it equals."""
-        if not self._may_have(_ANY_NAME):
+        if not self._labels.may_have(_ANY_NAME):
             return None
-        rows = self._valued
-        for place in range(max(3, len(rows) - _SUMMARIES), len(rows)):
+        rows = self._rows
+        for place in range(max(_FEWEST, len(rows) - _SUMMARIES), len(rows)):
             index = int(rows[place])
-            if not (word := self._word(index, _ANY_NAME)):
+            word = self._labels.word(index, _ANY_NAME)
+            if not word or self._labels.repeats(word, index, rows[:place]):
                 continue
-            (column, label), above = word, self._values[rows[:place]]
-            name = next(name for name in _NAMED if re.fullmatch(rf"({name}):?", label, re.I))
-            gap = np.abs(np.subtract(_NAMED[name](above), self._values[index])).min()
-            which, _ = self._table.labels(column)
             # "n" may be the next letter, and Max a person, unless another summary follows.
-            followed = any(
-                self._word(int(row), words)
-                for row in rows[place + 1 : place + 2]
-                for words in (_WORD, _ANY_NAME)
-            )
-            clear = followed or label.lower() not in ("n", "min", "max")
-            equal = gap <= self._rounding(self._column, index) + 1e-12 * abs(self._values[index])
-            if equal and clear and which[index] not in which[rows[:place]]:
-                return Total(index, f"it is labelled '{label}', and is that of those above", True)
+            if word.text.lower() in ("n", "min", "max") and not self._starts_summary(
+                rows[place + 1 :]
+            ):
+                continue
+            name = next(name for name in _NAMED if re.fullmatch(rf"({name}):?", word.text, re.I))
+            value = self._values[index]
+            gap = np.abs(np.subtract(_NAMED[name](self._values[rows[:place]]), value)).min()
+            if gap <= self._rounding(index) + _NOISE * abs(value):
+                reason = f"it is labelled '{word.text}', and is that of those above"
+                return Total(index, reason, at_foot=True)
         return None
 
+    def _starts_summary(self, rows: Array) -> bool:
+        if not len(rows):
+            return False
+        return bool(self._word(int(rows[0])) or self._labels.word(int(rows[0]), _ANY_NAME))
+
     def at_head(self, stop: int) -> Total | None:
-        """Official tables often put the sum first."""
-        if not self._others:
+        """Official tables often put the sum first. The rows end before `stop`."""
+        first = int(self._has_value.argmax())
+        value = self._values[first]
+        below = slice(first + 1, stop)
+        total = self._values[below].sum(where=self._has_value[below])
+        if not abs(value - total) <= _NEAR * abs(value):
             return None
-        first = int(self._known.argmax())
-        value, rest = self._values[first], slice(first + 1, stop)
-        total = self._values[rest].sum(where=self._known[rest])
-        if not abs(value - total) <= 0.02 * abs(value):
-            return None
-        rows = first + 1 + np.flatnonzero(self._known[rest])
-        if len(rows) < 3 or self._equals(first, rows, self._column, self._values) != "sum":
+        rows = first + 1 + np.flatnonzero(self._has_value[below])
+        if len(rows) < _FEWEST or self._relation(first, rows) != "sum":
             return None
         # A leader of few digits, such as 37, may well equal all the rest by chance.
-        sure = self._rounding(self._column, first) < 1e-3 * abs(value) or self._word(first)
-        if not sure or (label := self._label(first, rows)) is None:
+        has_many_digits = self._rounding(first) < 1e-3 * abs(value)
+        if not has_many_digits and not self._word(first):
             return None
-        return Total(
-            first, f"it equals the sum of the rows below, and is labelled '{label}'", False
-        )
+        label = self._labels.new_label(first, rows)
+        if label is None:
+            return None
+        reason = f"it equals the sum of the rows below, and is labelled '{label}'"
+        return Total(first, reason, at_foot=False)
 
-    def subtotals(self) -> Iterator[Total]:
-        """Sums of the rows since the last of them. One alone may be chance."""
-        found: list[Total] = []
-        first, running = 0, 0.0
-        for place, index in enumerate(self._valued.tolist() if self._others else ()):
-            value, rows = self._values[index], self._valued[first:place]
-            near = len(rows) >= 2 and abs(value - running) <= 0.02 * abs(value)
-            if near and self._equals(index, rows, self._column, self._values) == "sum":
-                word = self._word(index)
-                label = word[1] if word else self._label(index, rows) if len(rows) >= 3 else None
-                if label is not None:
-                    reason = f"it equals the sum of the rows above it, and is labelled '{label}'"
-                    found.append(Total(index, reason, False))
-                    first, running = place + 1, 0.0
-                    continue
-            running += value
-        last = [total.at for total in found] == self._valued[-1:].tolist()
-        if not last:
-            yield from (total for total in found if len(found) > 1 or self._word(total.at))
+    def subtotals(self) -> list[Total]:
+        """Sums of the rows since the last of them."""
+        totals = []
+        first = 0
+        running = 0.0
+        for place, index in enumerate(self._rows.tolist()):
+            label = self._label_of_subtotal(index, self._rows[first:place], running)
+            if label is None:
+                running += self._values[index]
+                continue
+            reason = f"it equals the sum of the rows above it, and is labelled '{label}'"
+            totals.append(Total(index, reason, at_foot=False))
+            first = place + 1
+            running = 0.0
+        if len(totals) == 1:  # One alone may be chance, and in the last row it is the foot.
+            index = totals[0].index
+            if index == self._rows[-1] or not self._word(index):
+                return []
+        return totals
+
+    def _label_of_subtotal(self, index: int, rows: Array, their_sum: float) -> str | None:
+        value = self._values[index]
+        is_near = len(rows) >= 2 and abs(value - their_sum) <= _NEAR * abs(value)
+        if not is_near or self._relation(index, rows) != "sum":
+            return None
+        word = self._word(index)
+        if word:
+            return word.text
+        return self._labels.new_label(index, rows) if len(rows) >= _FEWEST else None

@@ -9,84 +9,97 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, BinaryIO
+from types import ModuleType
+from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 
-from sims._data.cells import tidy
-from sims._data.source import SAMPLE, Column, Layout, Source
+from sims._data.cells import Cell, tidy
+from sims._data.source import NAMES_ROW, SAMPLE, Column, Layout, Row, Source
 from sims._messages import UserError
 
-# (the first rows, a function that reads whole columns by their positions)
-Opened = tuple[pa.Table, Callable[[Sequence[int]], list[Any]]]
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _RDS = re.compile(rb"[XB]\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
+_WORKSPACE = re.compile(rb"RD[XAB][23]\n")
 
 
-def _library(module: str, name: str, kind: str) -> Any:
+class _File(NamedTuple):
+    content: BinaryIO
+    name: str
+    kind: str  # as in "it is a Stata file"
+
+
+class _Opened(NamedTuple):
+    first_rows: pa.Table
+    read: Callable[[Sequence[int]], list[pa.ChunkedArray]]  # whole columns, by their positions
+
+
+def _library(module: str, file: _File) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
         raise UserError(
-            f"{name} is {kind}, which needs the extra `formats`. In covlab's folder: "
+            f"{file.name} is {file.kind}, which needs the extra `formats`. In covlab's folder: "
             f'pip install ".[formats]". Or else: pip install {module}'
         ) from None
 
 
-def _parquet(file: BinaryIO, name: str, kind: str) -> Opened:
+def _at_hand(table: pa.Table) -> _Opened:
+    return _Opened(table[:SAMPLE], lambda columns: [table[i] for i in columns])
+
+
+def _parquet(file: _File) -> _Opened:
     import pyarrow.parquet
 
-    whole = pyarrow.parquet.ParquetFile(file)
+    whole = pyarrow.parquet.ParquetFile(file.content)
     first = next(whole.iter_batches(SAMPLE), None)
-    top = whole.schema_arrow.empty_table() if first is None else pa.table(first)
-    names = top.column_names
+    first_rows = whole.schema_arrow.empty_table() if first is None else pa.table(first)
+    names = first_rows.column_names
 
-    def column(i: int) -> Any:
-        """A name gives every column that has it."""
-        return whole.read([names[i]], use_threads=False)[names[:i].count(names[i])]
+    def column(index: int) -> pa.ChunkedArray:
+        namesakes = whole.read([names[index]], use_threads=False)
+        return namesakes[names[:index].count(names[index])]
 
-    return top, lambda columns: list(map(column, columns))
+    return _Opened(first_rows, lambda columns: list(map(column, columns)))
 
 
-def _feather(file: BinaryIO, name: str, kind: str) -> Opened:
+def _feather(file: _File) -> _Opened:
     import pyarrow.feather
 
-    return _at_hand(pyarrow.feather.read_table(file, use_threads=False))
+    return _at_hand(pyarrow.feather.read_table(file.content, use_threads=False))
 
 
-def _at_hand(table: pa.Table) -> Opened:
-    return table[:SAMPLE], lambda columns: [table[i] for i in columns]
-
-
-def _readstat(reader: str, file: BinaryIO, name: str, kind: str) -> Opened:
+def _readstat(reader: str, file: _File) -> _Opened:
     """By default, the file's own missing codes are NaN and value labels are not applied."""
-    function = getattr(_library("pyreadstat", name, kind), reader)
+    function = getattr(_library("pyreadstat", file), reader)
 
-    def read(**options: Any) -> pa.Table:
-        file.seek(0)
+    def read(**options: object) -> pa.Table:
+        file.content.seek(0)
         try:
-            frame = function(file, **options)[0]
+            frame, _ = function(file.content, **options)
         except (OverflowError, ValueError):  # A date that Python cannot hold stays a number.
-            file.seek(0)
-            frame = function(file, disable_datetime_conversion=True, **options)[0]
+            file.content.seek(0)
+            frame, _ = function(file.content, disable_datetime_conversion=True, **options)
         return pa.Table.from_pandas(frame, preserve_index=False)
 
-    def whole(columns: Sequence[int]) -> list[Any]:
-        names = [top.column_names[i] for i in columns]
+    first_rows = read(row_limit=SAMPLE)
+
+    def whole(columns: Sequence[int]) -> list[pa.ChunkedArray]:
+        names = [first_rows.column_names[i] for i in columns]
         return read(usecols=list(set(names))).select(names).columns
 
-    top = read(row_limit=SAMPLE)
-    return top, whole
+    return _Opened(first_rows, whole)
 
 
-def _rds(file: BinaryIO, name: str, kind: str) -> Opened:
-    _library("rdata", name, kind)
+def _rds(file: _File) -> _Opened:
+    _library("rdata", file)
     from sims._data.r_files import read_rds
 
-    return _at_hand(read_rds(file.read(), name))
+    return _at_hand(read_rds(file.content.read(), file.name))
 
 
-_KINDS: list[tuple[bytes, str, Callable[..., Opened]]] = [
+# How a file starts, what it is then, and what opens it.
+_KINDS: list[tuple[bytes, str, Callable[[_File], _Opened]]] = [
     (rb"PAR1.*\0", "a parquet file", _parquet),
     (rb"ARROW1\0|FEA1.*\0", "a Feather file", _feather),
     (rb"<stata_dta>|[f-s][\x01\x02]\x01\0", "a Stata file", partial(_readstat, "read_dta")),
@@ -97,66 +110,78 @@ _KINDS: list[tuple[bytes, str, Callable[..., Opened]]] = [
 ]
 
 
-def open_typed(file: BinaryIO, name: str) -> Source | None:
+def open_typed(content: BinaryIO, name: str) -> Source | None:
     """None for any other file. The content tells its kind, not its name."""
-    head = file.read(4096)
-    if unpack := next((each for mark, each in _PACKED.items() if head.startswith(mark)), None):
-        file.seek(0)
-        with suppress(OSError, EOFError, lzma.LZMAError):
-            head = unpack(file).read(64)  # type: ignore[operator]
-        if not _RDS.match(head) and not head.startswith(b"RD"):
-            raise UserError(f"{name} is compressed; unpack it first")
-    if re.match(rb"RD[XAB][23]\n", head):
+    head = _unpacked_head(content, name)
+    if _WORKSPACE.match(head):
         raise UserError(f"{name} is an R workspace; save the one table with saveRDS")
-    file.seek(0)
+    content.seek(0)
     for pattern, kind, opener in _KINDS:
         if re.match(pattern, head, re.DOTALL):
-            return _source(file, name, kind, opener)
+            return _source(_File(content, name, kind), opener)
     return None
 
 
-def _source(file: BinaryIO, name: str, kind: str, opener: Callable[..., Opened]) -> Source:
-    @contextmanager
-    def reading() -> Iterator[None]:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except (UserError, MemoryError):
-            raise
-        except Exception as error:  # Each library has its own.
-            raise UserError(
-                f"{name} is {kind} that is damaged or cannot be read: {error}"
-            ) from None
+def _unpacked_head(content: BinaryIO, name: str) -> bytes:
+    """The first bytes. Only R's files may be compressed, as they are by default."""
+    head = content.read(4096)
+    unpack = next((opener for mark, opener in _PACKED.items() if head.startswith(mark)), None)
+    if unpack is None:
+        return head
+    content.seek(0)
+    with suppress(OSError, EOFError, lzma.LZMAError):
+        head = unpack(content).read(64)  # type: ignore[operator]
+    if not _RDS.match(head) and not head.startswith(b"RD"):
+        raise UserError(f"{name} is compressed; unpack it first")
+    return head
+
+
+@contextmanager
+def _reading(file: _File) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (UserError, MemoryError):
+        raise
+    except Exception as error:  # Each library has its own.
+        raise UserError(
+            f"{file.name} is {file.kind} that is damaged or cannot be read: {error}"
+        ) from None
+
+
+def _source(file: _File, opener: Callable[[_File], _Opened]) -> Source:
+    with _reading(file):
+        opened = opener(file)
+        names = opened.first_rows.column_names
+        # pandas stores an index without a name under such a one.
+        shown = [i for i, name in enumerate(names) if not name.startswith("__index_level_")]
+        by_column = [_first_cells(opened.first_rows[i]) for i in shown]
 
     def read(_: Layout, columns: Sequence[int]) -> list[Column]:
-        with reading():
-            return list(map(_column, whole([kept[i] for i in columns])))
+        with _reading(file):
+            return list(map(_column, opened.read([shown[i] for i in columns])))
 
-    with reading():
-        top, whole = opener(file, name, kind)
-        kept = [i for i, c in enumerate(top.column_names) if not c.startswith("__index_level_")]
-        # A column of numbers is one even where its first cells are all missing.
-        cells = [
-            [0.0] * top.num_rows if texts is None else texts.to_pylist()
-            for texts, _ in (_column(top[i]) for i in kept)
-        ]
-    rows = [(i, list(map(tidy, row))) for i, row in enumerate(zip(*cells, strict=True), 1)]
-    return Source(name, [(0, [top.column_names[i] for i in kept]), *rows], read)
+    by_row = zip(*by_column, strict=True)
+    rows = [Row(number, cells) for number, cells in enumerate(by_row, start=1)]
+    return Source(file.name, [Row(NAMES_ROW, [names[i] for i in shown]), *rows], read)
 
 
-def _column(cells: Any) -> Column:
-    if pa.types.is_dictionary(cells.type):
+def _first_cells(cells: pa.ChunkedArray) -> list[Cell]:
+    texts = _column(cells).texts
+    if texts is None:  # A column of numbers is one even where its first cells are all missing.
+        return [0.0] * len(cells)
+    return list(map(tidy, texts.to_pylist()))
+
+
+def _column(cells: pa.ChunkedArray) -> Column:
+    types = pa.types
+    if types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
-    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
-    if any(is_kind(cells.type) for is_kind in kinds):
+    numbers = (types.is_integer, types.is_floating, types.is_decimal)
+    if any(is_kind(cells.type) for is_kind in numbers):
         return Column(None, cells.cast(pa.float64(), safe=False).to_numpy())
-    as_text = (
-        pa.types.is_string,
-        pa.types.is_large_string,
-        pa.types.is_date,
-        pa.types.is_timestamp,
-    )
-    if any(is_kind(cells.type) for is_kind in as_text):
+    castable = (types.is_string, types.is_large_string, types.is_date, types.is_timestamp)
+    if any(is_kind(cells.type) for is_kind in castable):
         return Column(cells.cast(pa.string()).fill_null(""))
     texts = ["" if cell is None else str(cell) for cell in cells.to_pylist()]
     return Column(pa.chunked_array([texts], pa.string()))

@@ -3,59 +3,68 @@
 import re
 import warnings
 import zipfile
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import openpyxl
+from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
 
 from sims._data.cells import UNCOMPUTED, same_name, tidy
-from sims._data.source import Source, of_rows
+from sims._data.source import Row, Source, source_of_rows
 from sims._messages import UserError, listed
+
+_Place = tuple[int, int]  # a cell's row and column, from 0
 
 
 def open_workbook(file: BinaryIO, name: str, wanted: str | None) -> Source:
     try:
         with warnings.catch_warnings(action="ignore"):
-            sheets = [
-                sheet
-                for sheet in _sheets(file, data_only=False)
-                if any(cell is not None for cells in sheet.values for cell in cells)
-            ]
-            chosen = [s for s in sheets if wanted is None or same_name(s.title, wanted)]
+            sheets = list(filter(_has_content, _sheets(file, computed=False)))
+            chosen = [sheet for sheet in sheets if wanted is None or same_name(sheet.title, wanted)]
             rows = _rows(file, chosen[0]) if len(chosen) == 1 else None
     except Exception as error:  # openpyxl passes on those of zipfile and of its XML parser
         raise UserError(f"{name} is damaged, or no xlsx workbook: {error}") from None
     if rows is None:
         titles = listed([f"'{sheet.title}'" for sheet in sheets]) or "none"
         raise UserError(f"{name}: choose a sheet with --sheet; those with content are {titles}")
-    return of_rows(name, [(row, list(map(tidy, cells))) for row, cells in enumerate(rows, 1)])
+    tidied = [Row(number, list(map(tidy, cells))) for number, cells in enumerate(rows, start=1)]
+    return source_of_rows(name, tidied)
 
 
-def _sheets(file: BinaryIO, data_only: bool) -> list[Any]:
-    sheets = openpyxl.load_workbook(file, read_only=True, data_only=data_only).worksheets
+def _sheets(file: BinaryIO, computed: bool) -> list[Sheet]:
+    """With `computed`, a formula's cell holds its stored value."""
+    sheets = openpyxl.load_workbook(file, read_only=True, data_only=computed).worksheets
     for sheet in sheets:
         sheet.reset_dimensions()  # Some programs state them wrongly.
     return sheets
 
 
-def _rows(file: BinaryIO, sheet: Any) -> list[list[Any]]:
-    rows: list[list[Any]] = []
-    formulas: set[tuple[int, int]] = set()
-    for cells in sheet.iter_rows():
-        formulas |= {(len(rows), i) for i, cell in enumerate(cells) if cell.data_type == "f"}
+def _has_content(sheet: Sheet) -> bool:
+    return any(cell is not None for cells in sheet.values for cell in cells)
+
+
+def _rows(file: BinaryIO, sheet: Sheet) -> list[list[object]]:
+    rows = []
+    formulas = set()
+    for row, cells in enumerate(sheet.iter_rows()):
         rows.append([cell.value for cell in cells])
+        formulas |= {(row, column) for column, cell in enumerate(cells) if cell.data_type == "f"}
     if formulas:
-        computed = next(s for s in _sheets(file, data_only=True) if s.title == sheet.title)
-        for row, cells in enumerate(computed.iter_rows()):
-            for i, cell in enumerate(cells):
-                if (row, i) in formulas:
-                    # A formula that gives empty text has no value either, but is marked as text.
-                    absent = cell.value is None and cell.data_type != "str"
-                    rows[row][i] = UNCOMPUTED if absent else cell.value
-        # XlsxWriter stores 0 for every formula, and asks Excel to compute them.
-        settings = zipfile.ZipFile(file).read("xl/workbook.xml")
-        if re.search(b'fullCalcOnLoad="(1|true)"', settings) and not any(
-            rows[r][i] for r, i in formulas
-        ):
-            for row, i in formulas:
-                rows[row][i] = UNCOMPUTED
+        for (row, column), value in _stored_values(file, sheet.title, formulas).items():
+            rows[row][column] = value
     return rows
+
+
+def _stored_values(file: BinaryIO, title: str, formulas: set[_Place]) -> dict[_Place, object]:
+    computed = next(sheet for sheet in _sheets(file, computed=True) if sheet.title == title)
+    values = {}
+    for row, cells in enumerate(computed.iter_rows()):
+        for column, cell in enumerate(cells):
+            if (row, column) in formulas:
+                # A formula that gives empty text has no value either, but is marked as text.
+                is_absent = cell.value is None and cell.data_type != "str"
+                values[row, column] = UNCOMPUTED if is_absent else cell.value
+    # XlsxWriter stores 0 for every formula, and asks Excel to compute them.
+    settings = zipfile.ZipFile(file).read("xl/workbook.xml")
+    if re.search(b'fullCalcOnLoad="(1|true)"', settings) and not any(values.values()):
+        return dict.fromkeys(formulas, UNCOMPUTED)
+    return values

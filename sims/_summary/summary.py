@@ -80,13 +80,13 @@ def _read(path: Path, wishes: Wishes, settings: Format) -> pd.DataFrame:
         columns: dict[str, Any] = dict.fromkeys(header, np.nan)
         for name, column in found.items():
             if name in numbers:
-                columns[name] = table.numbers(column, infinite=True).values
+                columns[name] = table.numbers(column, allow_infinite=True).values
                 continue
             which, labels = table.labels(column)
             columns[name] = np.array([label or None for label in labels], object)[which]
             if name != wishes.method and column in table.layout.numeric:
                 with suppress(UserError):
-                    columns[name] = table.numbers(column, infinite=True).values
+                    columns[name] = table.numbers(column, allow_infinite=True).values
         for remark in table.source.remarks:
             say(remark)
     frame = pd.DataFrame(columns, None if found else [0])
