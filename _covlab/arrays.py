@@ -14,3 +14,8 @@ def slices(start: int, stop: int, length: int) -> Iterator[slice]:
     """Consecutive slices of that length from `start` to `stop`. The last may be shorter."""
     for first in range(start, stop, length):
         yield slice(first, min(first + length, stop))
+
+
+def pieces_needed(count: int, length: int) -> int:
+    """How many pieces of that length hold so many items."""
+    return -(-count // length)

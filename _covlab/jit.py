@@ -125,7 +125,10 @@ def reordering_kernel(function: Function) -> Kernel:
 
 
 def step(function: Function) -> Kernel:
-    """A part of a kernel. It allocates nothing, so it need not count references to arrays."""
+    """A part of a kernel. It counts no references to arrays, so it may not allocate any.
+
+    Nor may it return one to a `kernel`, which would free it once too often.
+    """
     return Kernel(function, cached=False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 

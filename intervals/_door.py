@@ -13,7 +13,7 @@ from intervals._likelihood.estimators import (
     free_parameter,
     model_estimator,
 )
-from intervals._limits import Limits, Note, one_sided
+from intervals._limits import Limits, Note, joined, one_sided
 from intervals._methods.evaluation import Estimates, count_limits, evaluate
 from intervals._methods.registry import all_families, methods_of
 from intervals._methods.request import (
@@ -30,17 +30,19 @@ from intervals._statistics.built_in import STATISTICS, find_statistic
 from intervals._statistics.contrasts import CONTRASTS, contrast_of
 from intervals._statistics.estimator import Estimand, Estimator
 from intervals._statistics.families import Family
+from intervals._statistics.unestimated import unestimated
 
 __all__ = [
     # Estimators
     "CONTRASTS", "EXPONENTIAL_RATE", "STATISTICS", "Estimand", "Estimator", "cautions",
     "contrast_of", "find_model", "find_statistic", "free_parameter", "model_estimator",
+    "unestimated",
     # Methods
     "ALTERNATIVES", "CONVENTIONS", "MAX_RESAMPLES", "Family", "Request", "all_families",
     "checked_level", "find_method", "methods_of", "request_for",
     # Applying them
     "Draws", "Samples", "count_limits", "evaluate",
     # Limits
-    "Estimates", "Limits", "Note", "normal_quantile", "one_sided", "t_quantile", "two_sided",
-    "warnings_for",
+    "Estimates", "Limits", "Note", "joined", "normal_quantile", "one_sided", "t_quantile",
+    "two_sided", "warnings_for",
 ]  # fmt: skip

@@ -1,5 +1,6 @@
 """What a method returns for many samples: limits, with notes on the doubtful ones."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -46,6 +47,21 @@ class Limits(NamedTuple):
     def failed(self) -> Array:
         """The samples with a limit that is NaN, or with the limits the wrong way round."""
         return ~(self.low <= self.high)
+
+
+def joined(batches: Sequence[Limits]) -> Limits:
+    """The limits of consecutive batches, which all have an `se`, as those of one."""
+    low = np.concatenate([limits.low for limits in batches])
+    high = np.concatenate([limits.high for limits in batches])
+    se = np.concatenate([limits.se for limits in batches])
+    notes = []
+    before = 0
+    for limits in batches:
+        after = len(low) - before - len(limits.low)
+        for note in limits.notes:
+            notes.append(note._replace(samples=np.pad(note.samples, (before, after))))
+        before += len(limits.low)
+    return Limits(low, high, tuple(notes), se)
 
 
 def one_sided(limits: Limits, alternative: str, ends: Ends) -> Limits:

@@ -37,6 +37,12 @@ class Samples:
     def column_count(self) -> int:
         return self.values.shape[2] if self.values.ndim == 3 else 1
 
+    def without_column_axis(self) -> "Samples":
+        """The same samples, with a single column as (samples, n)."""
+        if self.values.ndim == 3 and self.column_count == 1:
+            return replace(self, values=self.values[..., 0])
+        return self
+
     @property
     def groups(self) -> list["Samples"]:
         """The samples of each group by itself."""

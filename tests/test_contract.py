@@ -142,7 +142,7 @@ def test_a_study_gives_what_single_calls_give(method, alternative):
             **side,
         )
         randomness, limits = Randomness(0, resolve(read_document(keys)).streams[0]), []
-        for i, x in enumerate(randomness.samples(0, 140)):
+        for i, x in enumerate(randomness.samples(0, 140).values):
             rng = randomness.resamples(i // 128)
             plan = Plan([10], 200, [rng], packed=True).whole.indices
             limits.append(call(method, x[:10], 0.95, statistic, plan, x[10:], rng, **side))

@@ -21,8 +21,8 @@ EXAMPLES = [
 
 @pytest.fixture
 def small(monkeypatch):
-    full = study._replications
-    monkeypatch.setattr(study, "_replications", lambda *arguments: min(full(*arguments), 200))
+    full = study.read_replications
+    monkeypatch.setattr(study, "read_replications", lambda *arguments: min(full(*arguments), 200))
     monkeypatch.setattr(reproduction, "save", lambda *arguments: None)  # test_paper.py draws them
 
 

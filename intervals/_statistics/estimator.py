@@ -43,6 +43,7 @@ class Estimator:
     least_n: int = 2
     # Whether a sample's estimates are the same to the bit whatever is fitted along with it.
     independent_samples: bool = True
+    estimates: bool = True  # False where it only names what users' methods estimate
 
     def fit(self, samples: Samples) -> Fit:
         with np.errstate(all="ignore"):
@@ -51,6 +52,8 @@ class Estimator:
     @property
     def families(self) -> tuple[Family, ...]:
         """The families of all methods that apply."""
+        if not self.estimates:
+            return ()
         if self.family is None:
             return ANY, BOOTSTRAP
         return self.family, ANY, BOOTSTRAP

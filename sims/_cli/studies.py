@@ -74,7 +74,9 @@ def check(study: Path) -> None:
             check_users_code(found)
             compile_kernels(found)
             seconds = estimate_seconds(found)
-    cells = sum(len({row[:2] for row in stream.rows}) for stream in found.streams)
+    cells = sum(
+        len({(row.level, row.alternative) for row in stream.rows}) for stream in found.streams
+    )
     each = (
         "computed exactly" if found.exact else f"{counted(found.replications, 'replication')} each"
     )

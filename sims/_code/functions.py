@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from _covlab.arguments import no_other_options, shown, suggestion
-from _covlab.signatures import function_name, keywords_of
+from _covlab.signatures import Keywords, function_name, keywords_of
 from sims._code import packages
 from sims._code.workspace import Workspace
 from sims._files import read_bytes
@@ -71,7 +71,7 @@ class Code:
                 cloudpickle.unregister_pickle_by_value(module)
 
     @cached_property
-    def keywords(self) -> tuple[list[str], bool]:
+    def keywords(self) -> Keywords:
         """The names of all its arguments, and whether it takes any name."""
         return keywords_of(self.function, 0)
 

@@ -66,6 +66,12 @@ def last_change(places: list[str]) -> float:
     return max(map(changed, places), default=0)
 
 
+def last_upgrade() -> float:
+    """When a file of an installed package that is loaded here last changed."""
+    libraries = [places for name, places in files().items() if installed(name, places[0])]
+    return max(map(last_change, libraries))
+
+
 def outdated(name: str, places: list[str]) -> bool:
     return last_change(places) > UNLOADED_AT.get(name, _NOW)
 

@@ -1,15 +1,17 @@
 """`tally_outcomes` in one pass, for two proportions whose intervals and estimates are all finite.
 
-Sums are taken about the most probable outcome's values, so that they do not cancel.
+Sums are taken about the values of the most probable outcome, the mode, so that they do not cancel.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, simd, step
+from sims._measures.outcomes import HALF
+from sims._measures.tally import Rule
 
 LANES = 4
 
@@ -33,9 +35,111 @@ class Outcomes(NamedTuple):
     rank: Array  # of the span
 
 
+class _Cell(NamedTuple):
+    """The distributions of both counts. Their (i, j) is the outcome `corner + i * width + j`."""
+
+    first1: int  # the count at i = 0
+    first2: int
+    mass1: Array
+    mass2: Array
+    runs: Array  # (i, 2): from which j to which the outcomes are probable enough to matter
+    corner: int
+    width: int
+    mode: int
+
+
+class _Moments(NamedTuple):
+    """Weighted sums of distances from the mode's values. A size is an absolute error."""
+
+    error: float
+    error_squares: float
+    size: float
+    size_squares: float
+    length: float
+    length_squares: float
+    size_by_length: float
+    not_longer: float  # the probability of a length that ranks no higher than the mode's
+
+
+class _Misses(NamedTuple):
+    below: float
+    above: float
+    covered: float
+    distance: float  # the weighted sum of how far they miss
+
+
+@kernel
+def tally_finite(
+    cells: Array,
+    group1: Masses,
+    group2: Masses,
+    least: float,
+    table: Outcomes,
+    width: int,
+    by_rank: Array,
+    truths: Array,
+    slacks: Array,
+    rule: Rule,
+    tallies: Array,
+) -> None:
+    """Fill a tally for each cell, from the outcomes that are more probable than `least`.
+
+    `cells` is (cell, 2): which distribution each group has. `width` counts the second group's
+    outcomes. `by_rank` is (outcome, 2): both counts, in the order of the spans.
+    """
+    runs = np.empty((group1.mass.size, 2), np.int64)
+    for index in range(len(cells)):
+        cell = _cell(group1, cells[index, 0], group2, cells[index, 1], least, width, runs)
+        truth = truths[index]
+        tally = tallies[index]
+
+        misses = _misses(table, cell, truth, slacks[index])
+        count = misses.below + misses.above + misses.covered
+        tally["count"] = count
+        tally["miss_low"] = misses.below
+        tally["miss_high"] = misses.above
+        tally["covered"] = misses.covered
+        tally["rejected"] = math.nan
+        if not math.isnan(rule.null_value):
+            rejections = _misses(table, cell, rule.null_value, slacks[index])
+            tally["rejected"] = rejections.below + rejections.above
+
+        sums = _moments(table, cell, truth)
+        error = table.estimate[cell.mode] - truth
+        length = table.span[cell.mode] - rule.side * truth
+        penalties = misses.distance * (2 - abs(rule.side)) / (1 - rule.level)
+        _fill(tally["error"], count, error, sums.error, sums.error_squares)
+        _fill(tally["size"], count, abs(error), sums.size, sums.size_squares)
+        _fill(tally["length"], count, length, sums.length, sums.length_squares)
+        _fill(tally["partner"], count, length, sums.length, sums.length_squares)
+        _fill(tally["score"], count, length, sums.length + penalties, 0.0)
+        spreads = tally["size"]["spread"] * tally["partner"]["spread"]
+        tally["correlation"] = (sums.size_by_length - sums.size * sums.length / count) / spreads
+
+        rank = _median_rank(
+            cell, by_rank, int(table.rank[cell.mode]), sums.not_longer, count * HALF
+        )
+        median = by_rank[rank, 0] * width + by_rank[rank, 1]
+        tally["median"] = table.span[median] - rule.side * truth
+
+
+@kernel
+def _cell(
+    group1: Masses, which1: int, group2: Masses, which2: int, least: float, width: int, runs: Array
+) -> _Cell:
+    mass1 = group1.mass[group1.starts[which1] : group1.starts[which1 + 1]]
+    mass2 = group2.mass[group2.starts[which2] : group2.starts[which2 + 1]]
+    _find_runs(mass1, mass2, group2.peaks[which2], least, runs)
+    first1 = group1.first[which1]
+    first2 = group2.first[which2]
+    corner = first1 * width + first2
+    mode = corner + group1.peaks[which1] * width + group2.peaks[which2]
+    return _Cell(first1, first2, mass1, mass2, runs, corner, width, mode)
+
+
 @step
 def _find_runs(mass1: Array, mass2: Array, peak: int, least: float, runs: Array) -> None:
-    """For each first count, from where to where the second's masses matter."""
+    """Fill `_Cell.runs`. A run's ends are sought from those of the run before."""
     left = right = peak
     for i in range(mass1.size):
         weight = mass1[i]
@@ -49,121 +153,100 @@ def _find_runs(mass1: Array, mass2: Array, peak: int, least: float, runs: Array)
                 right += 1
             while weight * mass2[right] <= least:
                 right -= 1
-            runs[i, 0], runs[i, 1] = left, right + 1
+            runs[i, 0] = left
+            runs[i, 1] = right + 1
 
 
 @step
-def _moments(table: Outcomes, cell: Any, truth: float, mode: int) -> tuple[float, ...]:
-    mass1, mass2, runs, corner, width = cell
-    usual_estimate, usual_span, beyond = (
-        table.estimate[mode],
-        table.span[mode],
-        table.rank[mode] + 1,
-    )
+def _moments(table: Outcomes, cell: _Cell, truth: float) -> _Moments:
+    usual_estimate = table.estimate[cell.mode]
     usual_size = abs(usual_estimate - truth)
-    x = xx = y = yy = z = zz = yz = shorter = simd.zeros(np.float64, LANES)
-    for i in range(mass1.size):
-        for j in range(runs[i, 0], runs[i, 1], LANES):
-            at, mass = corner + i * width + j, simd.multiply(simd.load(mass2, j, LANES), mass1[i])
-            estimate = simd.load(table.estimate, at, LANES)
-            error, size = simd.subtract(estimate, usual_estimate), simd.subtract(estimate, truth)
-            size = simd.subtract(simd.maximum(size, simd.multiply(size, -1)), usual_size)
-            length = simd.subtract(simd.load(table.span, at, LANES), usual_span)
-            one = simd.multiply(mass, error)
-            x, xx = simd.add(x, one), simd.add_product(xx, one, error)
-            one = simd.multiply(mass, size)
-            y, yy = simd.add(y, one), simd.add_product(yy, one, size)
-            yz = simd.add_product(yz, one, length)
-            one = simd.multiply(mass, length)
-            z, zz = simd.add(z, one), simd.add_product(zz, one, length)
-            within = simd.less(simd.load(table.rank, at, LANES), beyond)
-            shorter = simd.add(shorter, simd.choose(within, mass, 0))
-    of_errors = simd.total(x), simd.total(xx), simd.total(y), simd.total(yy)
-    return (*of_errors, simd.total(z), simd.total(zz), simd.total(yz), simd.total(shorter))
+    usual_span = table.span[cell.mode]
+    next_rank = table.rank[cell.mode] + 1
+    zeros = simd.zeros(np.float64, LANES)
+    errors = error_squares = sizes = size_squares = zeros
+    lengths = length_squares = products = not_longer = zeros
+    for i in range(cell.mass1.size):
+        for j in range(cell.runs[i, 0], cell.runs[i, 1], LANES):
+            outcome = cell.corner + i * cell.width + j
+            mass = simd.multiply(simd.load(cell.mass2, j, LANES), cell.mass1[i])
+            estimate = simd.load(table.estimate, outcome, LANES)
+            error = simd.subtract(estimate, usual_estimate)
+            signed = simd.subtract(estimate, truth)
+            size = simd.subtract(simd.maximum(signed, simd.multiply(signed, -1)), usual_size)
+            length = simd.subtract(simd.load(table.span, outcome, LANES), usual_span)
+
+            weighted_error = simd.multiply(mass, error)
+            errors = simd.add(errors, weighted_error)
+            error_squares = simd.add_product(error_squares, weighted_error, error)
+            weighted_size = simd.multiply(mass, size)
+            sizes = simd.add(sizes, weighted_size)
+            size_squares = simd.add_product(size_squares, weighted_size, size)
+            products = simd.add_product(products, weighted_size, length)
+            weighted_length = simd.multiply(mass, length)
+            lengths = simd.add(lengths, weighted_length)
+            length_squares = simd.add_product(length_squares, weighted_length, length)
+            is_within = simd.less(simd.load(table.rank, outcome, LANES), next_rank)
+            not_longer = simd.add(not_longer, simd.choose(is_within, mass, 0))
+    return _Moments(
+        simd.total(errors),
+        simd.total(error_squares),
+        simd.total(sizes),
+        simd.total(size_squares),
+        simd.total(lengths),
+        simd.total(length_squares),
+        simd.total(products),
+        simd.total(not_longer),
+    )
 
 
 @step
-def _misses(table: Outcomes, cell: Any, value: float, slack: float) -> tuple[float, ...]:
-    mass1, mass2, runs, corner, width = cell
-    below = above = covered = distance = none = simd.zeros(np.float64, LANES)
-    values = simd.add(none, value)
-    for i in range(mass1.size):
-        for j in range(runs[i, 0], runs[i, 1], LANES):
-            at, mass = corner + i * width + j, simd.multiply(simd.load(mass2, j, LANES), mass1[i])
-            short = simd.subtract(values, simd.load(table.high, at, LANES))
-            over = simd.subtract(simd.load(table.low, at, LANES), values)
-            one = simd.choose(simd.greater(short, slack), mass, 0)
-            other = simd.choose(simd.greater(over, slack), mass, 0)
-            below, above, missed = (
-                simd.add(below, one),
-                simd.add(above, other),
-                simd.add(one, other),
-            )
+def _misses(table: Outcomes, cell: _Cell, value: float, slack: float) -> _Misses:
+    zeros = simd.zeros(np.float64, LANES)
+    below = above = covered = distance = zeros
+    values = simd.add(zeros, value)
+    for i in range(cell.mass1.size):
+        for j in range(cell.runs[i, 0], cell.runs[i, 1], LANES):
+            outcome = cell.corner + i * cell.width + j
+            mass = simd.multiply(simd.load(cell.mass2, j, LANES), cell.mass1[i])
+            short = simd.subtract(values, simd.load(table.high, outcome, LANES))
+            over = simd.subtract(simd.load(table.low, outcome, LANES), values)
+            mass_below = simd.choose(simd.greater(short, slack), mass, 0)
+            mass_above = simd.choose(simd.greater(over, slack), mass, 0)
+            missed = simd.add(mass_below, mass_above)
+            below = simd.add(below, mass_below)
+            above = simd.add(above, mass_above)
             covered = simd.add(covered, simd.subtract(mass, missed))
             distance = simd.add_product(distance, missed, simd.maximum(short, over))
-    return simd.total(below), simd.total(above), simd.total(covered), simd.total(distance)
+    return _Misses(simd.total(below), simd.total(above), simd.total(covered), simd.total(distance))
 
 
 @step
 def _fill(pool: Array, weight: float, origin: float, total: float, squares: float) -> None:
-    pool["weight"], pool["mean"] = weight, origin + total / weight
+    """Make a tally's pool of the sums of the distances from `origin`, and of their squares."""
+    pool["weight"] = weight
+    pool["mean"] = origin + total / weight
     pool["spread"] = math.sqrt(max(squares - total * total / weight, 0.0))
 
 
 @step
-def _mass_of(count: int, first: int, mass: Array) -> float:
-    return mass[count - first] if 0 <= count - first < mass.size else 0.0
+def _median_rank(cell: _Cell, by_rank: Array, rank: int, reached: float, half: float) -> int:
+    """A short walk from the mode's `rank`, up to which the probability is `reached`."""
+    if reached < half:
+        while reached < half and rank + 1 < len(by_rank):
+            rank += 1
+            reached += _mass_of(cell, by_rank[rank, 0], by_rank[rank, 1])
+        return rank
+    while reached >= half and rank >= 0:
+        reached -= _mass_of(cell, by_rank[rank, 0], by_rank[rank, 1])
+        rank -= 1
+    return rank + 1
 
 
-@kernel
-def tally_finite(
-    cells: Array,
-    groups: tuple[Masses, Masses],
-    least: float,
-    table: Outcomes,
-    width: int,
-    ordered: Array,
-    truths: Array,
-    slacks: Array,
-    rule: Array,
-    tallies: Array,
-) -> None:
-    """A cell names a distribution of each group. `ordered` has the two counts of each rank."""
-    (one, two), level, side, null_value = groups, rule[0], rule[1], rule[2]
-    runs = np.empty((one.mass.size, 2), np.int64)
-    for cell in range(len(cells)):
-        a, b, truth, slack = cells[cell, 0], cells[cell, 1], truths[cell], slacks[cell]
-        first1, mass1 = one.first[a], one.mass[one.starts[a] : one.starts[a + 1]]
-        first2, mass2 = two.first[b], two.mass[two.starts[b] : two.starts[b + 1]]
-        _find_runs(mass1, mass2, two.peaks[b], least, runs)
-        corner = first1 * width + first2
-        own = mass1, mass2, runs, corner, width
-        mode = corner + one.peaks[a] * width + two.peaks[b]
-        moments, misses = _moments(table, own, truth, mode), _misses(table, own, truth, slack)
-
-        t, length = tallies[cell], table.span[mode] - side * truth
-        t["miss_low"], t["miss_high"], t["covered"] = misses[0], misses[1], misses[2]
-        t["count"] = count = misses[0] + misses[1] + misses[2]
-        t["rejected"], error = math.nan, table.estimate[mode] - truth
-        if not math.isnan(null_value):
-            rejections = _misses(table, own, null_value, slack)
-            t["rejected"] = rejections[0] + rejections[1]
-        _fill(t["error"], count, error, moments[0], moments[1])
-        _fill(t["size"], count, abs(error), moments[2], moments[3])
-        _fill(t["length"], count, length, moments[4], moments[5])
-        _fill(t["partner"], count, length, moments[4], moments[5])
-        _fill(
-            t["score"], count, length, moments[4] + misses[3] * (2 - abs(side)) / (1 - level), 0.0
-        )
-        spreads = t["size"]["spread"] * t["partner"]["spread"]
-        t["correlation"] = (moments[6] - moments[2] * moments[4] / count) / spreads
-
-        # The median length is a short walk from the most probable outcome's.
-        at, reached, half = int(table.rank[mode]), moments[7], count * (0.5 - 1e-12)
-        way = 1 if reached < half else -1
-        while (reached < half) == (way > 0) and 0 <= at + (way > 0) < len(ordered):
-            k, k2 = ordered[at + (way > 0), 0], ordered[at + (way > 0), 1]
-            reached += way * _mass_of(k, first1, mass1) * _mass_of(k2, first2, mass2)
-            at += way
-        at += way < 0
-        t["median"] = table.span[ordered[at, 0] * width + ordered[at, 1]] - side * truth
+@step
+def _mass_of(cell: _Cell, k: int, k2: int) -> float:
+    i = k - cell.first1
+    j = k2 - cell.first2
+    if 0 <= i < cell.mass1.size and 0 <= j < cell.mass2.size:
+        return cell.mass1[i] * cell.mass2[j]
+    return 0.0

@@ -1,18 +1,90 @@
 """The tallies of an exact study, in which each outcome weighs its probability."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, reordering_kernel
-from sims._measures.tally import Replications, Rule, tally_one
+from sims._measures.tally import SCRATCH_ROWS, Replications, Rule, tally_one
+
+HALF = 0.5 - 1e-12  # of the weight. A sum that is a half, but for rounding, has reached the median.
+
+
+class Group(NamedTuple):
+    """The counts that one group can have."""
+
+    offset: Array  # each one's share of an outcome's index in the table
+    mass: Array
+    is_edge: Array  # A pair of these is summed, however improbable.
+
+
+class OutcomeTable(NamedTuple):
+    """Arrays of (row, outcome)."""
+
+    estimate: Array
+    se: Array  # without columns if no method gives one
+    low: Array
+    high: Array
+    sorted_spans: Array  # the lengths, or for a bound what the truth is added to or taken from
+
+
+@kernel
+def tally_outcomes(
+    first: Group,
+    second: Group,
+    least: float,
+    table: OutcomeTable,
+    truth: float,
+    slack: float,
+    rules: Array,
+    rows: Array,
+    tallies: Array,
+) -> None:
+    """Fill the `tallies` of these `rows`, over the outcomes of two independent counts.
+
+    `rules` is (row, the fields of Rule). Outcomes no more probable than `least` are left out.
+    """
+    most = first.mass.size * second.mass.size
+    chosen = np.empty(most, np.uint64)
+    work = np.empty((7 + SCRATCH_ROWS, most))  # One allocation is quicker than eleven.
+    weights = work[0]
+    n = np.uint64(0)
+    for i in range(first.mass.size):
+        for j in range(second.mass.size):
+            chosen[n] = first.offset[i] + second.offset[j]
+            weights[n] = first.mass[i] * second.mass[j]
+            n += np.uint64((weights[n] > least) | (first.is_edge[i] & second.is_edge[j]))
+    se_count = n if table.se.size else np.uint64(0)
+    gathered = Replications(work[1, :n], work[2, :n], work[3, :se_count], work[4, :n], work[5, :n])
+    gathered.truth[:] = truth
+    lengths = work[6, :n]
+    scratch = work[7:]
+    for row in rows:
+        _gather(table.estimate[row], chosen, gathered.estimate)
+        _gather(table.se[row], chosen, gathered.se)
+        _gather(table.low[row], chosen, gathered.low)
+        _gather(table.high[row], chosen, gathered.high)
+        level, side, null_value, _, relative_slack = rules[row]
+        tally = tallies[row]
+        rule = Rule(level, side, null_value, slack, relative_slack)
+        tally_one(gathered, weights, rule, lengths, scratch, tally)
+        half = (tally["covered"] + tally["miss_low"] + tally["miss_high"]) * HALF
+        tally["median"] = _median(lengths, weights, table.sorted_spans[row], -side * truth, half)
+
+
+@kernel
+def _gather(values: Array, chosen: Array, gathered: Array) -> None:
+    for i in range(gathered.size):
+        gathered[i] = values[chosen[i]]
 
 
 @kernel
 def _median(lengths: Array, weights: Array, spans: Array, shift: float, half: float) -> float:
     """The least of the sorted `spans`, plus `shift`, with `half` of the weight at or below it."""
-    first, last = 0, spans.size - 1
+    first = 0
+    last = spans.size - 1
     while first < last:
         middle = (first + last) // 2
         if _weight_below(lengths, weights, spans[middle] + shift) >= half:
@@ -28,53 +100,3 @@ def _weight_below(lengths: Array, weights: Array, bound: float) -> float:
     for i in range(lengths.size):
         total += weights[i] if lengths[i] <= bound else 0.0
     return total
-
-
-@kernel
-def tally_outcomes(
-    groups: tuple[tuple[Array, Array, Array], ...],
-    least: float,
-    table: tuple[Array, Array, Array, Array, Array],
-    truth: float,
-    rules: Array,
-    rows: Array,
-    tallies: Array,
-) -> None:
-    """For an exact study: a tally for each of `rows`, over the outcomes of two independent counts.
-
-    A group has its counts' shares of the index into the table, their probabilities, and which of
-    them stand for the edges. Other outcomes that are no more probable than `least` are left out.
-    The table has, for each row and outcome, the estimate, `se` and limits; and the sorted lengths.
-    """
-    (index1, mass1, edge1), (index2, mass2, edge2) = groups
-    estimate, se, low, high, spans = table
-    chosen, work = (
-        np.empty(mass1.size * mass2.size, np.uint64),
-        np.empty((11, mass1.size * mass2.size)),
-    )
-    weights, n = work[0], np.uint64(0)
-    for i in range(mass1.size):
-        for j in range(mass2.size):
-            chosen[n], weights[n] = index1[i] + index2[j], mass1[i] * mass2[j]
-            n += np.uint64((weights[n] > least) | (edge1[i] & edge2[j]))
-    found = Replications(
-        work[1, :n], work[2, :n], work[10, : min(n, np.uint64(se.size))], work[3, :n], work[4, :n]
-    )
-    found.truth[:] = truth
-    for row in rows:
-        own, t, lows, highs, estimates = (
-            rules[row],
-            tallies[row],
-            low[row],
-            high[row],
-            estimate[row],
-        )
-        for i in range(n):
-            found.low[i], found.high[i] = lows[chosen[i]], highs[chosen[i]]
-            found.estimate[i] = estimates[chosen[i]]
-        for i in range(found.se.size):
-            found.se[i] = se[row, chosen[i]]
-        rule, lengths = Rule(own[0], own[1], own[2], own[3], own[4]), work[5, :n]
-        tally_one(found, weights, rule, lengths, work[6:], t)
-        half = (t["covered"] + t["miss_low"] + t["miss_high"]) * (0.5 - 1e-12)
-        t["median"] = _median(lengths, weights, spans[row], -rule.side * truth, half)

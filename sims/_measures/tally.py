@@ -28,6 +28,8 @@ TALLY = np.dtype(
         ("correlation", float),
     ]
 )
+TALLY_BYTES = f"V{TALLY.itemsize}"  # a view for copying, which numpy would do field by field
+SCRATCH_ROWS = 4
 _FIRST_POOL = len(_SUMS)
 _SHRINK = 2.0**-8  # so that a block's sum cannot overflow
 

@@ -85,6 +85,13 @@ class Checkpoints:
                 path.unlink()
                 path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
 
+    @property
+    def are_kept(self) -> bool:
+        return self._path is not None
+
+    def drop(self, key: bytes) -> None:
+        self.dropped.append(key)
+
     def _read(self, path: Path) -> None:
         with closing(sqlite3.connect(path)) as database:
             database.execute(_TABLE)

@@ -8,13 +8,45 @@ import numpy as np
 import pandas as pd
 
 from _covlab.arguments import is_number
+from _covlab.arrays import Array
 from sims._results.store import in_order
-from sims._study.study import Row, Study
+from sims._study.study import Row, Stream, Study
+
+Key = dict[str, Any]  # by the name of the column
 
 _ABSENT = object()
+_BEYOND_INT64 = 2**63
 
 
-def row_key(row: Row) -> dict[str, Any]:
+def key_table(study: Study) -> pd.DataFrame:
+    """The key of every row of the result."""
+    layout = study.layout
+    of_estimands = frame_of(
+        [_estimand_key(stream, label) for stream in study.streams for label in stream.target.labels]
+    )
+    of_kinds = frame_of([row_key(row) for row in layout.kinds])
+    left = of_estimands[in_order(of_estimands.columns)].iloc[layout.estimand]
+    right = of_kinds.iloc[layout.kind]
+    table = pd.concat([left.reset_index(drop=True), right.reset_index(drop=True)], axis=1)
+    table.insert(0, "study", study.name)
+    return table
+
+
+def _estimand_key(stream: Stream, label: str) -> Key:
+    key: Key = {"population": stream.population.key}
+    for name, value in stream.population.parameters.items():
+        key[f"pop_{name}"] = value
+    key["statistic"] = label
+    if stream.target.contrast:
+        key["contrast"] = stream.target.contrast
+    return key | size_key(stream)
+
+
+def size_key(stream: Stream) -> Key:
+    return dict(zip(("n", "n2"), stream.sizes, strict=False))
+
+
+def row_key(row: Row) -> Key:
     options = {f"opt_{name}": value for name, value in row.candidate.axes.items()}
     return {
         "level": row.level,
@@ -24,49 +56,32 @@ def row_key(row: Row) -> dict[str, Any]:
     }
 
 
-def frame_of(keys: list[dict[str, Any]]) -> pd.DataFrame:
-    """A column holds numbers, or else text. What a row lacks is NaN."""
-    columns = {}
-    for name in dict.fromkeys(chain.from_iterable(keys)):
-        values = [key.get(name, _ABSENT) for key in keys]
-        if (kinds := set(map(type, values))) == {str}:
-            columns[name] = pd.Series(values)
-        elif kinds == {float} or (kinds == {int} and max(map(abs, values)) < 2**63):
-            columns[name] = np.array(values)
-        elif all(v is _ABSENT or type(v) is float or is_number(v) for v in values):
-            columns[name] = np.array(
-                [np.nan if v is _ABSENT else float(v) if abs(v) >= 2**63 else v for v in values]
-            )
-        else:
-            texts = [
-                None if v is _ABSENT else v if isinstance(v, str) else json.dumps(v, default=repr)
-                for v in values
-            ]
-            columns[name] = pd.Series(texts)
-    return pd.DataFrame(columns)
+def frame_of(keys: list[Key]) -> pd.DataFrame:
+    """A row for each key. What a key lacks is NaN."""
+    names = dict.fromkeys(chain.from_iterable(keys))
+    return pd.DataFrame({name: _column([key.get(name, _ABSENT) for key in keys]) for name in names})
 
 
-def key_table(study: Study) -> pd.DataFrame:
-    of_streams = frame_of(
-        [
-            {
-                "population": stream.population.key,
-                **{f"pop_{name}": value for name, value in stream.population.parameters.items()},
-                "statistic": stream.target.label,
-                **({"contrast": stream.target.contrast} if stream.target.contrast else {}),
-                **dict(zip(("n", "n2"), stream.sizes, strict=False)),
-            }
-            for stream in study.streams
-        ]
-    )
-    kinds = {id(stream.rows): stream.rows for stream in study.streams}
-    starts = dict(zip(kinds, np.cumsum([0, *map(len, kinds.values())]).tolist(), strict=False))
-    of_rows = frame_of([row_key(row) for rows in kinds.values() for row in rows])
-    counts = np.array([len(each.rows) for each in study.streams])
-    streams = np.repeat(np.arange(len(counts)), counts)
-    shifts = [starts[id(each.rows)] for each in study.streams] - (counts.cumsum() - counts)
-    rows = np.arange(len(streams)) + shifts[streams]
-    parts = (of_streams[in_order(of_streams.columns)].iloc[streams], of_rows.iloc[rows])
-    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
-    table.insert(0, "study", study.name)
-    return table
+def _column(values: list[Any]) -> pd.Series | Array:
+    """A column holds numbers, or else text."""
+    # Most columns have one type, and a wide study has very many rows.
+    types = set(map(type, values))
+    if types == {str}:
+        return pd.Series(values)
+    if types == {float} or (types == {int} and max(map(abs, values)) < _BEYOND_INT64):
+        return np.array(values)
+    if all(value is _ABSENT or type(value) is float or is_number(value) for value in values):
+        return np.array(list(map(_as_number, values)))
+    return pd.Series(list(map(_as_text, values)))
+
+
+def _as_number(value: Any) -> float:
+    if value is _ABSENT:
+        return np.nan
+    return float(value) if abs(value) >= _BEYOND_INT64 else value
+
+
+def _as_text(value: object) -> str | None:
+    if value is _ABSENT:
+        return None
+    return value if isinstance(value, str) else json.dumps(value, default=repr)

@@ -9,90 +9,69 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
-from typing import Any
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array
 from sims._code import packages
-from sims._code.functions import Code
+from sims._code.workspace import Loaded, Workspace
 from sims._measures.histogram import EMPTY, median_of, merged
 from sims._measures.tally import TALLY, merge, rule_for
 from sims._messages import counted, say
 from sims._results.kept import tally_of
 from sims._run.checkpoints import Checkpoints, Record
+from sims._run.parts import Part
 from sims._run.randomness import block_count, block_size, digest
 from sims._run.simulation import Piece
 from sims._run.spool import Spool
-from sims._run.tasks import Finished, engine
-from sims._study.study import Row, Study
+from sims._run.tasks import Finished
+from sims._run.work_keys import work_keys
+from sims._study.study import Study
+
+_OVERHEAD = 30  # For the time left: a replication costs as much as if it had so many more values.
+
+
+class _Notes(NamedTuple):
+    """What is saved beside a row's tally, as JSON."""
+
+    failure: str | None
+    fits: dict[str, int] | None
+    loaded: list[Loaded]  # for each of the row's functions; none without a user's code
+    witness: str | None
+    time: float  # at which the run started
 
 
 class Ledger:
-    """With `keyed`, work is looked up in the checkpoints and noted there.
+    """A row's `number` counts through all streams, as in the result."""
 
-    Rows are numbered through all streams, as in the result.
-    """
-
-    def __init__(
-        self, study: Study, checkpoints: Checkpoints, keyed: bool, spool: Spool | None
-    ) -> None:
-        self._study, self._checkpoints, self._spool = study, checkpoints, spool
+    def __init__(self, study: Study, checkpoints: Checkpoints, spool: Spool | None) -> None:
+        self._study = study
+        self._checkpoints = checkpoints
+        self._spool = spool
         self._started = time.time()
         self._places = [(stream, row) for stream in study.streams for row in stream.rows]
-        self._firsts = np.cumsum([0, *(len(stream.rows) for stream in study.streams)]).tolist()
+        self._firsts = study.layout.firsts
+        self._costs = np.array([stream.n + _OVERHEAD for stream, _ in self._places], float)
+        workspaces = [code.workspace for code in study.code if code.workspace]
+        self._workspaces = {workspace.token: workspace for workspace in workspaces}
+
         self.totals = np.zeros(len(self._places), TALLY)
-        self.total = self.totals.size * study.replications
+        self.total = self.totals.size * study.replications  # of the intervals to compute
+        # Each of these is by the row's number.
         self.failures: dict[int, str] = {}
         self.fits: dict[int, Counter[str]] = {}
         self._lengths: dict[int, Array] = {}  # the histograms of the rows that are under way
-        self._keys = _work_keys(study) if keyed else {}
-        self._workspaces = {c.workspace.token: c.workspace for c in study.code if c.workspace}
-        self._saved: dict[int, dict[str, Any]] = {}  # the notes of users' code
-        self._witness: dict[int, str] = {}
-        for at, key in self._keys.items():
-            if record := checkpoints.furthest(key, study.replications):
-                self._take_up(at, record)
-        # For the time left: a replication costs something, and more with n.
-        self._weights = np.array([stream.n + 30 for stream, _ in self._places], float)
+        self._keys = work_keys(study) if checkpoints.are_kept else {}
+        self._on_trial: dict[int, _Notes] = {}  # saved work of users' code
+        self._witnesses: dict[int, str | None] = {}
+        for number, key in self._keys.items():
+            record = checkpoints.furthest(key, study.replications)
+            if record:
+                self._take_up(number, record)
 
-    def _take_up(self, at: int, record: Record) -> None:
-        tally, notes = np.frombuffer(record.tally, TALLY, 1), json.loads(record.notes)
-        if self._spool:  # Its replications must be there too, and give the very same tally.
-            stream, row = self._places[at]
-            rule = rule_for(row.level, row.alternative, self._study.null_value)
-            again = tally_of(self.kept(at, record.replications), rule, block_size(stream.n))
-            again["median"] = 0
-            if again.tobytes() != tally.tobytes():
-                return
-        self.totals[at], self._lengths[at] = (
-            tally[0],
-            np.frombuffer(record.tally, np.int64, offset=TALLY.itemsize),
-        )
-        self.failures |= {at: notes["failure"]} if notes["failure"] else {}
-        self.fits |= {at: Counter(notes["fits"])} if notes["fits"] else {}
-        self._saved |= {at: notes} if notes["loaded"] else {}
-        self._close_if_whole(at)
-
-    def _close_if_whole(self, at: int) -> None:
-        if self.totals["count"][at] == self._study.replications:
-            self.totals["median"][at] = median_of(self._lengths.pop(at))
-
-    def _spool_name(self, at: int) -> str:
-        # Rows that differ in their label alone have the same key, but each needs its own file.
-        stream, row = self._places[at]
-        names = [
-            stream.population.key,
-            stream.target.label,
-            row.candidate.label,
-            row.candidate.axes,
-        ]
-        return digest([self._keys[at].hex(), names] if at in self._keys else at).hex()
-
-    def kept(self, at: int, count: int) -> Iterator[Array]:
-        assert self._spool is not None
-        return self._spool.read(self._spool_name(at), count)
+    # How far the run is.
 
     @property
     def done(self) -> int:
@@ -100,131 +79,162 @@ class Ledger:
 
     @property
     def work_left(self) -> float:
-        return self._weights @ (self._study.replications - self.totals["count"])
+        return self._costs @ (self._study.replications - self.totals["count"])
+
+    def pieces(self) -> Iterator[Piece]:
+        """What is left to do. Rows that have got equally far share their pieces."""
+        replications = self._study.replications
+        counts = self.totals["count"].astype(int).tolist()
+        for index, stream in enumerate(self._study.streams):
+            of_stream = counts[self._firsts[index] : self._firsts[index + 1]]
+            blocks_done = [block_count(stream.n, count) for count in of_stream]
+            edges = sorted({*blocks_done, block_count(stream.n, replications)})
+            for first, stop in pairwise(edges):
+                rows = tuple(row for row, done in enumerate(blocks_done) if done <= first)
+                yield Piece(index, stream, rows, range(first, stop), replications)
+
+    # Saved work.
+
+    def _take_up(self, number: int, record: Record) -> None:
+        tally = np.frombuffer(record.tally, TALLY, count=1)
+        if self._spool and not self._is_spooled(number, record.replications, tally):
+            return
+        self.totals[number] = tally[0]
+        self._lengths[number] = np.frombuffer(record.tally, np.int64, offset=TALLY.itemsize)
+        notes = _Notes(*json.loads(record.notes))
+        if notes.failure:
+            self.failures[number] = notes.failure
+        if notes.fits:
+            self.fits[number] = Counter(notes.fits)
+        if notes.loaded:
+            self._on_trial[number] = notes
+        self._close_if_whole(number)
+
+    def _is_spooled(self, number: int, count: int, tally: Array) -> bool:
+        """Whether the replications are there too, and give the very same tally."""
+        stream, row = self._places[number]
+        rule = rule_for(row.level, row.alternative, self._study.null_value)
+        again = tally_of(self.kept(number, count), rule, block_size(stream.n))
+        again["median"] = 0
+        return again.tobytes() == tally.tobytes()
 
     def witnesses(self) -> Iterator[Piece]:
-        for index, stream in enumerate(self._study.streams if self._saved else ()):
+        """The first block of each row whose saved work is on trial."""
+        if not self._on_trial:
+            return
+        for index, stream in enumerate(self._study.streams):
             first = self._firsts[index]
-            if rows := tuple(row for row in range(len(stream.rows)) if first + row in self._saved):
+            rows = tuple(row for row in range(len(stream.rows)) if first + row in self._on_trial)
+            if rows:
                 yield Piece(index, stream, rows, range(1), self._study.replications)
 
     def hear(self, witnesses: list[Finished]) -> None:
         """Drop the saved work that today's code would not give."""
-        libraries = [
-            each for name, each in packages.files().items() if packages.installed(name, each[0])
-        ]
-        upgraded, dropped = max(map(packages.last_change, libraries)) if witnesses else 0, 0
+        last_upgrade = packages.last_upgrade()
+        dropped = 0
         for finished in witnesses:
-            for row, parts in zip(finished.rows, finished.parts, strict=True):
-                notes = self._saved[at := self._firsts[finished.stream_index] + row]
-                self._witness[at] = notes["witness"]
-                pairs = list(zip(self._workspaces_of(at), notes["loaded"], strict=True))
-                same = notes["witness"] == _witness(parts[0].blocks) and notes["time"] > upgraded
-                if same and all(workspace.has(loaded) for workspace, loaded in pairs):
-                    for workspace, loaded in pairs:
+            for number, parts in self._numbered(finished):
+                notes = self._on_trial[number]
+                self._witnesses[number] = notes.witness
+                modules = list(zip(self._workspaces_of(number), notes.loaded, strict=True))
+                is_good = (
+                    notes.witness == _witness(parts)
+                    and notes.time > last_upgrade
+                    and all(workspace.has(loaded) for workspace, loaded in modules)
+                )
+                if is_good:
+                    for workspace, loaded in modules:
                         workspace.learn(loaded)
                 else:
-                    self.totals[at], dropped = 0, dropped + 1
-                    for known in (self.failures, self.fits, self._lengths):
-                        known.pop(at, None)  # type: ignore[attr-defined]
-                    self._checkpoints.dropped.append(self._keys[at])
+                    self._drop(number)
+                    dropped += 1
         if dropped:
             say(
                 f"{self._study.name}: your code, or something that it uses, has changed; the saved "
                 f"work of {counted(dropped, 'row')} is dropped and computed again."
             )
 
-    def _workspaces_of(self, at: int) -> list[Any]:
-        stream, row = self._places[at]
-        return [code.workspace for code in (*stream.code, row.candidate.code) if code]
+    def _drop(self, number: int) -> None:
+        self.totals[number] = 0
+        self.failures.pop(number, None)
+        self.fits.pop(number, None)
+        self._lengths.pop(number, None)
+        self._checkpoints.drop(self._keys[number])
 
-    def pieces(self) -> Iterator[Piece]:
-        """What is left to do. Rows that have got equally far share their pieces."""
-        replications, counts = self._study.replications, self.totals["count"].astype(int).tolist()
-        for index, stream in enumerate(self._study.streams):
-            own = counts[self._firsts[index] : self._firsts[index + 1]]
-            done = [block_count(stream.n, count) for count in own]
-            edges = sorted({*done, block_count(stream.n, replications)})
-            for first, stop in zip(edges, edges[1:], strict=False):
-                rows = tuple(row for row, blocks in enumerate(done) if blocks <= first)
-                yield Piece(index, stream, rows, range(first, stop), replications)
+    def _workspaces_of(self, number: int) -> list[Workspace]:
+        stream, row = self._places[number]
+        functions = [*stream.code, row.candidate.code]
+        return [code.workspace for code in functions if code and code.workspace]
+
+    # New work.
+
+    def _numbered(self, finished: Finished) -> Iterator[tuple[int, list[Part]]]:
+        first = self._firsts[finished.stream_index]
+        for row, parts in zip(finished.rows, finished.parts, strict=True):
+            yield first + row, parts
 
     def enter(self, finished: Finished) -> float:
         """Merge a piece, which must come in block order. Returns the work that it was."""
         for token, loaded in finished.loaded.items():
             self._workspaces[token].learn(loaded)
-        size, work = block_size(self._study.streams[finished.stream_index].n), 0.0
-        for row, parts in zip(finished.rows, finished.parts, strict=True):
-            at = self._firsts[finished.stream_index] + row
-            total = self.totals[at : at + 1]
-            if finished.blocks.start == 0 and at in self._keys:
-                self._witness[at] = _witness(parts[0].blocks)
-            # A last, partial block is merged apart, since a longer run goes on from before it.
+        work = 0.0
+        for number, parts in self._numbered(finished):
+            if finished.blocks.start == 0 and number in self._keys:
+                self._witnesses[number] = _witness(parts)
             for part in parts:
-                before = int(total["count"][0])
-                if self._spool and part.kept is not None:
-                    self._spool.write(self._spool_name(at), before, part.kept)
-                merge(total, part.blocks)
-                self._lengths[at] = merged(self._lengths.get(at, EMPTY), part.lengths)
-                if part.failure is not None:
-                    self.failures.setdefault(at, part.failure)
-                    self.fits[at] = self.fits.get(at, Counter()) + part.fits
-                count = int(total["count"][0])
-                if key := self._keys.get(at):
-                    record = Record(
-                        count, total.tobytes() + self._lengths[at].tobytes(), self._notes(at)
-                    )
-                    self._checkpoints.note(key, record, count % size == 0)
-                work += self._weights[at] * (count - before)
-            self._close_if_whole(at)
+                work += self._costs[number] * self._add(number, part)
+                if number in self._keys:
+                    self._save(number)
+            self._close_if_whole(number)
         return work
 
-    def _notes(self, at: int) -> str:
-        loaded = [workspace.loaded for workspace in self._workspaces_of(at)]
-        evidence = {"witness": self._witness[at], "time": self._started} if loaded else {}
-        return json.dumps(
-            {
-                "failure": self.failures.get(at),
-                "fits": self.fits.get(at),
-                "loaded": loaded,
-                **evidence,
-            }
+    def _add(self, number: int, part: Part) -> int:
+        """Returns how many replications the part had."""
+        total = self.totals[number : number + 1]
+        before = int(total["count"][0])
+        if self._spool and part.kept is not None:
+            self._spool.write(self._spool_name(number), before, part.kept)
+        merge(total, part.blocks)
+        self._lengths[number] = merged(self._lengths.get(number, EMPTY), part.lengths)
+        if part.failure is not None:
+            self.failures.setdefault(number, part.failure)
+            self.fits[number] = self.fits.get(number, Counter()) + part.fits
+        return int(total["count"][0]) - before
+
+    def _save(self, number: int) -> None:
+        stream, _ = self._places[number]
+        total = self.totals[number : number + 1]
+        count = int(total["count"][0])
+        notes = _Notes(
+            self.failures.get(number),
+            self.fits.get(number),
+            [workspace.loaded for workspace in self._workspaces_of(number)],
+            self._witnesses.get(number),
+            self._started,
         )
+        record = Record(count, total.tobytes() + self._lengths[number].tobytes(), json.dumps(notes))
+        self._checkpoints.note(self._keys[number], record, whole=count % block_size(stream.n) == 0)
+
+    def _close_if_whole(self, number: int) -> None:
+        if self.totals["count"][number] == self._study.replications:
+            self.totals["median"][number] = median_of(self._lengths.pop(number))
+
+    # Kept replications.
+
+    def kept(self, number: int, count: int) -> Iterator[Array]:
+        """A row's first `count` replications, in chunks."""
+        assert self._spool is not None
+        return self._spool.read(self._spool_name(number), count)
+
+    def _spool_name(self, number: int) -> str:
+        if number not in self._keys:
+            return digest(number).hex()
+        # Rows that differ in their labels alone have the same key, but each needs its own file.
+        stream, row = self._places[number]
+        labels = [stream.population.key, stream.target.labels[row.estimand], row.candidate.label]
+        return digest([self._keys[number].hex(), labels, row.candidate.axes]).hex()
 
 
-def _witness(blocks: Array) -> str:
-    return hashlib.sha256(blocks[:1].tobytes()).hexdigest()[:20]
-
-
-def _work_keys(study: Study) -> dict[int, bytes]:
-    """A hash of all that determines each row's tally; none where an object has a part in it."""
-    installed = digest(packages.distributions()).hex() if study.code else None
-
-    def mark(code: list[Code], settings: Any) -> str | None:
-        if not all(each.workspace for each in code):
-            return None
-        try:
-            # Only plain values can be known to be unchanged. Their order counts, as in `start`.
-            return json.dumps([settings, [[each.reference, installed] for each in code]])
-        except (TypeError, ValueError):
-            return None
-
-    @cache
-    def of_row(row: Row) -> str | None:
-        level, alternative, each = row
-        return mark(
-            [each.code] if each.code else [],
-            [level, alternative, each.gets_alternative, each.describe()],
-        )
-
-    keys: dict[int, bytes] = {}
-    at = 0
-    for stream in study.streams:
-        target = [stream.target.describe(), stream.target.contrast, stream.truth.value]
-        population = [type(stream.population).__name__, stream.population.settings, stream.sizes]
-        cell = mark(stream.code, [engine(), study.seed, study.null_value, target, population])
-        for row in stream.rows:
-            if cell and (method := of_row(row)):
-                keys[at] = digest(cell + method)
-            at += 1
-    return keys
+def _witness(parts: list[Part]) -> str:
+    """A digest of the tally of the first block."""
+    return hashlib.sha256(parts[0].blocks[:1].tobytes()).hexdigest()[:20]

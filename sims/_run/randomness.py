@@ -7,73 +7,97 @@ result.
 
 import hashlib
 import json
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from _covlab.arrays import Array
+from _covlab.arrays import pieces_needed
+from intervals._door import Samples
 from sims._messages import UserError
 from sims._study.study import Stream
 
-_SAMPLES, _RESAMPLES, _USERS = range(3)
+_SAMPLES, _RESAMPLES, _USERS = range(3)  # the purposes
 # The stride of numpy's `jumped`, which would build a new generator for every block.
 _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
+
+_LARGEST_BLOCK = 128
+_VALUES_IN_BLOCK = 2**22
+# Samples are drawn for several blocks at once, since a call into scipy is slow to start.
+_BLOCKS_IN_DRAW = 8
+_VALUES_IN_DRAW = 2**18
 
 
 def block_size(n: int) -> int:
     """Replications that share a resampling plan and a tally; fewer where samples are long."""
-    return max(1, min(128, 2**22 // n))
+    return max(1, min(_LARGEST_BLOCK, _VALUES_IN_BLOCK // n))
 
 
 def block_count(n: int, replications: int) -> int:
-    return -(-replications // block_size(n))
+    return pieces_needed(replications, block_size(n))
 
 
-def digest(value: Any) -> bytes:
+def digest(value: object) -> bytes:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).digest()
 
 
 class Randomness:
+    """All that is random in one stream."""
+
     def __init__(self, seed: int, stream: Stream) -> None:
-        self._stream = stream
-        key = digest(
-            [seed, stream.population.identity, stream.sizes if stream.target.contrast else stream.n]
-        )
+        self._population = stream.population
+        self._sizes = stream.sizes
+        size = stream.sizes if stream.population.groups else stream.n
+        key = digest([seed, stream.population.identity, size])
         self._entropy = np.frombuffer(key, "<u4").astype(np.uint32)
         self.block_size = block_size(stream.n)
-        # Samples are drawn for several blocks at once, since a call into scipy is slow to start.
-        self.blocks_per_draw = max(1, min(8, 2**18 // (self.block_size * stream.n)))
-        self._plans: tuple[np.random.Generator, Any] | None = None
+        self.blocks_per_draw = 1
+        if not stream.population.makes_objects:
+            fitting = _VALUES_IN_DRAW // (self.block_size * stream.n)
+            self.blocks_per_draw = max(1, min(_BLOCKS_IN_DRAW, fitting))
 
     def _generator(self, purpose: int, index: int) -> np.random.Generator:
         seeds = np.random.SeedSequence(self._entropy, spawn_key=(purpose, index))
         return np.random.Generator(np.random.PCG64DXSM(seeds))
 
-    def samples(self, start: int, stop: int) -> Array:
-        """The replications from `start` to `stop`. Draws are whole, and cut afterwards."""
-        population, size = self._stream.population, self.blocks_per_draw * self.block_size
-        draws = [
-            population.samples(self._generator(_SAMPLES, index), size, self._stream.sizes)[
-                max(0, start - index * size) : stop - index * size
-            ]
-            for index in range(start // size, -(-stop // size))
-        ]
-        x = np.concatenate(draws, dtype=float)
-        if not np.isfinite(x).all():
-            raise UserError(f"the population {population} gave a value that is NaN or infinite")
-        return np.ascontiguousarray(x)
+    def samples(self, start: int, stop: int) -> Samples:
+        """The samples of the replications from `start` to `stop`."""
+        size = self.blocks_per_draw * self.block_size
+        draws = []
+        for index in range(start // size, pieces_needed(stop, size)):
+            first = index * size
+            draws.append(self._draw(index, size, stop - first)[max(0, start - first) :])
+        if self._population.makes_objects:
+            return replace(draws[0], values=np.concatenate([draw.values for draw in draws]))
+        values = np.concatenate([draw.values for draw in draws], dtype=float)
+        if not np.isfinite(values).all():
+            raise UserError(
+                f"the population {self._population} gave a value that is NaN or infinite"
+            )
+        return replace(draws[0], values=np.ascontiguousarray(values))
+
+    def _draw(self, index: int, size: int, wanted: int) -> Samples:
+        """The first `wanted` samples of a draw.
+
+        An array's values may depend on its shape, so it is drawn whole. Objects come one by one.
+        """
+        count = min(size, wanted) if self._population.makes_objects else size
+        rng = self._generator(_SAMPLES, index)
+        return self._population.samples(rng, count, self._sizes)[:wanted]
+
+    @cached_property
+    def _resampler(self) -> tuple[np.random.Generator, dict[str, object]]:
+        """One generator for all blocks, and its first state."""
+        rng = self._generator(_RESAMPLES, 0)
+        return rng, dict(rng.bit_generator.state)
 
     def resamples(self, block: int) -> np.random.Generator:
-        """The generator is valid until the next call."""
-        if self._plans is None:
-            rng = self._generator(_RESAMPLES, 0)
-            self._plans = rng, rng.bit_generator.state
-        rng, rng.bit_generator.state = self._plans
+        """The generator of a block's resamples. It is valid until the next call."""
+        rng, first_state = self._resampler
+        rng.bit_generator.state = first_state
         rng.bit_generator.advance(block * _JUMP % 2**128)  # type: ignore[attr-defined]
         return rng
 
-    def for_datasets(self, block: int) -> np.random.Generator:
-        return self._generator(_SAMPLES, block)
-
     def for_users(self, block: int) -> np.random.Generator:
+        """The `rng` of a user's method."""
         return self._generator(_USERS, block)

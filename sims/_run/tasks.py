@@ -19,7 +19,8 @@ from sims._code import packages
 from sims._code.functions import Code, active
 from sims._code.workspace import Loaded
 from sims._messages import UserError
-from sims._run.simulation import Part, Piece, simulate
+from sims._run.parts import Part
+from sims._run.simulation import Piece, simulate
 from sims._study.study import Stream, Study
 
 TASK_SECONDS = 0.4

@@ -1,83 +1,105 @@
-"""The counts that an exact study sums over, and whether they are too many."""
+"""The distributions of counts over which a study can be summed exactly."""
 
 import math
-from collections import defaultdict
+from abc import ABC, abstractmethod
 from functools import lru_cache
-from typing import Any
 
-from sims._study import limits
-from sims._study.study import Stream
-from sims._study.truths import count_parameter
+import numpy as np
+from scipy import stats
 
-
-def by_size(streams: list[Stream]) -> list[list[int]]:
-    """The indices of the streams that share their limits, which no parameter changes."""
-    found = defaultdict(list)
-    for index, stream in enumerate(streams):
-        found[stream.target, stream.sizes].append(index)
-    return list(found.values())
+from _covlab.arrays import Array
+from intervals._door import Estimator
+from sims._study.populations.population import Population
 
 
-def parameters_of(streams: list[Stream]) -> list[list[Any]]:
-    """For streams of one statistic: the p, or the rate, of each group in each stream."""
-    statistic = streams[0].target.of_one_group()
-    parts = [stream.population.groups or [stream.population] for stream in streams]
-    known = {part: count_parameter(statistic, part) for part in {p for each in parts for p in each}}
-    return [[known[part] for part in group] for group in zip(*parts, strict=True)]
+class CountDistribution(ABC):
+    """That of the sum of a group's n values, which depends on one parameter of their population."""
 
+    population: str  # the name of that in scipy
+    parameter: str
+    how_to_simulate: str  # what a study that is too large can write
 
-def is_poisson(stream: Stream) -> bool:
-    return stream.target.name == "poisson_rate"
+    @abstractmethod
+    def reach(self, n: float, parameter: float) -> range:
+        """The counts that hold all but 10⁻²¹ of the probability."""
+
+    @abstractmethod
+    def outcomes(self, n: float, parameters: list[float]) -> list[range]:
+        """The counts that need limits, in rising order, for all these parameters."""
+
+    @abstractmethod
+    def masses(self, k: Array, n: float, parameter: float) -> Array:
+        """The probabilities of the counts within the reach."""
 
 
 @lru_cache(4096)
-def reach_of(n: float, parameter: float, poisson: bool) -> range:
-    """By Bernstein's inequality, the counts beyond this range hold less than 1e-21 together."""
-    mean = min(n * parameter, 1e18)
-    reach = 10 * math.sqrt(mean * (1 if poisson else 1 - parameter)) + 35
-    last = math.ceil(mean + reach)
-    return range(max(0, math.floor(mean - reach)), (last if poisson else min(int(n), last)) + 1)
+def _reach(mean: float, variance: float, most: float) -> range:
+    """By Bernstein's inequality, the counts beyond this range hold less than 10⁻²¹ together."""
+    distance = 10 * math.sqrt(variance) + 35
+    first = max(0, math.floor(mean - distance))
+    last = min(most, math.ceil(mean + distance))
+    return range(first, int(last) + 1)
 
 
-def joined(ranges: list[range]) -> list[range]:
-    found: list[range] = []
-    for each in sorted(ranges, key=lambda each: each.start):
-        if found and each.start <= found[-1].stop:
-            found[-1] = range(found[-1].start, max(found[-1].stop, each.stop))
-        else:
-            found.append(each)
-    return found
+class Binomial(CountDistribution):
+    population = "bernoulli"
+    parameter = "p"
+    how_to_simulate = "{distribution: binom, n: 1, p: …} for bernoulli"
+
+    def reach(self, n: float, parameter: float) -> range:
+        mean = n * parameter
+        return _reach(mean, mean * (1 - parameter), n)
+
+    def outcomes(self, n: float, parameters: list[float]) -> list[range]:
+        return [range(int(n) + 1)]
+
+    def masses(self, k: Array, n: float, parameter: float) -> Array:
+        return stats.binom.pmf(k, n, parameter)
 
 
-def exact_size(streams: list[Stream]) -> tuple[int, int]:
-    """The intervals to compute, and the terms to sum."""
-    intervals = terms = 0
-    for indices in by_size(streams):
-        first, own = streams[indices[0]], parameters_of([streams[i] for i in indices])
-        poisson, rows = is_poisson(first), len(first.rows)
-        reaches = [
-            [reach_of(n, p, poisson) for p in each]
-            for n, each in zip(first.sizes, own, strict=True)
-        ]
-        terms += rows * sum(map(math.prod, zip(*(map(len, each) for each in reaches), strict=True)))
-        if poisson:
-            intervals += rows * sum(map(len, joined(reaches[0])))
-        else:
-            intervals += rows * math.prod(n + 1 for n in first.sizes)
-    return intervals, terms
+class Poisson(CountDistribution):
+    """Its n is an exposure, and need not be whole."""
+
+    population = "poisson"
+    parameter = "mu"
+    how_to_simulate = "the population as {mixture: [{distribution: poisson, mu: …}]}"
+
+    def reach(self, n: float, parameter: float) -> range:
+        mean = min(n * parameter, 1e18)  # A longer range would have no length in Python.
+        return _reach(mean, mean, math.inf)
+
+    def outcomes(self, n: float, parameters: list[float]) -> list[range]:
+        reaches = [self.reach(n, parameter) for parameter in parameters]
+        joined: list[range] = []
+        for reach in sorted(reaches, key=lambda reach: reach.start):
+            if joined and reach.start <= joined[-1].stop:
+                joined[-1] = range(joined[-1].start, max(joined[-1].stop, reach.stop))
+            else:
+                joined.append(reach)
+        return joined
+
+    def masses(self, k: Array, n: float, parameter: float) -> Array:
+        """From the ratios of neighbours: scipy's formula loses its digits at a large mean."""
+        mean = n * parameter
+        if mean == 0:
+            return (k == 0).astype(float)
+        logs = np.concatenate([[0], np.log(mean / k[1:]).cumsum()])
+        masses = np.exp(logs - logs.max())
+        return masses / math.fsum(masses)
 
 
-def check_exact_size(streams: list[Stream]) -> None:
-    intervals, terms = exact_size(streams)
-    for count, what, most in (
-        (intervals, "intervals", limits.EXACT_LIMITS),
-        (terms, "terms", limits.EXACT_TERMS),
-    ):
-        if count > most:
-            instead = "{distribution: binom, n: 1, p: …} for bernoulli"
-            if is_poisson(streams[0]):
-                instead = "the population as {mixture: [{distribution: poisson, mu: …}]}"
-            raise ValueError(
-                f"the exact study has {count:,} {what}; the limit is {most:,}. To simulate it, "
-                f"write {instead}, and give `replications`"
-            )
+_OF_FAMILY: dict[str, CountDistribution] = {"proportion": Binomial(), "poisson": Poisson()}
+
+
+def count_distribution(of_one_group: Estimator) -> CountDistribution | None:
+    """That of the estimator's count. Without one, its studies are always simulated."""
+    family = of_one_group.count_family
+    return _OF_FAMILY.get(family.name) if family else None
+
+
+def count_parameter(of_one_group: Estimator, population: Population) -> float | None:
+    """The p or the rate, if the estimator can be summed over this population's counts."""
+    distribution = count_distribution(of_one_group)
+    if distribution is None:
+        return None
+    return population.parameter_of(distribution.population, distribution.parameter, {"loc": 0})

@@ -13,6 +13,7 @@ REPLICATIONS = 10**11
 EXACT_LIMITS = 50_000_000  # rows of an exact study's limits file
 
 EXACT_TERMS = 10**11  # that an exact study sums
+FUNCTION_KINDS = ("sampler", "dataset")  # of population; their other keys are the function's
 OPTION_AXES = ("resamples", "inner_resamples", "K", "convention")  # where a list is one
 # Parameters that are vectors (1) or matrices (2) by nature; one level more makes an axis.
 RANKS = {"multivariate_normal": {"mean": 1, "cov": 2}, "poisson_binom": {"p": 1}}

@@ -85,6 +85,10 @@ class BootstrapKeys(Keys):
     fixed: dict[str, Any] | None = None
     start: Any = None
 
+    def as_arguments(self) -> dict[str, Any]:
+        """As `request_for` takes them."""
+        return self.model_dump() | {"fixed": self.fixed or None}
+
 
 class RangeKeys(Keys):
     start: float | None = Field(None, alias="from", allow_inf_nan=False)
@@ -126,6 +130,12 @@ def read_keys(model: type[Model], values: dict[Any, Any], document: Document, *p
             bad.add(key)
             document.fault((*place, key), _explain(model, place, key, error))
         return model.model_validate({key: v for key, v in values.items() if key not in bad})
+
+
+def is_misspelt(key: str, document: Document) -> bool:
+    """Whether the study has an unknown key whose fault already suggests this one."""
+    unknown = [name for name in document.values if name not in StudyKeys.model_fields]
+    return any(f"'{key}'?" in suggestion(name, StudyKeys.model_fields) for name in unknown)
 
 
 def _explain(model: type[Keys], place: Place, key: Any, error: Any) -> str:

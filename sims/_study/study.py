@@ -1,47 +1,59 @@
 """A study, checked and resolved: all that a run needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from intervals._door import Estimator
+import numpy as np
+
+from _covlab.arrays import Array
 from sims._code.functions import Code
 from sims._study.candidates import Candidate
 from sims._study.populations.population import Population
-from sims._study.populations.programmed import DatasetPopulation
 from sims._study.targets import Target
 from sims._study.truths import Truth
 
 
 class Row(NamedTuple):
+    """What tells a stream's rows of the result apart."""
+
     level: float
     alternative: str
     candidate: Candidate
+    estimand: int = 0  # its index among those of the stream's target
 
 
 @dataclass(frozen=True)
 class Stream:
-    """A statistic of a population at one n. All statistics, and all rows, see the same samples."""
+    """An estimator of a population at one n. All streams of those two see the same samples."""
 
     population: Population
     sizes: tuple[Any, ...]  # of its one or two groups; for a Poisson count, the exposure
     target: Target
-    truth: Truth
-    rows: tuple[Row, ...]  # of the result
+    truths: tuple[Truth, ...]  # for each estimand
+    rows: tuple[Row, ...]
 
     @property
     def n(self) -> int:
         return sum(self.sizes)
 
     @property
-    def statistic(self) -> Estimator | None:
-        """None for a dataset."""
-        dataset = isinstance(self.population, DatasetPopulation)
-        return None if dataset else self.target.build()
-
-    @property
     def code(self) -> list[Code]:
-        """That which all its rows depend on."""
-        return [*self.population.code, *filter(None, [self.target.code, self.truth.code])]
+        """The user's functions that all its rows depend on."""
+        optional = [self.target.code, *(truth.code for truth in self.truths)]
+        return [*self.population.code, *filter(None, optional)]
+
+
+class Layout(NamedTuple):
+    """Where the rows of the result come from. They are numbered through all streams.
+
+    A wide study has very many streams, but few kinds of row, which is what this makes use of.
+    """
+
+    firsts: list[int]  # the number of each stream's first row, and then the count of all rows
+    kinds: list[Row]
+    kind: Array  # for each row, its index among those
+    estimand: Array  # for each row, its estimand's number through all streams
 
 
 @dataclass(frozen=True)
@@ -57,3 +69,21 @@ class Study:
     @property
     def exact(self) -> bool:
         return self.replications == 0
+
+    @cached_property
+    def layout(self) -> Layout:
+        kinds: list[Row] = []
+        first_kinds: dict[int, int] = {}  # by the identity of the rows, which streams share
+        for stream in self.streams:
+            if id(stream.rows) not in first_kinds:
+                first_kinds[id(stream.rows)] = len(kinds)
+                kinds += stream.rows
+        row_counts = [len(stream.rows) for stream in self.streams]
+        firsts = np.cumsum([0, *row_counts])
+        stream_of_row = np.repeat(np.arange(len(self.streams)), row_counts)
+        within_stream = np.arange(firsts[-1]) - firsts[stream_of_row]
+        first_kind = np.array([first_kinds[id(stream.rows)] for stream in self.streams])
+        kind = first_kind[stream_of_row] + within_stream
+        first_estimand = np.cumsum([0, *(len(stream.truths) for stream in self.streams)])
+        estimand = first_estimand[stream_of_row] + np.array([row.estimand for row in kinds])[kind]
+        return Layout(firsts.tolist(), kinds, kind, estimand)

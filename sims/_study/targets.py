@@ -19,6 +19,7 @@ from intervals._door import (
     find_statistic,
     free_parameter,
     model_estimator,
+    unestimated,
 )
 from sims._code.functions import Code, find_code, names_code
 from sims._messages import say
@@ -26,46 +27,60 @@ from sims._study.axes import placed, points_of, read_axis, read_label
 from sims._study.document import Document, Place
 from sims._study.schema import EstimatorKeys, read_keys
 
+_REFERENCE = re.compile(r"(\.py|^[\w.]+):\w+$")  # as in mine.py:gini, but not "log(OR): treated"
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A statistic in a form that can be sent to a worker, which builds it again."""
+    """An estimator in a form that can be sent to a worker, which builds it again."""
 
     name: str
     options: dict[str, Any] = field(default_factory=dict)
     code: Code | None = None
-    parameter: str | None = None  # of a model; `options` then holds its start and fixed
+    parameters: tuple[str, ...] = ()  # of a model; `options` then holds its start and fixed
     contrast: str | None = None
     given_label: str | None = None
-    mere_name: bool = False  # of what a dataset's methods estimate
+    mere_name: bool = False  # It names what users' methods estimate by themselves.
 
     def of_one_group(self) -> Estimator:
+        if self.mere_name:
+            return unestimated(self.name)
         subject = self.code.function if self.code else self.name
-        if self.parameter is not None:
+        if self.parameters:
             model = find_model(subject, self.options.get("start"), self.options.get("fixed"))
-            return model_estimator(model, [self.parameter])
+            return model_estimator(model, self.parameters)
         return find_statistic(subject, self.options, forgiving=True)
 
-    def build(self) -> Estimator:
-        statistic = self.of_one_group()
-        return contrast_of(statistic, self.contrast) if self.contrast else statistic
+    def estimator(self) -> Estimator:
+        estimator = self.of_one_group()
+        return contrast_of(estimator, self.contrast) if self.contrast else estimator
 
     @cached_property
-    def label(self) -> str:
+    def labels(self) -> tuple[str, ...]:
+        """Each estimand's entry in the column `statistic`."""
         if self.given_label:
-            return self.given_label
-        if self.parameter is not None:
-            name, details = f"{self.name}.{self.parameter}", self.options.get("fixed") or {}
-        else:
-            name, details = self.name, self.options
-        values = ", ".join(f"{key}={_short(value)}" for key, value in sorted(details.items()))
-        return f"{name}({values})" if values else name
+            return (self.given_label,)
+        if not self.parameters:
+            return (_with_details(self.name, self.options),)
+        fixed = self.options.get("fixed") or {}
+        return tuple(_with_details(f"{self.name}.{name}", fixed) for name in self.parameters)
 
-    def describe(self) -> dict[str, Any]:
+    @property
+    def label(self) -> str:
+        """What a message calls it."""
+        return ", ".join(self.labels)
+
+    def describe(self, estimand: int = 0) -> dict[str, Any]:
+        """One estimand, as the keys of a study."""
         name = self.code.reference if self.code else self.name
-        if self.parameter is None:
-            return {"name": name, **self.options}
-        return {"mle": name, "parameter": self.parameter, **self.options}
+        if self.parameters:
+            return {"mle": name, "parameter": self.parameters[estimand], **self.options}
+        return {"name": name, **self.options}
+
+
+def _with_details(name: str, details: dict[str, Any]) -> str:
+    values = ", ".join(f"{key}={_short(value)}" for key, value in sorted(details.items()))
+    return f"{name}({values})" if values else name
 
 
 def _short(value: Any) -> str:
@@ -73,72 +88,83 @@ def _short(value: Any) -> str:
 
 
 class Wanted(NamedTuple):
+    """A target as the study asks for it."""
+
     target: Target
     truth: Any  # as written in its entry
     place: Place
 
 
-def read_targets(value: Any, datasets: bool, document: Document) -> list[Wanted]:
-    """With `datasets` in the study, any text names an estimand."""
-    found: dict[str, Wanted] = {}
+def read_targets(value: Any, any_text: bool, document: Document) -> list[Wanted]:
+    """With `any_text`, a name that is no statistic's is the mere name of an estimand."""
+    by_label: dict[str, Wanted] = {}
     for entry, place in placed(value, "statistic"):
         with document.at(*place):
-            for wanted in _read_entry(entry, datasets, document, place):
-                if found.setdefault(wanted.target.label, wanted) is not wanted:
-                    raise ValueError(
-                        f"two statistics are both {wanted.target.label}; give one a `label`"
-                    )
-    return list(found.values())
+            for wanted in _read_entry(entry, any_text, document, place):
+                label = wanted.target.label
+                if label in by_label:
+                    raise ValueError(f"two statistics are both {label}; give one a `label`")
+                by_label[label] = wanted
+    return list(by_label.values())
 
 
-def _read_entry(entry: Any, datasets: bool, document: Document, place: Place) -> list[Wanted]:
+def _read_entry(entry: Any, any_text: bool, document: Document, place: Place) -> list[Wanted]:
     options = dict(entry) if isinstance(entry, dict) else {"name": entry}
     if "name" not in options and "mle" not in options:
         raise ValueError(f"statistic needs a name or mle, but is {shown(entry)}")
     name: Any = None if "mle" in options else options.pop("name")
     if (name is np.mean or name is np.median) and set(options) <= {"truth", "label"}:
         name = name.__name__
-    # An estimand may be called "log(OR): treated".
-    text = datasets and isinstance(name, str) and not re.search(r"(\.py|^[\w.]+):\w+$", name)
-    code = (
-        find_code(name, document.folder, document.workspaces)
-        if names_code(name) and not text
-        else None
-    )
-    own = {key for key in ("truth", "label") if code and claims(code.function, key)}
-    truth = None if "truth" in own else options.pop("truth", None)
-    label = None if "label" in own else read_label(options, document, *place)
+    is_text = any_text and isinstance(name, str) and not _REFERENCE.search(name)
+    code = None
+    if names_code(name) and not is_text:
+        code = find_code(name, document.folder, document.workspaces)
+
+    truth = None
+    if not (code and claims(code.function, "truth")):
+        truth = options.pop("truth", None)
+    label = None
+    if not (code and claims(code.function, "label")):
+        label = read_label(options, document, *place)
 
     if code:
-        code.check_call(["x"], options, "statistic")
-        if document.values.get("alternative") is None and "alternative" in options:
-            for caution in cautions(code.function, {"alternative": options["alternative"]}, ()):
-                say(f"warning: {caution}")
-        targets = [Target(code.name, options, code)]
+        targets = [_of_function(code, options, document)]
     elif "mle" in options:
-        targets = [_read_estimator(read_keys(EstimatorKeys, options, document, *place), document)]
-    elif text and spelled(name) not in STATISTICS:
+        targets = [_of_model(read_keys(EstimatorKeys, options, document, *place), document)]
+    elif is_text and spelled(name) not in STATISTICS:
         no_other_options(options, ["truth", "label"], f"the estimand '{name}'")
         targets = [Target(name, mere_name=True)]
     else:
-        axes = {
-            key: read_axis(value, lambda item: item, document, *place, key)
-            for key, value in options.items()
-        }
-        targets = [Target(find_statistic(name, point).name, point) for point in points_of(axes)]
+        targets = _built_in(name, options, document, place)
     return [Wanted(replace(target, given_label=label), truth, place) for target in targets]
 
 
-def _read_estimator(keys: EstimatorKeys, document: Document) -> Target:
+def _built_in(name: Any, options: dict[str, Any], document: Document, place: Place) -> list[Target]:
+    """A target for each point of the options' axes."""
+    axes = {
+        key: read_axis(value, lambda item: item, document, *place, key)
+        for key, value in options.items()
+    }
+    return [Target(find_statistic(name, point).name, point) for point in points_of(axes)]
+
+
+def _of_function(code: Code, options: dict[str, Any], document: Document) -> Target:
+    code.check_call(["x"], options, "statistic")
+    if "alternative" in options and document.values.get("alternative") is None:
+        for caution in cautions(code.function, {"alternative": options["alternative"]}, ()):
+            say(f"warning: {caution}")
+    return Target(code.name, options, code)
+
+
+def _of_model(keys: EstimatorKeys, document: Document) -> Target:
     if isinstance(keys.mle, str) and spelled(keys.mle) == EXPONENTIAL_RATE:
         if keys.parameter not in (None, "rate") or keys.fixed or keys.start is not None:
             raise ValueError(f"{EXPONENTIAL_RATE} has the one parameter 'rate', and no options")
         return Target("rate")
-    code = (
-        find_code(keys.mle, document.folder, document.workspaces) if names_code(keys.mle) else None
-    )
-    if code:
+    code = None
+    if names_code(keys.mle):
+        code = find_code(keys.mle, document.folder, document.workspaces)
         code.check_call(["theta", "x"], {}, "log-likelihood")
-    options = keys.model_dump(include={"start", "fixed"}, exclude_none=True)
     model = find_model(code.function if code else keys.mle, keys.start, keys.fixed)
-    return Target(model.name, options, code, free_parameter(model, keys.parameter))
+    options = keys.model_dump(include={"start", "fixed"}, exclude_none=True)
+    return Target(model.name, options, code, (free_parameter(model, keys.parameter),))

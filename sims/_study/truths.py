@@ -1,20 +1,20 @@
-"""The true value of a statistic: given, computed by a user's function, or found."""
+"""The true value of an estimand: given, computed by a user's function, or found."""
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from _covlab.arguments import is_number, shown, spelled
+from _covlab.arrays import Array
 from intervals._door import CONTRASTS, Estimator, Samples, evaluate
+from sims._code.copies import private_copy
 from sims._code.functions import Code, active, find_code, names_code, users_traceback
 from sims._messages import UserError, say
+from sims._study.counts import count_parameter
 from sims._study.document import Document
 from sims._study.populations.population import Population
-from sims._study.populations.programmed import DatasetPopulation
-from sims._study.populations.simple import DataPopulation, ScipyPopulation
 from sims._study.targets import Target
 
 LARGE_SAMPLE = 4_000_000
@@ -27,145 +27,152 @@ class Truth:
     se: float | None = None  # of one from a large sample
     code: Code | None = None
 
-    def of_data(self, data: Any, population: Population) -> float:
-        assert self.code is not None
-        named, takes_any = self.code.keywords
-        given = {k: v for k, v in population.parameters.items() if takes_any or k in named}
-        return _called(self.code, population, given | {"data": data})
+    def of_samples(self, samples: Samples, population: Population) -> Array:
+        """The truth of each sample."""
+        if self.code is None:
+            return np.full(len(samples), self.value)
+        keywords = self.code.keywords
+        arguments = {
+            name: value
+            for name, value in population.truth_arguments.items()
+            if keywords.takes_any or name in keywords.named
+        }
+        truths = np.empty(len(samples))
+        with active(self.code):
+            for index, data in enumerate(samples.values):
+                with_data = arguments | {"data": private_copy(data)}
+                truths[index] = _called(self.code, population, with_data)
+        return truths
 
 
-def _called(code: Code, population: Population, parameters: dict[str, Any]) -> float:
+def _called(code: Code, population: Population, arguments: dict[str, Any]) -> float:
     try:
-        value = code.function(**parameters)
+        value = code.function(**arguments)
     except Exception as error:
         text = f"truth '{code.name}' failed for {population}: {users_traceback(error)}"
         raise UserError(text) from None
-    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
     if not is_number(value):
         raise UserError(f"truth '{code.name}' must return one finite number, not {shown(value)}")
     return float(value)
 
 
-class TruthFinder:
-    """`given` is the key `truth`, if there is one."""
+def find_truths(
+    given: Any, target: Target, estimand: int, populations: list[Population], document: Document
+) -> list[Truth]:
+    """The truth of one of the target's estimands in each population. `given` is the key `truth`."""
+    code = None
+    large = isinstance(given, str) and spelled(given) == "large_sample"
+    if names_code(given):
+        code = find_code(given, document.folder, document.workspaces)
+    elif not (given is None or large or is_number(given)):
+        raise ValueError(
+            f"truth must be a number, large_sample or file.py:function, not {shown(given)}"
+        )
+    with np.errstate(all="ignore"), active(target.code):
+        if code:
+            return [_by_function(code, population) for population in populations]
+        finder = _Finder(target, estimand)
+        if is_number(given):
+            finder.warn_unless_true(given, populations)
+            return [Truth(float(given))] * len(populations)
+        return [finder.truth(population, large) for population in populations]
 
-    def __init__(self, given: Any, target: Target, document: Document) -> None:
-        self._given, self._target, self._code = given, target, None
-        self._large = isinstance(given, str) and spelled(given) == "large_sample"
-        self._known: dict[int, float] = {}  # A group recurs in many pairs.
-        if names_code(given):
-            self._code = find_code(given, document.folder, document.workspaces)
-        elif not (given is None or self._large or is_number(given)):
-            raise ValueError(
-                f"truth must be a number, large_sample or file.py:function, not {shown(given)}"
-            )
 
-    @cached_property
-    def _statistic(self) -> Estimator:
-        return self._target.of_one_group()
+def _by_function(code: Code, population: Population) -> Truth:
+    if population.makes_objects and "data" in code.keywords.named:
+        return Truth(math.nan, code=code)
+    with active(code):
+        return Truth(_called(code, population, population.truth_arguments))
 
-    def __call__(self, populations: list[Population]) -> list[Truth]:
-        with np.errstate(all="ignore"), active(self._target.code):
-            if is_number(self._given):
-                self._caution(populations)
-            return [self._truth(population) for population in populations]
 
-    def _caution(self, populations: list[Population]) -> None:
+class _Finder:
+    """Finds the truth of one estimand from what a population knows of itself."""
+
+    def __init__(self, target: Target, estimand: int) -> None:
+        self._target = target
+        self._index = estimand
+        self._label = target.labels[estimand]
+        self._estimator = target.of_one_group()
+        self._formula = self._estimator.estimands[estimand].truth
+        self._known: dict[int, float] = {}  # by the identity of a group, which is in many pairs
+
+    def warn_unless_true(self, given: float, populations: list[Population]) -> None:
         """One number for all is an easy slip when a study is widened."""
-        target = self._target
-        for population in (each for each in populations if each.known and not each.groups):
-            if not self._statistic.estimands[0].truth:
-                return
-            own = self._of(population)
-            if math.isfinite(own) and not math.isclose(
-                own, self._given, rel_tol=1e-3, abs_tol=1e-12
-            ):
+        if self._formula is None:
+            return
+        for population in populations:
+            if population.groups or not population.has_known_distribution:
+                continue
+            true = self._of_one_group(population)
+            if math.isfinite(true) and not math.isclose(true, given, rel_tol=1e-3, abs_tol=1e-12):
                 say(
-                    f"warning: truth is {self._given:g}, but the {target.label} of {population} "
-                    f"is {own:.6g}"
+                    f"warning: truth is {given:g}, but the {self._label} of {population} "
+                    f"is {true:.6g}"
                 )
                 return
 
-    def _truth(self, population: Population) -> Truth:
-        target, dataset = self._target, isinstance(population, DatasetPopulation)
-        if self._code and dataset and "data" in self._code.keywords[0]:
-            return Truth(math.nan, code=self._code)
-        if self._code:
-            with active(self._code):
-                file = isinstance(population, DataPopulation) and len(population.values) > 1
-                return Truth(_called(self._code, population, {} if file else population.parameters))
-        if self._given is not None and not self._large:
-            return Truth(float(self._given))
-        if dataset:
-            raise ValueError(
-                f"the dataset {population.key} needs `truth:`, a number or file.py:function"
-                + ("; it has no statistic to take of a large sample" if self._large else "")
-            )
-        if self._large:
+    def truth(self, population: Population, from_large_sample: bool) -> Truth:
+        contrast = self._target.contrast
+        if self._target.mere_name:
+            text = f"the dataset {population.key} needs `truth:`, a number or file.py:function"
+            if from_large_sample:
+                text += "; it has no statistic to take of a large sample"
+            raise ValueError(text)
+        if from_large_sample:
             truth = self._of_large_sample(population)
-        elif target.contrast:
-            truth = Truth(float(CONTRASTS[target.contrast](*map(self._of, population.groups))))
+        elif contrast:
+            of_groups = map(self._of_one_group, population.groups)
+            truth = Truth(float(CONTRASTS[contrast](*of_groups)))
         else:
-            truth = Truth(self._of(population))
+            truth = Truth(self._of_one_group(population))
         if not math.isfinite(truth.value):
-            what = " of the ".join(filter(None, [target.contrast, target.label]))
+            what = f"{contrast} of the {self._label}" if contrast else self._label
             raise ValueError(
                 f"the {what} of {population} does not exist, so there is no truth to cover"
             )
         return truth
 
-    def _of(self, population: Population) -> float:
+    def _of_one_group(self, population: Population) -> float:
         if id(population) not in self._known:
             self._known[id(population)] = float(self._find(population))
         return self._known[id(population)]
 
     def _find(self, population: Population) -> float:
-        statistic, target = self._statistic, self._target
-        if (parameter := count_parameter(statistic, population)) is not None:
-            return parameter
-        if statistic.estimands[0].truth and population.known:
-            return statistic.estimands[0].truth(population)
-        if isinstance(population, DataPopulation):
-            return evaluate(statistic, Samples.of_one_group(population.values[None].copy()))[
-                0
-            ].estimate[0]
-        # An estimator's parameter is known if the population is its very model.
-        if (
-            isinstance(population, ScipyPopulation)
-            and target.name == population.name
-            and not target.code
-        ):
-            values = {"loc": 0, "scale": 1, **population.parameters}
-            pinned = target.options.get("fixed", {})
-            if target.parameter and all(values[key] == value for key, value in pinned.items()):
-                return values[target.parameter]
+        target = self._target
+        of_counts = count_parameter(self._estimator, population)
+        if of_counts is not None:
+            return of_counts
+        if self._formula and population.has_known_distribution:
+            return self._formula(population)
+        census = population.census()
+        if census is not None:
+            return self._estimate(self._estimator, census)
+        if target.parameters and not target.code:
+            fixed = target.options.get("fixed", {})
+            of_model = population.parameter_of(target.name, target.parameters[self._index], fixed)
+            if of_model is not None:
+                return of_model
         raise ValueError(
-            f"the true {target.label} of {population.key} is not known. Give `truth:`, a number, "
+            f"the true {self._label} of {population.key} is not known. Give `truth:`, a number, "
             "large_sample, or file.py:function of the population's parameters"
         )
 
+    def _estimate(self, estimator: Estimator, sample: Samples) -> float:
+        return float(evaluate(estimator, sample)[self._index].estimate[0])
+
     def _of_large_sample(self, population: Population) -> Truth:
         """The same for every seed, and for every study."""
-        groups, n = max(1, len(population.groups)), LARGE_SAMPLE // _PARTS
-        x = population.samples(np.random.default_rng(LARGE_SAMPLE), _PARTS, (n,) * groups)
-        x = x[..., 0] if x.shape[2:] == (1,) else x
-        statistic = self._target.build()
-        parts = [
-            evaluate(statistic, Samples(each[None], (n,) * groups))[0].estimate[0] for each in x
-        ]
-        whole = x.reshape(_PARTS, groups, n, -1).swapaxes(0, 1).reshape(1, -1, *x.shape[2:])
-        value = evaluate(statistic, Samples(whole, (LARGE_SAMPLE,) * groups))[0].estimate[0]
-        return Truth(float(value), float(np.std(parts, ddof=1) / math.sqrt(_PARTS)))
-
-
-def count_parameter(statistic: Estimator, population: Population) -> float | None:
-    """The p or the rate, if the statistic of this population can be summed over its counts."""
-    family, given = statistic.families[0].name, population.parameters
-    if family == "proportion" and isinstance(population, DataPopulation):
-        return population.mean() if np.isin(population.values, (0, 1)).all() else None
-    name, parameter = {"proportion": ("bernoulli", "p"), "poisson": ("poisson", "mu")}.get(
-        family, ("", "")
-    )
-    if isinstance(population, ScipyPopulation) and population.name == name and not given.get("loc"):
-        return float(given[parameter])
-    return None
+        estimator = self._target.estimator()
+        group_count = len(population.groups) or 1
+        n = LARGE_SAMPLE // _PARTS
+        rng = np.random.default_rng(LARGE_SAMPLE)
+        parts = population.samples(rng, _PARTS, (n,) * group_count).without_column_axis()
+        of_parts = [self._estimate(estimator, parts[i : i + 1]) for i in range(_PARTS)]
+        # All parts as one sample, with each group's rows together.
+        by_group = parts.values.reshape(_PARTS, group_count, n, -1).swapaxes(0, 1)
+        values = by_group.reshape(1, -1, *parts.values.shape[2:])
+        whole = Samples(values, (LARGE_SAMPLE,) * group_count, parts.columns)
+        se = np.std(of_parts, ddof=1) / math.sqrt(_PARTS)
+        return Truth(self._estimate(estimator, whole), float(se))

@@ -9,7 +9,7 @@ import scipy
 from cases import study
 
 import sims
-from sims._run import ledger, tasks
+from sims._run import tasks, work_keys
 from sims._study.document import read_document
 from sims._study.resolution import resolve
 
@@ -87,7 +87,7 @@ def test_changed_work_is_never_mixed_in(rerun, change):
 
 def test_another_release_of_the_code_computes_again(rerun, monkeypatch):
     rerun(study())
-    monkeypatch.setattr(ledger, "engine", lambda: "another")
+    monkeypatch.setattr(work_keys, "engine", lambda: "another")
     assert rerun(study()) == 300
 
 
@@ -95,7 +95,7 @@ def test_another_release_of_the_code_computes_again(rerun, monkeypatch):
 def test_another_version_of_a_library_computes_again(rerun, monkeypatch, library):
     rerun(study())
     monkeypatch.setattr(library, "__version__", library.__version__ + ".1")
-    monkeypatch.setattr(ledger, "engine", tasks.engine.__wrapped__)
+    monkeypatch.setattr(work_keys, "engine", tasks.engine.__wrapped__)
     assert rerun(study()) == 300
 
 

@@ -9,7 +9,7 @@ from scipy.stats._distr_params import distcont, distdiscrete
 import intervals
 import sims
 from _covlab.distributions import parameter_names, scipy_distributions
-from sims._study.populations import simple as populations
+from sims._study.populations import scipy_populations as populations
 
 SLOW = {"studentized_range", "levy_stable", "kstwo", "ksone", "gausshyper", "rel_breitwigner"}
 SHAPES = {name: shapes for name, shapes in distcont + distdiscrete if isinstance(name, str)}

@@ -2,52 +2,64 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from _covlab.arguments import is_number, shown
 from _covlab.arrays import Array
+from intervals._door import Samples
 from sims._code.functions import Code
 
 
 class Population(ABC):
-    """One that is `known` also has the moments and quantiles that a statistic's truth needs."""
+    """A subclass must draw. Of its truths it defines what it knows; the rest is NaN or None."""
 
     columns: int | None = 1  # None: not known before a draw
-    code: Sequence[Code] = ()
-    groups: Sequence["Population"] = ()
-    known = True
+    column_names: tuple[str, ...] = ()
+    code: Sequence[Code] = ()  # the user's functions that it calls
+    groups: Sequence["Population"] = ()  # two, or none
+    has_known_distribution = True  # It has the moments and quantiles that a truth needs.
+    # Whether a sample is any object, which is made by itself and which only users' code can read.
+    makes_objects = False
     label: str | None = None
     weight: float | None = None  # within a mixture
 
     def __init__(self, name: str, parameters: dict[str, Any]) -> None:
-        self.name, self.parameters = name, parameters
+        self.name = name
+        self.parameters = parameters
 
-    @abstractmethod
-    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array: ...
-
-    def samples(self, rng: np.random.Generator, count: int, sizes: tuple[int, ...]) -> Array:
-        return self.draw(rng, (count, sizes[0]))
+    def __str__(self) -> str:
+        values = ", ".join(f"{key}={shown(value)}" for key, value in self.parameters.items())
+        return f"{self.key}({values})" if values else self.key
 
     @property
     def key(self) -> str:
+        """Its entry in the column `population`."""
         return self.label or self.name
 
     @property
     def identity(self) -> Any:
         """What its random streams derive from: the same for every way of writing it."""
-        return self.name, sorted((key, as_floats(v)) for key, v in self.parameters.items())
+        return self.name, sorted((key, as_floats(value)) for key, value in self.parameters.items())
 
     @property
     def settings(self) -> Any:
         """All but its code that determines its draws. If JSON cannot hold it, no work is kept."""
         return self.identity
 
-    def __str__(self) -> str:
-        values = ", ".join(f"{key}={shown(value)}" for key, value in self.parameters.items())
-        return f"{self.key}({values})" if values else self.key
+    # Drawing.
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        """The values of `Samples`, for a `size` of (samples, n)."""
+
+    def samples(self, rng: np.random.Generator, count: int, sizes: tuple[int, ...]) -> Samples:
+        """So many samples, with groups of these sizes."""
+        return Samples(self.draw(rng, (count, sizes[0])), sizes, self.column_names)
+
+    # Truths.
 
     def mean(self, column: int = 0) -> float:
         return math.nan
@@ -70,11 +82,31 @@ class Population(ABC):
         """The integral of the quantile function, taken by parts."""
         if cut == 0:
             return self.mean()
-        low, high = self.quantile(cut), self.quantile(1 - cut)
+        low = self.quantile(cut)
+        high = self.quantile(1 - cut)
         return low + ((1 - cut) * (high - low) - self.area(low, high)) / (1 - 2 * cut)
+
+    def parameter_of(self, model: str, parameter: str, fixed: Mapping[str, float]) -> float | None:
+        """The value of a parameter, if this is that scipy distribution with those others fixed."""
+        return None
+
+    def census(self) -> Samples | None:
+        """A finite population whole, as one sample. Any estimate from that is the truth."""
+        return None
+
+    @property
+    def truth_arguments(self) -> dict[str, Any]:
+        """The keywords for a user's function that gives the truth."""
+        return self.parameters
 
 
 def as_floats(value: Any) -> Any:
+    """The value with each number as a float, so that 1 and 1.0, or 0 and -0.0, are the same."""
     if isinstance(value, list):
         return [as_floats(item) for item in value]
     return float(value) + 0.0 if is_number(value) else value
+
+
+def either_side_of(q: float) -> Array:
+    """Probabilities just below and above q, however it was rounded."""
+    return np.array([q * (1 - 1e-12), q + (1 - q) * 1e-12])

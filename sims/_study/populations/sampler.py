@@ -1,4 +1,4 @@
-"""Populations that a user's function draws from."""
+"""The kind `sampler`: a user's function that draws many samples as one array."""
 
 from typing import Any
 
@@ -7,11 +7,15 @@ import numpy as np
 from _covlab.arrays import Array
 from sims._code.functions import Code, active, users_traceback
 from sims._messages import UserError
+from sims._study.axes import points_of, read_axis
+from sims._study.limits import depth_of
+from sims._study.populations.kind import Entry, Kind, Read
 from sims._study.populations.population import Population
 
 
 class SamplerPopulation(Population):
-    columns, known = None, False
+    columns = None
+    has_known_distribution = False
 
     def __init__(self, code: Code, parameters: dict[str, Any]) -> None:
         super().__init__(code.name, parameters)
@@ -35,11 +39,27 @@ class SamplerPopulation(Population):
         return x
 
 
-class DatasetPopulation(SamplerPopulation):
-    """The data of a replication are any object."""
+def axes_of_function(entry: Entry) -> dict[str, list[Any]]:
+    """A flat list is an axis, unless it is wrapped as {value: […]}. A nested list is one value."""
+    axes = {}
+    for key, value in entry.keys.items():
+        if isinstance(value, dict) and list(value) == ["value"]:
+            axes[key] = [value["value"]]
+        elif depth_of(value) > 1:
+            axes[key] = [value]
+        else:
+            axes[key] = read_axis(value, lambda item: item, entry.document, *entry.place, key)
+    return axes
 
-    def make(self, rng: np.random.Generator, n: int) -> Any:
-        try:
-            return self.code[0].function(rng, n, **self.parameters)
-        except (Exception, SystemExit) as error:
-            raise UserError(f"dataset {self} failed: {users_traceback(error)}") from None
+
+def _read(entry: Entry) -> Read:
+    assert entry.code is not None
+    entry.code.check_call(["rng", "size"], entry.keys, "sampler")
+    points = points_of(axes_of_function(entry))
+    return Read(
+        [SamplerPopulation(entry.code, point) for point in points],
+        {"sampler": entry.code.reference, **entry.keys},
+    )
+
+
+KIND = Kind("sampler", _read)

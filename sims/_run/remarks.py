@@ -1,0 +1,48 @@
+"""The warnings at the end of a run."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sims._messages import counted, say
+from sims._results.store import Result
+from sims._run.assembly import truths_of
+from sims._study.study import Study
+
+
+def remark_on(study: Study, result: Result) -> None:
+    table = result.table
+    _warn_of_rough_truths(study, table)
+    for label, counts in result.metadata.get("fits", {}).items():
+        say(
+            f"warning: {label}: no regular maximum exists for "
+            f"{counted(counts['no_maximum'], 'sample')}, "
+            f"and the optimiser gave up on {counts['gave_up']:,}"
+        )
+    for label, text in result.metadata["failures"].items():
+        worst = table.loc[table["method"] == label, "failed_share"].max()
+        say(
+            f"warning: {label} failed in up to {100 * worst:.3g}% of a cell's samples. "
+            f"First: {text}"
+        )
+
+
+def _warn_of_rough_truths(study: Study, table: pd.DataFrame) -> None:
+    """A shift of the truth moves a miss rate by about the estimate's density at the limit."""
+    truth_se = np.array([truth.se for truth in truths_of(study)], float)
+    if np.isnan(truth_se).all():
+        return
+    level = table["level"]
+    tails = np.where(table["alternative"] == "two-sided", 2, 1)
+    z = -ndtri((1 - level) / tails)
+    spread = np.fmin(table["empirical_se"], table["median_length"].abs() / (tails * z))
+    density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / spread
+    shift = 2 * truth_se[study.layout.estimand] * density
+    noise = np.sqrt(level * (1 - level) / study.replications)
+    moved = shift > np.maximum(noise, table["coverage_se"])
+    if moved.any():
+        say(
+            f"warning: the error of the truth from a large sample could move the coverage of "
+            f"{counted(int(moved.sum()), 'row')} by more than its standard error, by up to "
+            f"{min(shift.max(), 1):.2g}. Give the truth as a number or a function"
+        )

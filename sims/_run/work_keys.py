@@ -1,0 +1,49 @@
+"""The keys under which work is saved: a hash of all that determines a row's tally."""
+
+import json
+from functools import cache
+
+from sims._code import packages
+from sims._code.functions import Code
+from sims._run.randomness import digest
+from sims._run.tasks import engine
+from sims._study.study import Row, Stream, Study
+
+
+def work_keys(study: Study) -> dict[int, bytes]:
+    """By the row's number. A row in which an object has a part gets none."""
+    installed = digest(packages.distributions()).hex() if study.code else None
+
+    def as_text(settings: object, functions: list[Code]) -> str | None:
+        if not all(code.workspace for code in functions):
+            return None
+        try:
+            # Only plain values can be known to be unchanged. Their order counts, as in `start`.
+            return json.dumps([settings, [[code.reference, installed] for code in functions]])
+        except (TypeError, ValueError):
+            return None
+
+    def of_cell(stream: Stream, estimand: int) -> str | None:
+        target = [
+            stream.target.describe(estimand),
+            stream.target.contrast,
+            stream.truths[estimand].value,
+        ]
+        population = [type(stream.population).__name__, stream.population.settings, stream.sizes]
+        return as_text([engine(), study.seed, study.null_value, target, population], stream.code)
+
+    @cache
+    def of_method(row: Row) -> str | None:
+        candidate = row.candidate
+        settings = [row.level, row.alternative, candidate.gets_alternative, candidate.describe()]
+        return as_text(settings, [candidate.code] if candidate.code else [])
+
+    keys = {}
+    for stream, first in zip(study.streams, study.layout.firsts, strict=False):
+        cells = [of_cell(stream, estimand) for estimand in range(len(stream.truths))]
+        for number, row in enumerate(stream.rows, start=first):
+            cell = cells[row.estimand]
+            method = of_method(row)
+            if cell and method:
+                keys[number] = digest(cell + method)
+    return keys

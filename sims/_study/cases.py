@@ -1,0 +1,142 @@
+"""Which statistics run for which populations."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals._door import Estimator
+from sims._messages import counted
+from sims._study.candidates import Setting, setting_of
+from sims._study.counts import CountDistribution, count_distribution, count_parameter
+from sims._study.document import Document, Place
+from sims._study.populations.population import Population
+from sims._study.populations.reading import Placed
+from sims._study.targets import Target, Wanted
+
+
+class Case(NamedTuple):
+    """A statistic, with its contrast, of a population that it fits."""
+
+    population: Population
+    place: Place  # the population's
+    wanted: Wanted
+    target: Target  # the wanted one, as it is for this population
+    setting: Setting
+    summed_over: CountDistribution | None  # None if it is simulated
+    least_n: int
+
+
+def find_cases(
+    populations: list[Placed],
+    wanted: list[Wanted],
+    contrasts: list[str],
+    report_misfits: bool,
+    document: Document,
+) -> list[Case]:
+    """With `report_misfits`, a statistic, population or contrast that is in no case is a fault."""
+    matcher = _Matcher()
+    cases = []
+    misfits: dict[Place, str] = {}  # the last reason why what stands at a place was left out
+    has_choice = len(populations) * len(wanted) > 1
+    for placed in populations:
+        population = placed.population
+        columns = population.columns
+        if columns is None and has_choice and not population.makes_objects:
+            columns = _columns_of_a_draw(population)
+        for statistic, contrast in product(wanted, contrasts if population.groups else [None]):
+            try:
+                cases.append(matcher.case(placed, columns, statistic, contrast))
+            except ValueError as error:
+                places = _places(statistic.place, placed.place, contrast)
+                misfits |= dict.fromkeys(places, str(error))
+    if report_misfits and misfits:
+        _report(misfits, cases, document)
+    return cases
+
+
+def _columns_of_a_draw(population: Population) -> int | None:
+    with suppress(ValueError):  # The run will name a sampler's fault.
+        return math.prod(population.draw(np.random.default_rng(0), (2, 10)).shape[2:])
+    return None
+
+
+class _Matcher:
+    """Makes cases. Those of a wide study share their few targets and settings."""
+
+    def __init__(self) -> None:
+        self._variant = cache(_variant)
+        self._of_one_group = cache(Target.of_one_group)
+        self._setting = cache(self._new_setting)
+        self._is_counted = cache(self._has_count_parameter)
+
+    def case(
+        self, placed: Placed, columns: int | None, wanted: Wanted, contrast: str | None
+    ) -> Case:
+        """Raises ValueError if the statistic does not fit the population."""
+        population = placed.population
+        target, estimator = self._variant(wanted.target, contrast, population.makes_objects)
+        if estimator.columns is not None and columns not in (None, estimator.columns):
+            raise ValueError(
+                f"the statistic '{estimator.name}' needs {counted(estimator.columns, 'column')}, "
+                f"but {population.key} has {columns}"
+            )
+        exact = all(self._is_counted(target, group) for group in population.groups or [population])
+        setting = self._setting(target, exact, (columns or 1) == 1)
+        if exact:
+            summed_over = count_distribution(self._of_one_group(target))
+            return Case(population, placed.place, wanted, target, setting, summed_over, least_n=1)
+        return Case(population, placed.place, wanted, target, setting, None, estimator.least_n)
+
+    def _has_count_parameter(self, target: Target, group: Population) -> bool:
+        return count_parameter(self._of_one_group(target), group) is not None
+
+    def _new_setting(self, target: Target, exact: bool, one_column: bool) -> Setting:
+        return setting_of(target.estimator(), target.contrast, exact, one_column)
+
+
+def _variant(target: Target, contrast: str | None, of_objects: bool) -> tuple[Target, Estimator]:
+    """The target with its contrast. No estimator reads objects, so for them it is a mere name."""
+    variant = replace(target, contrast=contrast, mere_name=of_objects)
+    return variant, variant.estimator()
+
+
+def _places(of_statistic: Place, of_population: Place, contrast: str | None) -> list[Place]:
+    """Where in the study the parts of a case stand."""
+    if contrast is None:
+        return [of_statistic, of_population]
+    return [of_statistic, of_population, ("contrast", contrast)]
+
+
+def _places_of(cases: list[Case]) -> set[Place]:
+    distinct = {(case.wanted.place, case.place, case.target.contrast) for case in cases}
+    return {place for parts in distinct for place in _places(*parts)}
+
+
+def _report(misfits: dict[Place, str], cases: list[Case], document: Document) -> None:
+    in_use = _places_of(cases)
+    told = set()
+    for place, reason in misfits.items():
+        if place not in in_use and reason not in told:
+            document.fault(place, reason)
+            told.add(reason)
+
+
+def check_all_used(used: list[Case], cases: list[Case], document: Document) -> None:
+    """A statistic, contrast or population that is in none of the `used` cases is a fault."""
+    if len(used) == len(cases):
+        return
+    in_use = _places_of(used)
+    for case in cases:
+        of_statistic, of_population, *of_contrast = _places(
+            case.wanted.place, case.place, case.target.contrast
+        )
+        for place in (of_statistic, *of_contrast, of_population):
+            if place not in in_use:
+                subject = f"{case.setting.purpose} of {case.population.key}"
+                document.fault(place, f"none of the methods applies to {subject}")
+                return

@@ -1,0 +1,125 @@
+"""The kind `data`: rows drawn with replacement from a file, an array or a DataFrame."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from _covlab.arguments import observations, shown, suggestion
+from _covlab.arrays import Array
+from intervals._door import Samples
+from sims._data.reader import read_data
+from sims._data.source import Format, as_keys
+from sims._messages import UserError, say
+from sims._study.limits import entries_of
+from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.populations.population import Population, either_side_of
+from sims._study.schema import DataKeys, read_keys
+
+
+class DataPopulation(Population):
+    def __init__(self, name: str, values: Array, column_names: tuple[str, ...] = ()) -> None:
+        """`values` are (rows,) or (rows, columns)."""
+        super().__init__(name, {"column": ", ".join(column_names)} if column_names else {})
+        self.values = values
+        self.column_names = column_names
+        self._table = values.reshape(len(values), -1)
+        self.columns = self._table.shape[1]
+
+    @cached_property
+    def sha256(self) -> str:
+        without_minus_zero = self.values + 0.0
+        return hashlib.sha256(without_minus_zero.astype("<f8").tobytes()).hexdigest()
+
+    @property
+    def identity(self) -> Any:
+        return "data", self.values.shape, self.sha256
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        return self.values[rng.integers(len(self.values), size=size)]
+
+    def mean(self, column: int = 0) -> float:
+        return math.fsum(self._table[:, column]) / len(self._table)
+
+    def covariance(self, first: int = 0, second: int = 0) -> float:
+        first_deviations = self._table[:, first] - self.mean(first)
+        second_deviations = self._table[:, second] - self.mean(second)
+        return float(np.mean(first_deviations * second_deviations))
+
+    def quantile(self, q: float) -> float:
+        return float(np.quantile(self.values, either_side_of(q), method="inverted_cdf").mean())
+
+    def cdf(self, x: float) -> float:
+        return float(np.mean(self.values <= x))
+
+    def area(self, low: float, high: float) -> float:
+        return float(np.clip(high - self.values, 0, high - low).mean())
+
+    def parameter_of(self, model: str, parameter: str, fixed: Mapping[str, float]) -> float | None:
+        """Zeros and ones are a Bernoulli population."""
+        is_bernoulli = model == "bernoulli" and np.isin(self.values, (0, 1)).all()
+        return self.mean() if is_bernoulli and parameter == "p" else None
+
+    def census(self) -> Samples | None:
+        return Samples.of_one_group(self.values[None].copy(), self.column_names)
+
+    @property
+    def truth_arguments(self) -> dict[str, Any]:
+        return {}  # Its one parameter, `column`, only names it.
+
+
+def _read(entry: Entry) -> Read:
+    document = entry.document
+    is_array = bool(getattr(entry.value, "ndim", 0))
+    written = entry.keys | {"data": "data" if is_array else entry.value}
+    for key in {"data", "column", "sheet"} & set(written):
+        written[key] = document.text(written[key], *entry.place, key)
+    faults_before = len(document.faults)
+    keys = read_keys(DataKeys, written, document, *entry.place)
+    if len(document.faults) > faults_before:
+        return Read([], {})
+    wanted = [column for column in entries_of(keys.column) if column is not None]
+    population = _of_array(entry.value, wanted) if is_array else _of_file(keys, wanted, entry)
+    if len(population.values) < 2:
+        raise ValueError(
+            f"{population.name} must hold at least 2 values, not {len(population.values)}"
+        )
+    return Read([population], {"data": population.name, **entry.keys, "sha256": population.sha256})
+
+
+def _of_file(keys: DataKeys, wanted: list[Any], entry: Entry) -> DataPopulation:
+    document = entry.document
+    path = Path("-") if keys.data == "-" else document.folder / keys.data.replace("\\", "/")
+    data = document.data
+    if data is None:
+        # Among several populations, this one may be meant for none of the statistics that agree.
+        is_listed = isinstance(document.values["population"], list)
+        count = None if wanted and is_listed else entry.columns
+        layout = Format(**keys.model_dump(exclude={"data", "column"}))
+        try:
+            data = read_data(path, list(map(str, wanted)), count, layout)
+        except UserError as error:
+            raise UserError(as_keys(str(error))) from None
+        say(data.summary)
+    return DataPopulation(path.name, data.values, tuple(data.columns))
+
+
+def _of_array(source: Any, wanted: list[Any]) -> DataPopulation:
+    names = list(getattr(source, "columns", ()))
+    for name in wanted:
+        if name not in names:
+            hint = suggestion(name, map(str, names))
+            raise ValueError(f"the data have no column {shown(name)}. {hint}")
+    values = observations(source[wanted] if wanted else source, "the data")
+    if values.ndim > 2:
+        raise ValueError(f"the data must have the shape (n,) or (n, columns), not {values.shape}")
+    if values.shape[1:] == (1,):
+        values = values[:, 0]
+    return DataPopulation("data", values, tuple(map(str, wanted or names)))
+
+
+KIND = Kind("data", _read)

@@ -1,0 +1,43 @@
+"""The kind `dataset`: a user's function that makes the data of one replication, as any object."""
+
+import numpy as np
+
+from _covlab.arrays import Array
+from sims._code.copies import private_copy
+from sims._code.functions import active, users_traceback
+from sims._messages import UserError
+from sims._study.axes import points_of, whole_if_ranged
+from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.populations.sampler import SamplerPopulation, axes_of_function
+
+
+class DatasetPopulation(SamplerPopulation):
+    makes_objects = True
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        count, n = size
+        make = self.code[0].function
+        datasets = np.empty(count, object)
+        with active(*self.code):
+            for index in range(count):
+                try:
+                    dataset = make(rng, n, **self.parameters)
+                except (Exception, SystemExit) as error:
+                    raise UserError(f"dataset {self} failed: {users_traceback(error)}") from None
+                datasets[index] = private_copy(dataset)  # It may fill the same array each time.
+        return datasets
+
+
+def _read(entry: Entry) -> Read:
+    assert entry.code is not None
+    entry.code.check_call(["rng", "n"], entry.keys, "dataset")
+    axes = axes_of_function(entry)
+    for key, written in entry.keys.items():
+        axes[key] = whole_if_ranged(written, axes[key])
+    return Read(
+        [DatasetPopulation(entry.code, point) for point in points_of(axes)],
+        {"dataset": entry.code.reference, **entry.keys},
+    )
+
+
+KIND = Kind("dataset", _read, may_be_part=False, any_estimand=True)

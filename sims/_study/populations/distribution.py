@@ -1,0 +1,93 @@
+"""The kind `distribution`: one of scipy's, by its name or as an object."""
+
+from typing import Any
+
+import numpy as np
+
+from _covlab.arguments import choice, suggestion
+from _covlab.distributions import parameter_names, scipy_distributions
+from sims._study.axes import points_of
+from sims._study.limits import RANKS
+from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.populations.scipy_populations import (
+    NormalPopulation,
+    ObjectPopulation,
+    ScipyPopulation,
+)
+
+_NORMAL = "multivariate_normal"  # the one distribution of several variables
+_OPTIONAL = ("loc", "scale", "mean")
+_DRAWS_CHECKED = 8  # populations of an entry, since each check takes milliseconds
+
+
+def is_scipy_object(value: object) -> bool:
+    """Whether it is a frozen distribution, or one of scipy's newer random variables."""
+    return hasattr(value, "rvs") or hasattr(value, "icdf")
+
+
+def _read(entry: Entry) -> Read:
+    if not is_scipy_object(entry.value):
+        return _read_named(entry.value, entry.keys, entry)
+    named = _name_and_parameters(entry.value)
+    if named:
+        name, parameters = named
+        return _read_named(name, parameters | entry.keys, entry)
+    if entry.keys or not (hasattr(entry.value, "ppf") or hasattr(entry.value, "icdf")):
+        raise ValueError(
+            "a distribution that is an object must be of one variable, and takes no parameters"
+        )
+    population = ObjectPopulation(entry.value)
+    return Read([population], {"distribution": population.name})
+
+
+def _name_and_parameters(variable: Any) -> tuple[str, dict[str, Any]] | None:
+    """What a study would write for a frozen distribution, if scipy has a name for it."""
+    if type(variable).__name__ == "multivariate_normal_frozen":
+        return _NORMAL, {"mean": variable.mean.tolist(), "cov": variable.cov.tolist()}
+    family = getattr(variable, "dist", variable)
+    known = scipy_distributions().get(getattr(family, "name", ""))
+    if known is None or type(family) is not type(known):
+        return None
+    if getattr(family, "parameterization", None) != getattr(known, "parameterization", None):
+        return None  # levy_stable has two.
+    given = dict(zip(parameter_names(known), getattr(variable, "args", ()), strict=False))
+    given |= getattr(variable, "kwds", {})
+    return known.name, {key: np.asarray(value).tolist() for key, value in given.items()}
+
+
+def _read_named(written: Any, given: dict[str, Any], entry: Entry) -> Read:
+    if isinstance(written, list):
+        raise ValueError(
+            "distribution takes one name. For several, list the populations: "
+            "[{distribution: norm}, {distribution: expon}]"
+        )
+    name = choice("distribution", written, [*scipy_distributions(), _NORMAL])
+    faults_before = len(entry.document.faults)
+    axes = _read_axes(name, given, entry)
+    if len(entry.document.faults) > faults_before:
+        return Read([], {})
+    description = {"distribution": name, **given}
+    if name == _NORMAL:
+        return Read([NormalPopulation(name, point) for point in points_of(axes)], description)
+    populations = [ScipyPopulation(name, point) for point in points_of(axes)]
+    for population in populations[:: len(populations) // _DRAWS_CHECKED + 1]:
+        population.check_draws()
+    return Read(list(populations), description)
+
+
+def _read_axes(name: str, given: dict[str, Any], entry: Entry) -> dict[str, list[Any]]:
+    known = ["mean", "cov"] if name == _NORMAL else parameter_names(scipy_distributions()[name])
+    axes = {}
+    for key, value in given.items():
+        if key in known:
+            axes[key] = entry.numbers(key, value, rank=RANKS.get(name, {}).get(key, 0))
+            continue
+        hint = "Only a mixture's parts have one." if key == "weight" else suggestion(key, known)
+        entry.document.fault((*entry.place, key), f"unknown parameter '{key}' of {name}. {hint}")
+    for key in known:
+        if key not in given and key not in _OPTIONAL:
+            entry.document.fault(entry.place, f"{name} needs its parameter '{key}'")
+    return axes
+
+
+KIND = Kind("distribution", _read)

@@ -1,0 +1,41 @@
+"""The kind `groups`: two populations, drawn from independently."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._door import Samples
+from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.populations.nested import Nested, read_nested
+from sims._study.populations.population import Population
+
+
+class Groups(Nested):
+    def __init__(self, parts: Sequence[Population]) -> None:
+        super().__init__(" vs ".join(part.key for part in parts), parts)
+        self.groups = parts
+
+    @property
+    def identity(self) -> Any:
+        return "groups", [part.identity for part in self.parts]
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        """With n rows in each group."""
+        count, n = size
+        return self.samples(rng, count, (n, n)).values
+
+    def samples(self, rng: np.random.Generator, count: int, sizes: tuple[int, ...]) -> Samples:
+        draws = [group.draw(rng, (count, n)) for group, n in zip(self.groups, sizes, strict=True)]
+        return Samples(self._joined(draws), sizes)
+
+
+def _read(entry: Entry) -> Read:
+    entry.refuse_other_keys()
+    if not isinstance(entry.value, list) or len(entry.value) != 2:
+        raise ValueError("groups must be a list of two populations")
+    return read_nested(entry, Groups)
+
+
+KIND = Kind("groups", _read, may_be_part=False)

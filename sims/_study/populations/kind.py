@@ -1,0 +1,61 @@
+"""A kind of population: the key that names it, and how the other keys of its entry are read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from _covlab.arguments import is_number, shown, suggestion
+from sims._code.functions import Code
+from sims._study.axes import read_axis
+from sims._study.document import Document, Place
+from sims._study.limits import depth_of
+from sims._study.populations.population import Population
+
+
+class Read(NamedTuple):
+    populations: list[Population]  # one for each point of the entry's axes
+    description: dict[str, Any]  # the entry, as a result file holds it
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One entry of the key `population`, as a kind gets it."""
+
+    kind: str
+    value: Any  # of the key that names the kind
+    keys: dict[str, Any]  # the others, without `label` and a mixture's `weight`
+    code: Code | None  # the function that `value` names, for a kind that takes one
+    place: Place
+    document: Document
+    within: str | None  # the kind of which it is a part
+    columns: int | None  # that the study's statistics need, if they agree
+    read_part: Callable[[Any, Place], Read]  # reads an entry within this one
+
+    def numbers(self, key: str, value: Any, rank: int = 0) -> list[Any]:
+        """The axis of a parameter that is a number (rank 0), a vector (1) or a matrix (2)."""
+        if rank and depth_of(value) <= rank:
+            value = [value]
+        return read_axis(value, partial(_of_rank, key, rank), self.document, *self.place, key)
+
+    def refuse_other_keys(self) -> None:
+        known = ["label", "weight"] if self.within == "mixture" else ["label"]
+        for key in self.keys:
+            text = f"unknown key {shown(key)} beside {self.kind}. {suggestion(key, known)}"
+            self.document.fault((*self.place, key), text)
+
+
+class Kind(NamedTuple):
+    key: str
+    read: Callable[[Entry], Read]  # It raises ValueError, or notes faults in the document.
+    may_be_part: bool = True  # of a mixture or of groups
+    any_estimand: bool = False  # The key `statistic` may then hold any text.
+
+
+def _of_rank(key: str, rank: int, item: Any) -> Any:
+    if depth_of(item) != rank or not all(map(is_number, np.array(item, object).flat)):
+        kind = ("a number", "a list of numbers", "a matrix of numbers")[rank]
+        raise ValueError(f"{key} must be {kind}, not {shown(item)}")
+    return item

@@ -1,0 +1,116 @@
+"""The kind `mixture`: each value comes from one of several populations, chosen by weight."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from _covlab.arrays import Array
+from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.populations.nested import Nested, read_nested
+from sims._study.populations.population import Population
+
+
+class Mixture(Nested):
+    def __init__(self, parts: Sequence[Population]) -> None:
+        super().__init__(f"mixture({', '.join(part.key for part in parts)})", parts)
+        given = [part.weight for part in parts if part.weight is not None]
+        if len(given) < len(parts) and any(weight < 1 for weight in given):
+            raise ValueError("give each part of the mixture its weight: one without would weigh 1")
+        weights = [1 if part.weight is None else part.weight for part in parts]
+        total = math.fsum(weights)
+        if not total:
+            raise ValueError("the weights of a mixture must not all be 0")
+        self._shares = [
+            (weight / total, part) for weight, part in zip(weights, parts, strict=True) if weight
+        ]
+
+    @property
+    def identity(self) -> Any:
+        return "mixture", [(f"{share:.14g}", part.identity) for share, part in self._shares]
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        uniforms = rng.random(math.prod(size))
+        edges = np.cumsum([0, *(share for share, _ in self._shares)])
+        edges[-1] = 1
+        places = []
+        draws = []
+        for (low, high), (_, part) in zip(pairwise(edges), self._shares, strict=True):
+            of_part = np.flatnonzero((low <= uniforms) & (uniforms < high))
+            if len(of_part):
+                places.append(of_part)
+                draws.append(part.draw(rng, (1, len(of_part))))
+        (by_part,) = self._joined(draws)
+        values = np.empty_like(by_part)
+        values[np.concatenate(places)] = by_part
+        return values.reshape(*size, *values.shape[1:])
+
+    def _average(self, value_of: Callable[[Population], float]) -> float:
+        return sum(share * float(value_of(part)) for share, part in self._shares)
+
+    def mean(self, column: int = 0) -> float:
+        return self._average(lambda part: part.mean(column))
+
+    def covariance(self, first: int = 0, second: int = 0) -> float:
+        first_mean = self.mean(first)
+        second_mean = self.mean(second)
+
+        def about_the_means(part: Population) -> float:
+            within = part.covariance(first, second)
+            return within + (part.mean(first) - first_mean) * (part.mean(second) - second_mean)
+
+        return self._average(about_the_means)
+
+    def cdf(self, x: float) -> float:
+        return self._average(lambda part: part.cdf(x))
+
+    def area(self, low: float, high: float) -> float:
+        return self._average(lambda part: part.area(low, high))
+
+    def quantile(self, q: float) -> float:
+        parts = [part for _, part in self._shares]
+        if q == 0:
+            return min(part.quantile(0) for part in parts)
+        if q == 1:
+            return max(part.quantile(1) for part in parts)
+        # It lies among the parts' own quantiles at probabilities to either side.
+        bracket = [part.quantile(p) for part in parts for p in (q / 2, (1 + q) / 2)]
+        below = self._least_reaching(q * (1 - 1e-13), min(bracket), max(bracket))
+        above = self._least_reaching(q + (1 - q) * 1e-13, min(bracket), max(bracket))
+        return (below + above) / 2
+
+    def _least_reaching(self, p: float, low: float, high: float) -> float:
+        """The least float at which the distribution function reaches p.
+
+        The bisection counts floats, so that it hits an atom exactly.
+        """
+        first = _rank_of_float(low)
+        last = _rank_of_float(high)
+        while first < last:
+            middle = (first + last) // 2
+            if self.cdf(_float_of_rank(middle)) >= p:
+                last = middle
+            else:
+                first = middle + 1
+        return _float_of_rank(first)
+
+
+def _rank_of_float(x: float) -> int:
+    """How many floats x lies above 0."""
+    return int(np.sign(x)) * int(np.float64(abs(x)).view(np.int64))
+
+
+def _float_of_rank(rank: int) -> float:
+    return math.copysign(np.int64(abs(rank)).view(float), rank)
+
+
+def _read(entry: Entry) -> Read:
+    entry.refuse_other_keys()
+    if not isinstance(entry.value, list) or not entry.value:
+        raise ValueError("mixture must be a list of populations")
+    return read_nested(entry, Mixture)
+
+
+KIND = Kind("mixture", _read)
