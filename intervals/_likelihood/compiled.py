@@ -1,138 +1,203 @@
 """The models that have compiled fits, and how their parameters follow from the coordinates."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from _covlab.arrays import Array
-from intervals._likelihood import kernels
+from intervals._likelihood import derivatives, kernels
 from intervals._likelihood.maxima import Maxima, Status, overwrite
 from intervals._likelihood.models import quietly
 from intervals._likelihood.scipy_models import ScipyModel
 from intervals._limits import Limits
 
-# The family, and the parameters that are fixed.
-COMPILED = {
-    "norm": (kernels.NORMAL, set[str]()),
-    "lognorm": (kernels.NORMAL, {"loc"}),
-    "expon": (kernels.EXPONENTIAL, {"loc"}),
-    "gamma": (kernels.GAMMA, {"loc"}),
-    "weibull_min": (kernels.GUMBEL, {"loc"}),
-    "gumbel_r": (kernels.GUMBEL, set[str]()),
-    "gumbel_l": (kernels.GUMBEL, set[str]()),
-    "logistic": (kernels.LOGISTIC, set[str]()),
-    "beta": (kernels.BETA, {"loc", "scale"}),
-    "poisson": (kernels.POISSON, {"loc"}),
-    "nbinom": (kernels.NEGATIVE_BINOMIAL, {"loc"}),
-}
-_NEARLY_POISSON = 1e7  # the n that stands for infinity in a draw
+_NEARLY_POISSON = 1e7  # times the mean: the n that stands for infinity in a draw
 
 
 class Link(NamedTuple):
     """A parameter is `function`(`origin` + `unit` times a coordinate), for each sample."""
 
     coordinate: int
-    function: Any
+    function: np.ufunc
     origin: Array
     unit: Array
 
-    def __call__(self, points: Array, rows: Any = slice(None)) -> Array:
-        """From (samples, points) of its coordinate."""
-        return self.function(self.origin[rows, None] + self.unit[rows, None] * points)
+    def __call__(self, points: Array, samples: slice = slice(None)) -> Array:
+        """The parameter, from (samples, points) of its coordinate."""
+        return self.function(self.origin[samples, None] + self.unit[samples, None] * points)
+
+    def slope(self, parameter: Array) -> Array:
+        """The size of its derivative by the coordinate, where it has these values."""
+        if self.function is np.exp:
+            return np.abs(parameter * self.unit)
+        if self.function is expit:
+            return np.abs(parameter * (1 - parameter) * self.unit)
+        return np.abs(self.unit)
 
 
 class Prepared(NamedTuple):
     features: Array  # (samples, 2, n); NaN for a sample that the model cannot produce
-    links: list[Link]
+    links: list[Link]  # for each parameter
+
+
+def _prepared(first: Array, second: Array, *links: Link) -> Prepared:
+    features = np.stack([first, second], axis=1)
+    features[~np.isfinite(features.sum(axis=(1, 2)))] = np.nan
+    return Prepared(features, list(links))
+
+
+def _link(coordinate: int, function: np.ufunc, x: Array, origin: Array | None = None) -> Link:
+    """One whose unit is 1 for each of the samples `x`."""
+    if origin is None:
+        origin = np.zeros(len(x))
+    return Link(coordinate, function, origin, np.ones(len(x)))
+
+
+# Each of these prepares (samples, n) values, which it may overwrite.
+
+
+def _for_beta(x: Array) -> Prepared:
+    return _prepared(np.log(x), np.log1p(-x), _link(0, np.exp, x), _link(1, np.exp, x))
+
+
+def _for_counts(x: Array) -> Prepared:
+    x[(x < 0) | (x != np.floor(x))] = np.nan
+    return _prepared(x, x * x, _link(0, np.exp, x), _link(1, expit, x))
+
+
+def _divide_by_mean(x: Array) -> Array:
+    """Returns the log of the mean, or NaN if a value is negative."""
+    mean = np.where(x.min(axis=1) < 0, np.nan, x.mean(axis=1))
+    x /= mean[:, None]
+    return np.log(mean)
+
+
+def _for_exponential(x: Array) -> Prepared:
+    log_mean = _divide_by_mean(x)
+    return _prepared(x, x, _link(0, np.exp, x, log_mean))
+
+
+def _for_gamma(x: Array) -> Prepared:
+    log_mean = _divide_by_mean(x)
+    return _prepared(x, np.log(x) - (x - 1), _link(0, np.exp, x), _link(1, np.exp, x, log_mean))
+
+
+def _standardise(y: Array) -> tuple[Array, Array]:
+    """In place. Returns the centre and the spread."""
+    centre = y.mean(axis=1)
+    y -= centre[:, None]
+    spread = np.abs(y).mean(axis=1)
+    y /= spread[:, None]
+    return centre, spread
+
+
+def _for_location_and_scale(x: Array, sign: int = 1) -> Prepared:
+    """With `sign` -1, the family is that of -x."""
+    first = x[:, 0]  # Taking a value off first keeps the digits of data far from 0.
+    y = sign * (x - first[:, None])
+    centre, spread = _standardise(y)
+    location = Link(0, np.positive, first + sign * centre, sign * spread)
+    return _prepared(y, y * y, location, _link(1, np.exp, x, np.log(spread)))
+
+
+def _for_logarithms(x: Array, power: int = 1) -> Prepared:
+    """log x has a location and a scale, and the model's shape is that `power` of the scale."""
+    first = x[:, 0]
+    y = np.log(x / np.abs(first[:, None]))
+    centre, spread = _standardise(y)
+    shape = Link(1, np.exp, power * np.log(spread), np.full(len(x), float(power)))
+    scale = Link(0, np.exp, np.log(first) + centre, spread)
+    return _prepared(y, y * y, shape, scale)
+
+
+class _Recipe(NamedTuple):
+    family: int
+    prepare: Callable[[Array], Prepared]
+    fixed: tuple[str, ...] = ()  # It applies where just these parameters are.
+
+
+COMPILED = {
+    "norm": _Recipe(derivatives.NORMAL, _for_location_and_scale),
+    "lognorm": _Recipe(derivatives.NORMAL, _for_logarithms, ("loc",)),
+    "expon": _Recipe(derivatives.EXPONENTIAL, _for_exponential, ("loc",)),
+    "gamma": _Recipe(derivatives.GAMMA, _for_gamma, ("loc",)),
+    "weibull_min": _Recipe(derivatives.GUMBEL, partial(_for_logarithms, power=-1), ("loc",)),
+    "gumbel_r": _Recipe(derivatives.GUMBEL, partial(_for_location_and_scale, sign=-1)),
+    "gumbel_l": _Recipe(derivatives.GUMBEL, _for_location_and_scale),
+    "logistic": _Recipe(derivatives.LOGISTIC, _for_location_and_scale),
+    "beta": _Recipe(derivatives.BETA, _for_beta, ("loc", "scale")),
+    "poisson": _Recipe(derivatives.POISSON, _for_counts, ("loc",)),
+    "nbinom": _Recipe(derivatives.NEGATIVE_BINOMIAL, _for_counts, ("loc",)),
+}
 
 
 class CompiledModel(ScipyModel):
+    """What its kernels cannot fit goes to the general path."""
+
     @property
     def family(self) -> int:
-        return COMPILED[self.name][0]
+        return COMPILED[self.name].family
 
     def prepare(self, x: Array) -> Prepared:
-        name, family, zero, one = self.name, self.family, np.zeros(len(x)), np.ones(len(x))
-        x = np.ascontiguousarray(x - self.fixed.get("loc", 0)) / self.fixed.get("scale", 1)
-        if family == kernels.BETA:
-            pair, links = (np.log(x), np.log1p(-x)), [Link(i, np.exp, zero, one) for i in (0, 1)]
-        elif family in (kernels.POISSON, kernels.NEGATIVE_BINOMIAL):
-            x[(x < 0) | (x != np.floor(x))] = np.nan
-            pair, links = (x, x * x), [Link(0, np.exp, zero, one), Link(1, expit, zero, one)]
-        elif family in (kernels.EXPONENTIAL, kernels.GAMMA):
-            mean = np.where(x.min(axis=1) < 0, np.nan, x.mean(axis=1))
-            x /= mean[:, None]
-            pair, links = (x, x), [Link(0, np.exp, np.log(mean), one)]
-            if family == kernels.GAMMA:
-                pair, links = (
-                    (x, np.log(x) - (x - 1)),
-                    [Link(0, np.exp, zero, one), Link(1, np.exp, np.log(mean), one)],
-                )
-        else:
-            logged, sign = name in ("lognorm", "weibull_min"), -1 if name == "gumbel_r" else 1
-            first = x[:, 0].copy()
-            y = np.log(x / np.abs(first[:, None])) if logged else sign * (x - first[:, None])
-            centre = y.mean(axis=1)
-            y -= centre[:, None]
-            spread = np.abs(y).mean(axis=1)
-            y /= spread[:, None]
-            pair, power = (y, y * y), -1 if name == "weibull_min" else 1
-            links = [
-                Link(1, np.exp, power * np.log(spread), power * one),
-                Link(0, np.exp, np.log(first) + centre, spread),
-            ]
-            if not logged:
-                links = [Link(0, np.positive, first + sign * centre, sign * spread), links[0]]
-        features = np.stack(pair, axis=1)
-        features[~np.isfinite(features.sum(axis=(1, 2)))] = np.nan
+        shifted = np.ascontiguousarray(x - self.fixed.get("loc", 0))
+        features, links = COMPILED[self.name].prepare(shifted / self.fixed.get("scale", 1))
         return Prepared(features, links[: len(self.names)])
 
     def fit(self, x: Array, near: Maxima | None = None) -> Maxima:
         with quietly():
-            return self.fit_prepared(x, self.prepare(x))[0]
+            maxima, _ = self.fit_prepared(x, self.prepare(x))
+        return maxima
 
     def fit_prepared(self, x: Array, prepared: Prepared) -> tuple[Maxima, Array]:
-        """Also the coordinates."""
-        point, error = np.empty((2, len(x), 2))
-        kernels.fit_samples(self.family, prepared.features, point, error)
-        fit = Maxima.blank(len(x), len(self.names))
+        """The maxima, and their coordinates as (samples, 2)."""
+        points = np.empty((len(x), 2))
+        errors = np.empty((len(x), 2))
+        kernels.fit_samples(self.family, prepared.features, points, errors)
+        maxima = Maxima.blank(len(x), len(self.names))
         for index, link in enumerate(prepared.links):
-            value = fit.estimate[:, index] = link(point[:, link.coordinate, None])[:, 0]
-            slope = {np.exp: value, expit: value * (1 - value)}.get(link.function, 1)
-            fit.error[:, index] = np.abs(slope * link.unit) * error[:, link.coordinate]
-        fit.theta[:], fit.status[np.isfinite(fit.error).all(axis=1)] = fit.estimate, Status.REGULAR
-        if (poisson := point[:, 0] == np.inf).any():
-            mean = prepared.features[poisson, 0].mean(axis=1)
+            estimate = link(points[:, link.coordinate, None])[:, 0]
+            maxima.estimate[:, index] = estimate
+            maxima.error[:, index] = link.slope(estimate) * errors[:, link.coordinate]
+        maxima.theta[:] = maxima.estimate
+        maxima.status[np.isfinite(maxima.error).all(axis=1)] = Status.REGULAR
+
+        is_poisson = points[:, 0] == np.inf  # a negative binomial's limit
+        if is_poisson.any():
+            mean = prepared.features[is_poisson, 0].mean(axis=1)
             n = _NEARLY_POISSON * np.maximum(mean, 1)
-            fit.theta[poisson], fit.status[poisson] = (
-                np.column_stack([n, n / (n + mean)]),
-                Status.EDGE,
-            )
-        if (rest := fit.status == Status.ADRIFT).any():
-            overwrite(fit, rest, super().fit(x[rest]))
-        return fit, point
+            maxima.theta[is_poisson] = np.column_stack([n, n / (n + mean)])
+            maxima.status[is_poisson] = Status.EDGE
+        unfitted = maxima.status == Status.ADRIFT
+        if unfitted.any():
+            overwrite(maxima, unfitted, super().fit(x[unfitted]))
+        return maxima, points
 
-    def profile(self, x: Array, fit: Maxima, parameter: int, drop: float) -> Limits:
+    def profile(self, x: Array, maxima: Maxima, parameter: int, drop: float) -> Limits:
+        crossings = np.empty((len(x), 2))
         with quietly():
-            prepared, found = self.prepare(x), np.empty((len(x), 2))
-            link = prepared.links[parameter]
-            kernels.profile_samples(self.family, prepared.features, link.coordinate, drop, found)
-            low, high = np.sort(link(found)).T.copy()
-        if not (rest := np.isnan(high)).any():
+            features, links = self.prepare(x)
+            link = links[parameter]
+            kernels.profile_samples(self.family, features, link.coordinate, drop, crossings)
+            low, high = np.sort(link(crossings)).T.copy()
+        lost = np.flatnonzero(np.isnan(high))  # NaN sorts last.
+        if not lost.size:
             return Limits(low, high)
-        low[rest], high[rest], notes, _ = super().profile(
-            x[rest], Maxima(*(f[rest] for f in fit)), parameter, drop
-        )
-        places = np.flatnonzero(rest)
-        return Limits(
-            low,
-            high,
-            tuple(n._replace(samples=np.isin(np.arange(len(x)), places[n.samples])) for n in notes),
-        )
+        general = super().profile(x[lost], maxima.of(lost), parameter, drop)
+        low[lost] = general.low
+        high[lost] = general.high
+        everyone = np.arange(len(x))
+        notes = [
+            note._replace(samples=np.isin(everyone, lost[note.samples])) for note in general.notes
+        ]
+        return Limits(low, high, tuple(notes))
 
 
-def scipy_model(name: Any, start: Any = None, fixed: Any = None) -> ScipyModel:
+def scipy_model(name: object, start: Any = None, fixed: Any = None) -> ScipyModel:
+    """The model of that scipy distribution, compiled if it can be."""
     model = ScipyModel(name, start, fixed)
-    compiled = model.name in COMPILED and COMPILED[model.name][1] == set(model.fixed)
-    return CompiledModel(name, start, fixed) if compiled else model
+    if model.name in COMPILED and set(COMPILED[model.name].fixed) == set(model.fixed):
+        return CompiledModel(name, start, fixed)
+    return model
