@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import expit, logit
 
-from _covlab.arrays import Array
+from _covlab.arrays import Array, slices
 
 _CALL_SIZE = 2**20  # densities that one call evaluates
+_NEXT_TO_END = 30  # a logarithm or a logit
 
 
 class Frame:
@@ -18,7 +19,7 @@ class Frame:
     """
 
     standardised = False  # Otherwise sizes are all that is known of a coordinate's scale.
-    typical: Array | float = 0.0
+    typical: Array | float = 0.0  # those sizes
 
     def __init__(
         self,
@@ -26,52 +27,56 @@ class Frame:
         z: Array,
         ends: Sequence[tuple[float, float]],
     ) -> None:
-        self.z, self._log_likelihood = z, log_likelihood
+        self.z = z
+        self._log_likelihood = log_likelihood
         self._low, self._high = np.array(ends, float).T
         self.bounded = np.isfinite(self._low) | np.isfinite(self._high)
-        self.origin, self.unit = np.zeros((len(z), len(ends))), np.ones((len(z), len(ends)))
-        self.ceiling = np.full_like(self.unit, np.inf)
+        # Each of these is (samples, parameters).
+        self.origin = np.zeros((len(z), len(ends)))
+        self.unit = np.ones_like(self.origin)
+        self.ceiling = np.full_like(self.origin, np.inf)
 
     def _by_range(self, both: Array, above: Array, below: Array, neither: Array) -> Array:
-        low, high = np.isfinite(self._low), np.isfinite(self._high)
-        return np.where(low, np.where(high, both, above), np.where(high, below, neither))
+        """For each parameter, the argument that suits it: its range has both ends, lies above an
+        end, lies below one, or has neither."""
+        has_low = np.isfinite(self._low)
+        has_high = np.isfinite(self._high)
+        return np.where(
+            has_low, np.where(has_high, both, above), np.where(has_high, below, neither)
+        )
 
     def standard(self, u: Array) -> Array:
+        """The standardised parameters at the coordinates `u`."""
         if not self.bounded.any():
             return u
-        low, high = self._low, self._high
-        return self._by_range(low + (high - low) * expit(u), low + np.exp(u), high - np.exp(-u), u)
+        between = self._low + (self._high - self._low) * expit(u)
+        return self._by_range(between, self._low + np.exp(u), self._high - np.exp(-u), u)
 
     def coordinates(self, theta: Array) -> Array:
-        """Of the standardised parameters. An end of a range becomes a point next to it."""
-        low, high = self._low, self._high
-        u = self._by_range(
-            logit((theta - low) / (high - low)), np.log(theta - low), -np.log(high - theta), theta
-        )
-        return np.where(np.isinf(u), 30 * np.sign(u), u)
+        """Those of standardised parameters. An end of a range becomes a point next to it."""
+        between = logit((theta - self._low) / (self._high - self._low))
+        u = self._by_range(between, np.log(theta - self._low), -np.log(self._high - theta), theta)
+        return np.where(np.isinf(u), _NEXT_TO_END * np.sign(u), u)
 
-    def natural(self, u: Array, rows: Array | slice = slice(None)) -> Array:
-        return self.origin[rows] + self.unit[rows] * self.standard(u)
+    def natural(self, u: Array) -> Array:
+        """The parameters on the data's own scale, from (samples, parameters) of coordinates."""
+        return self.origin + self.unit * self.standard(u)
 
     def slope(self, u: Array) -> Array:
-        width = self._high - self._low
-        return self.unit * self._by_range(
-            width * expit(u) * expit(-u), np.exp(u), np.exp(-u), np.ones_like(u)
-        )
+        """The derivative of `natural`."""
+        between = (self._high - self._low) * expit(u) * expit(-u)
+        return self.unit * self._by_range(between, np.exp(u), np.exp(-u), np.ones_like(u))
 
     def heights(self, u: Array, which: Array) -> Array:
-        """An `Objective`."""
-        out, theta = np.empty(u.shape[:2]), self.standard(np.minimum(u, self.ceiling[which, None]))
-        step = max(1, _CALL_SIZE // (u.shape[1] * self.z[0].size))
-        for first in range(0, len(which), step):
-            some = slice(first, first + step)
-            out[some] = self._log_likelihood(theta[some], self.z[which[some]])
-        return np.where(np.isfinite(out), out, -np.inf)
+        """The log-likelihood, as an `Objective` of `newton.py`."""
+        theta = self.standard(np.minimum(u, self.ceiling[which, None]))
+        heights = np.empty(u.shape[:2])
+        samples_per_call = max(1, _CALL_SIZE // (u.shape[1] * self.z[0].size))
+        for call in slices(0, len(which), samples_per_call):
+            heights[call] = self._log_likelihood(theta[call], self.z[which[call]])
+        return np.where(np.isfinite(heights), heights, -np.inf)
 
     def steps(self, u: Array) -> Array:
-        """For a search without derivatives to start with."""
-        return np.where(
-            self.bounded | (u == 0) | self.standardised,
-            0.3,
-            0.1 * np.maximum(np.abs(u), self.typical),
-        )
+        """Step lengths for a search without derivatives to start with."""
+        has_unit_scale = self.bounded | (u == 0) | self.standardised
+        return np.where(has_unit_scale, 0.3, 0.1 * np.maximum(np.abs(u), self.typical))

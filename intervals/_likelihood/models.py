@@ -4,6 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,14 +17,18 @@ from intervals._likelihood.newton import Peak, among, maximise
 from intervals._likelihood.profile import profile_limit
 from intervals._likelihood.search import best_peak, past_kinks, search
 from intervals._likelihood.simplex import Summit
-from intervals._limits import Limits, Note
+from intervals._limits import LOWER, UPPER, Limits, Note
+
+# A shape that may run to infinity is held below a million, or a thousand times its start.
+_CEILING = np.log(1e6)
+_HEADROOM = np.log(1e3)
 
 
 class _Solved(NamedTuple):
-    fit: Maxima
+    maxima: Maxima
     frame: Frame
     top: Summit
-    ends: Array
+    ends: Array  # as in a `Finding`
 
 
 @contextmanager
@@ -33,7 +38,12 @@ def quietly() -> Iterator[None]:
 
 
 class Model(ABC):
-    _given: Any  # the user's start, if any
+    """`parameters` are all of them, and `names` those that are free.
+
+    A subclass gives the log-likelihood, and may improve on the frame and the starts.
+    """
+
+    _given: Array | None  # the user's start
 
     def __init__(self, name: str, parameters: list[str], fixed: Any) -> None:
         if not isinstance(fixed, Mapping):
@@ -44,7 +54,8 @@ class Model(ABC):
                 raise ValueError(f"fixed names {shown(key)}, no parameter of '{name}'. {hint}")
             if not is_number(value):
                 raise ValueError(f"fixed['{key}'] must be a number, not {shown(value)}")
-        self.name, self.parameters = name, parameters
+        self.name = name
+        self.parameters = parameters
         self.fixed = {key: float(value) for key, value in fixed.items()}
         self.names = tuple(key for key in parameters if key not in fixed)
         self.ends = [(-np.inf, np.inf)] * len(self.names)  # of each free parameter's range
@@ -56,106 +67,118 @@ class Model(ABC):
         """(samples, points, free parameters) and (samples, n) give (samples, points)."""
 
     def _frame(self, x: Array) -> Frame:
+        assert self._given is not None
         frame = Frame(self.log_likelihood, x, self.ends)
         frame.typical = np.where(self._given == 0, 1, np.abs(self._given))
         return frame
 
     def _starts(self, frame: Frame, rows: Array) -> Array:
         """(rows, starts, parameters), as coordinates."""
+        assert self._given is not None
         return frame.coordinates((self._given - frame.origin[rows]) / frame.unit[rows])[:, None]
 
     def _every_start(self, frame: Frame, rows: Array) -> Array:
+        """Starts for a likelihood that may have many maxima."""
         return self._starts(frame, rows)
 
     def _more_starts(self, frame: Frame, rows: Array) -> Array | None:
+        """Starts for the samples whose first ones led to no regular maximum."""
         return None
 
-    def _foresee(self, x: Array, frame: Frame, fit: Maxima) -> None:  # noqa: B027
+    def _foresee(self, x: Array, frame: Frame, maxima: Maxima) -> None:  # noqa: B027
         """Give a status to the samples that need no search."""
 
-    def _keep_support(self, x: Array, fit: Maxima, rows: Array) -> None:  # noqa: B027
+    def _keep_support(self, x: Array, maxima: Maxima, rows: Array) -> None:  # noqa: B027
         """Undo what rounding does to an estimate on an edge."""
 
     def fit(self, x: Array, near: Maxima | None = None) -> Maxima:
         """Fit each sample; `near` holds the fits of similar samples to start from."""
         with quietly():
-            return self._solve(x, near).fit
+            return self._solve(x, near).maxima
 
-    def _solve(self, x: Array, near: Maxima | None = None) -> _Solved:
-        frame, size = self._frame(x), len(self.names)
-        fit = Maxima.blank(len(x), size)
-        self._foresee(x, frame, fit)
-        todo = fit.status == Status.ADRIFT
-        start = np.full((len(x), size), np.nan)
+    def _solve(self, x: Array, near: Maxima | None) -> _Solved:
+        frame = self._frame(x)
+        maxima = Maxima.blank(len(x), len(self.names))
+        self._foresee(x, frame, maxima)
+        todo = maxima.status == Status.ADRIFT
+        peak = self._climb(frame, todo, near)
+        peak.regular[~todo] = True  # which spares them the search
+
+        placing = np.isin(self.names, ["loc", "scale"]) & frame.standardised
+        top, status, ends = search(frame, peak, placing, partial(self._more_starts, frame))
+        kinked = np.flatnonzero(status == Status.KINK)
+        if kinked.size and len(self.names) > 2:
+            past_kinks(frame, top, kinked, self._every_start(frame, kinked))
+
+        maxima.status[todo] = status[todo]
+        estimated = todo & (status < Status.UNBOUNDED)
+        maxima.theta[estimated] = frame.natural(top.point)[estimated]
+        at_ends = np.where(ends, ends * np.inf, top.point)
+        maxima.estimate[estimated] = frame.natural(at_ends)[estimated]
+        on_edge = np.flatnonzero(maxima.status == Status.EDGE)
+        if on_edge.size:
+            self._keep_support(x, maxima, on_edge)
+        regular = maxima.status == Status.REGULAR
+        errors = np.linalg.norm(top.basis, axis=2) * frame.slope(top.point)
+        maxima.error[regular] = errors[regular]
+        return _Solved(maxima, frame, top, ends)
+
+    def _climb(self, frame: Frame, todo: Array, near: Maxima | None) -> Peak:
+        """From the `near` maxima where those are regular, and else from the model's own starts."""
+        count, size = frame.origin.shape
+        start = np.full((count, size), np.nan)
         if near is not None:
             start = frame.coordinates((near.theta - frame.origin) / frame.unit)
             start[~todo | (near.status != Status.REGULAR)] = np.nan
-        peak = Peak(
-            start,
-            np.full(len(x), -np.inf),
-            np.full((len(x), size, size), np.nan),
-            np.zeros(len(x), bool),
-        )
-        if (rows := np.flatnonzero(~np.isnan(start[:, 0]))).size:
-            self._cap(frame, rows, start[rows])
+        no_basis = np.full((count, size, size), np.nan)
+        peak = Peak(start, np.full(count, -np.inf), no_basis, np.zeros(count, bool))
+        rows = np.flatnonzero(~np.isnan(start[:, 0]))
+        if rows.size:
+            self._set_ceilings(frame, rows, start[rows])
             overwrite(peak, rows, maximise(among(frame.heights, rows), start[rows]))
-        if (rows := np.flatnonzero(todo & ~peak.regular)).size:
+        rows = np.flatnonzero(todo & ~peak.regular)
+        if rows.size:
             starts = self._starts(frame, rows)
-            self._cap(frame, rows, starts[:, 0])
+            self._set_ceilings(frame, rows, starts[:, 0])
             overwrite(peak, rows, best_peak(frame, rows, starts))
+        return peak
 
-        peak.regular[~todo] = True  # which spares them the search
-        placed = np.isin(self.names, ["loc", "scale"]) & frame.standardised
-        top, status, ends = search(frame, peak, placed, lambda rows: self._more_starts(frame, rows))
-        if (rows := np.flatnonzero(status == Status.KINK)).size and size > 2:
-            past_kinks(frame, top, rows, self._every_start(frame, rows))
-        fit.status[todo], found = status[todo], todo & (status < Status.UNBOUNDED)
-        fit.theta[found] = frame.natural(top.point)[found]
-        fit.estimate[found] = frame.natural(np.where(ends, ends * np.inf, top.point))[found]
-        if (rows := np.flatnonzero(fit.status == Status.EDGE)).size:
-            self._keep_support(x, fit, rows)
-        regular = fit.status == Status.REGULAR
-        fit.error[regular] = (np.linalg.norm(top.basis, axis=2) * frame.slope(top.point))[regular]
-        return _Solved(fit, frame, top, ends)
+    def _set_ceilings(self, frame: Frame, rows: Array, start: Array) -> None:
+        open_above = np.array([low > -np.inf and high == np.inf for low, high in self.ends])
+        capped = open_above & (np.array(self.names) != "scale")
+        frame.ceiling[rows] = np.where(capped, np.fmax(_CEILING, start + _HEADROOM), np.inf)
 
-    def _cap(self, frame: Frame, rows: Array, start: Array) -> None:
-        """Set the ceilings of the shapes that may run to infinity."""
-        shapes = [low > -np.inf and high == np.inf for low, high in self.ends]
-        capped = np.array(shapes) & (np.array(self.names) != "scale")
-        frame.ceiling[rows] = np.where(capped, np.fmax(np.log(1e6), start + np.log(1e3)), np.inf)
-
-    def profile(self, x: Array, fit: Maxima, parameter: int, drop: float) -> Limits:
+    def profile(self, x: Array, maxima: Maxima, parameter: int, drop: float) -> Limits:
+        """Where the profile of the free parameter with that index has fallen by `drop`."""
         with quietly():
-            fit, frame, top, ends = self._solve(x, fit)
-            found, spiked = [], np.zeros(len(x), bool)
-            for side in (-1, 1):
-                usable = fit.status <= Status.KINK
-                todo = np.flatnonzero(usable & (ends[:, parameter] != side))
-                limit, spike = profile_limit(frame, top, todo, parameter, drop, side)
-                limit[usable & (ends[:, parameter] == side)], spiked = side * np.inf, spiked | spike
-                found.append(
-                    frame.natural(np.repeat(limit[:, None], len(self.names), 1))[:, parameter]
-                )
-        lost = usable & np.isnan(found).any(axis=0)
-        own, width = fit.estimate[:, parameter], frame.unit[:, parameter]
-        wall = (np.abs(found - own).min(axis=0) < 1e-8 * width) & ~ends.any(axis=1)
+            solved = self._solve(x, maxima)
+            low, spiked_below = _limit(solved, parameter, drop, LOWER)
+            high, spiked_above = _limit(solved, parameter, drop, UPPER)
+        maxima, frame, _, ends = solved
+        spiked = spiked_below | spiked_above
+        lost = (maxima.status <= Status.KINK) & (np.isnan(low) | np.isnan(high))
+        estimate = maxima.estimate[:, parameter]
+        nearest = np.minimum(np.abs(low - estimate), np.abs(high - estimate))
+        at_wall = (nearest < 1e-8 * frame.unit[:, parameter]) & ~ends.any(axis=1)
         text = "the parameter bounds the support, where χ² is no guide: this covers too little"
         notes = (
+            *maxima.failures,
             SPIKED.note(spiked),
             LOST.note(lost & ~spiked),
-            Note(wall & frame.standardised, text),
+            Note(at_wall & frame.standardised, text),
         )
-        return Limits(found[0], found[1], (*fit.failures, *notes))
+        return Limits(low, high, notes)
 
     def _all_parameters(self, theta: Array) -> dict[str, Any]:
+        """By name, from an array whose last axis runs over the free ones."""
         return {**dict(zip(self.names, np.moveaxis(theta, -1, 0), strict=True)), **self.fixed}
 
-    def _start(self, start: Any) -> Array:
+    def _checked_start(self, start: Any) -> Array:
         """`start` as an array over the free parameters."""
         values = start
         if isinstance(start, Mapping):
-            known = set(self.names) <= set(start) <= set(self.parameters)
-            values = [start[name] for name in self.names] if known else []
+            fits = set(self.names) <= set(start) <= set(self.parameters)
+            values = [start[name] for name in self.names] if fits else []
         array = np.atleast_1d(numbers_in("start", values)).astype(float)
         if array.shape == (len(self.parameters),) and self.fixed:
             array = array[[name in self.names for name in self.parameters]]
@@ -166,7 +189,21 @@ class Model(ABC):
         return array
 
 
+def _limit(solved: _Solved, parameter: int, drop: float, side: int) -> tuple[Array, Array]:
+    """As `profile_limit`, for all samples, and on the data's own scale."""
+    maxima, frame, top, ends = solved
+    has_profile = maxima.status <= Status.KINK
+    at_end = ends[:, parameter] == side
+    todo = np.flatnonzero(has_profile & ~at_end)
+    coordinate, spiked = profile_limit(frame, top, todo, parameter, drop, side)
+    coordinate[has_profile & at_end] = side * np.inf
+    as_point = np.broadcast_to(coordinate[:, None], top.point.shape)
+    return frame.natural(as_point)[:, parameter], spiked
+
+
 class UserModel(Model):
+    """A user's `function(theta, x)`."""
+
     def __init__(self, function: Callable[..., Any], start: Any, fixed: Any = None) -> None:
         name = getattr(function, "__name__", "loglik")
         if start is None:
@@ -179,19 +216,22 @@ class UserModel(Model):
         if not parameters:
             raise ValueError(f"start must give at least one number, not {shown(start)}")
         super().__init__(name, parameters, fixed)
-        self._function, self._given = function, self._start(start)
+        self._function = function
+        self._given = self._checked_start(start)
 
     def log_likelihood(self, theta: Array, x: Array) -> Array:
+        assert self._given is not None
         by_name = self._all_parameters(theta)
         whole = np.stack(np.broadcast_arrays(*(by_name[name] for name in self.parameters)), axis=-1)
-        out = np.empty(theta.shape[:2])
-        for b, k in np.ndindex(out.shape):
+        heights = np.empty(theta.shape[:2])
+        for sample, point in np.ndindex(heights.shape):
             try:
                 # Terms for each observation may be returned in place of their sum.
-                out[b, k] = np.sum(self._function(whole[b, k].copy(), x[b].copy()))
+                terms = self._function(whole[sample, point].copy(), x[sample].copy())
+                heights[sample, point] = np.sum(terms)
             except (ValueError, ArithmeticError):
                 # Such as math.log(-1): outside the parameter's range, unless this is the start.
-                if np.array_equal(theta[b, k], self._given):
+                if np.array_equal(theta[sample, point], self._given):
                     raise
-                out[b, k] = np.nan
-        return out
+                heights[sample, point] = np.nan
+        return heights

@@ -18,10 +18,13 @@ from _covlab.arrays import Array
 # (points (problems, k, parameters), which problems) -> (problems, k); -inf outside the range
 Objective = Callable[[Array, Array], Array]
 
-_STEP = 0.01  # of the differences, in standard errors
-_FRACTIONS = np.array([1, 0.3, 0.05, 0.004])
-_FINEST = 1.5e-4
+# The spacing of the differences, in standard errors: the usual one, and two refinements below it.
+_SPACING = 0.01
+_REFINEMENT = 8
+_FINEST = 3e-4  # A spacing below this is refined no more: rounding would swamp the differences.
+_FRACTIONS = np.array([1, 0.3, 0.05, 0.004])  # of Newton's step, which are tried together
 _MOST_RETREATS = 6
+_SMOOTH = 0.1  # the most by which two spacings disagree on a curvature that is one
 
 
 class Peak(NamedTuple):
@@ -30,123 +33,167 @@ class Peak(NamedTuple):
     basis: Array  # at a regular maximum, basis @ basis.T is the inverse of minus the Hessian
     regular: Array  # the gradient vanishes there, and the curvature is smooth and negative
 
+    def of(self, problems: Array) -> "Peak":
+        return Peak(*(field[problems] for field in self))
 
-def axis_basis(objective: Objective, theta: Array, height: Array) -> Array:
+
+def among(objective: Objective, rows: Array) -> Objective:
+    """The objective of these problems alone."""
+    return lambda points, which: objective(points, rows[which])
+
+
+def maximise(objective: Objective, start: Array, most_steps: int = 60) -> Peak:
+    """Climb from `start`, (problems, parameters). Problems stop one by one."""
+    problems, size = start.shape
+    height = objective(start[:, None].copy(), np.arange(problems))[:, 0]
+    if size == 0:
+        return Peak(start.copy(), height, np.empty((problems, 0, 0)), np.isfinite(height))
+    climb = _Climb(objective, start, height)
+    for _ in range(most_steps):
+        if not climb.active.any():
+            break
+        climb.step()
+    return climb.peak
+
+
+def _axis_basis(objective: Objective, point: Array, height: Array) -> Array:
     """For each parameter, a distance over which the log-likelihood bends by about one half."""
-    problems, size = theta.shape
-    step = np.where(theta == 0, 1e-3, 1e-3 * np.abs(theta))
-    ceiling = np.full_like(step, np.inf)
+    size = point.shape[1]
+    step = np.where(point == 0, 1e-3, 1e-3 * np.abs(point))
+    too_long = np.full_like(step, np.inf)  # a step that leaves the range
     todo = np.flatnonzero(np.isfinite(height))
     for _ in range(40):
         if not todo.size:
             break
-        now = step[todo]
-        moves = now[:, :, None] * np.eye(size)
-        values = objective(theta[todo, None] + np.concatenate([moves, -moves], axis=1), todo)
+        tried = step[todo]
+        moves = tried[:, :, None] * np.eye(size)
+        values = objective(point[todo, None] + np.concatenate([moves, -moves], axis=1), todo)
         bend = np.abs(2 * height[todo, None] - values[:, :size] - values[:, size:])
         outside = ~np.isfinite(bend)
-        ceiling[todo] = np.where(outside, now, ceiling[todo])
-        factor = np.where(outside, 1e-2, np.clip(_STEP / np.sqrt(bend), 1e-3, 1e3))
-        step[todo] = np.minimum(now * factor, ceiling[todo] / 4)
-        settled = ~outside & (step[todo] < 30 * now) & (step[todo] > now / 30)
+        too_long[todo] = np.where(outside, tried, too_long[todo])
+        factor = np.where(outside, 1e-2, np.clip(_SPACING / np.sqrt(bend), 1e-3, 1e3))
+        step[todo] = np.minimum(tried * factor, too_long[todo] / 4)
+        settled = ~outside & (step[todo] < 30 * tried) & (step[todo] > tried / 30)
         todo = todo[~settled.all(axis=1)]
-    return (step / _STEP)[:, :, None] * np.eye(size)
+    return (step / _SPACING)[:, :, None] * np.eye(size)
 
 
 @cache
-def _stencil(size: int) -> tuple[Array, list[tuple[int, int]]]:
-    pairs = list(combinations(range(size), 2))
-    eye = np.eye(size)
-    directions = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
-    return np.concatenate([m * directions for m in (1, -1, 2, -2)]), pairs
+def _stencil(size: int) -> Array:
+    """The axes and the diagonals between them, each at 1, -1, 2 and -2 spacings."""
+    axes = np.eye(size)
+    diagonals = [axes[i] + axes[j] for i, j in combinations(range(size), 2)]
+    directions = np.array([*axes, *diagonals])
+    return np.concatenate([multiple * directions for multiple in (1, -1, 2, -2)])
 
 
-def _derivatives(values: Array, size: int, step: Array) -> tuple[Array, Array, Array]:
-    """Gradient and minus the Hessian, to fourth order, and how much two step sizes disagree."""
-    up, down, far_up, far_down = np.split(values, 4, axis=1)
-    slope = (8 * (up - down) - (far_up - far_down))[:, :size] / (12 * step)
-    near, far = -(up + down) / step**2, -(far_up + far_down) / (2 * step) ** 2
+def _derivatives(rises: Array, size: int, spacing: Array) -> tuple[Array, Array, Array]:
+    """From the rises over the stencil: the gradient and minus the Hessian, to fourth order, and
+    the roughness, which is by how much the two spacings disagree."""
+    up, down, far_up, far_down = np.split(rises, 4, axis=1)
+    slope = (8 * (up - down) - (far_up - far_down))[:, :size] / (12 * spacing)
+    near = -(up + down) / spacing**2
+    far = -(far_up + far_down) / (2 * spacing) ** 2
     bend = (4 * near - far) / 3
     curvature = bend[:, :size, None] * np.eye(size)
-    for p, (i, j) in enumerate(_stencil(size)[1], start=size):
-        curvature[:, i, j] = curvature[:, j, i] = (bend[:, p] - bend[:, i] - bend[:, j]) / 2
-    return slope, curvature, np.abs(near - far).max(axis=1) / np.abs(near).max(axis=1)
+    for diagonal, (i, j) in enumerate(combinations(range(size), 2), start=size):
+        curvature[:, i, j] = curvature[:, j, i] = (bend[:, diagonal] - bend[:, i] - bend[:, j]) / 2
+    roughness = np.abs(near - far).max(axis=1) / np.abs(near).max(axis=1)
+    return slope, curvature, roughness
 
 
-def maximise(
-    objective: Objective, start: Array, basis: Array | None = None, most_steps: int = 60
-) -> Peak:
-    """Climb from `start`, (problems, parameters). Problems stop one by one."""
-    theta, (problems, size) = start.copy(), start.shape
-    height = objective(theta[:, None], np.arange(problems))[:, 0]
-    active, regular = np.isfinite(height), np.zeros(problems, bool)
-    if size == 0:
-        return Peak(theta, height, np.empty((problems, 0, 0)), active)
-    basis = axis_basis(objective, theta, height) if basis is None else basis.copy()
-    (retreats, trusted), spacing = np.zeros((2, problems), int), np.full(problems, _STEP)
+class _Step(NamedTuple):
+    """Newton's step for some problems."""
 
-    for _ in range(most_steps):
-        todo = np.flatnonzero(active)
+    move: Array
+    length: Array  # in standard errors
+    roughness: Array
+    well_scaled: Array  # The basis fitted the curvature.
+
+
+class _Climb:
+    """`todo` lists the problems that a method works on."""
+
+    def __init__(self, objective: Objective, start: Array, height: Array) -> None:
+        self._objective = objective
+        self._size = start.shape[1]
+        basis = _axis_basis(objective, start, height)
+        self.peak = Peak(start.copy(), height, basis, np.zeros(len(start), bool))
+        self.active = np.isfinite(height)
+        self._spacing = np.full(len(start), _SPACING)
+        self._retreats = np.zeros(len(start), int)
+        self._trusted_steps = np.zeros(len(start), int)
+
+    def step(self) -> None:
+        todo, rises = self._survey(np.flatnonzero(self.active))
         if not todo.size:
-            break
-        points = (
-            theta[todo, None] + _stencil(size)[0] @ (basis[todo] * spacing[todo, None, None]).mT
-        )
-        values = objective(points, todo) - height[todo, None]
-        outside = ~np.isfinite(values).all(axis=1)
-        retreats[todo[outside]] += 1
-        coarse = spacing[todo] > 2 * _FINEST
-        spacing[todo[outside & coarse]] /= 8
-        basis[todo[outside & ~coarse]] /= 8
-        active[todo[retreats[todo] > _MOST_RETREATS]] = False
-        todo = todo[~outside]
-        if not todo.size:
-            continue
-
-        slope, curvature, roughness = _derivatives(values[~outside], size, spacing[todo, None])
-        bends, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
-        scaled = (bends.min(axis=1) > 0.05) & (bends.max(axis=1) < 20)
-        stretch = np.maximum(np.abs(bends), 1e-3) ** -0.5
-        basis[todo] = (basis[todo] @ axes) * stretch[:, None]
-        step = np.einsum("bij,bi->bj", axes, slope) * stretch
-        length = np.linalg.norm(step, axis=1)
-        move = np.einsum("bij,bj->bi", basis[todo], step)
-
+            return
+        step = self._newton(todo, rises)
         # So near the top, rounding hides the gain, and a step is taken on trust. The curvature
         # along a bent ridge is right only at the very top.
-        close = scaled & (length < 1e-3) & (roughness < 0.1)
-        trusted[todo[close]] += 1
-        arrived = close & ((length < 1e-8) | (trusted[todo] > 2))
+        close = step.well_scaled & (step.length < 1e-3) & (step.roughness < _SMOOTH)
+        self._trusted_steps[todo[close]] += 1
+        arrived = close & ((step.length < 1e-8) | (self._trusted_steps[todo] > 2))
         stuck = np.zeros(todo.size, bool)
-        if not arrived.all():
-            climbing = todo[~arrived]
-            trials = theta[climbing, None] + _FRACTIONS[:, None] * move[~arrived, None]
-            heights = objective(trials, climbing)
-            best, top = heights.argmax(axis=1), heights.max(axis=1)
-            sure = close[~arrived] & np.isfinite(heights[:, 0])
-            best[sure], top[sure] = 0, heights[sure, 0]
-            better = sure | (top > height[climbing])
-            theta[climbing[better]] = trials[better, best[better]]
-            height[climbing[better]] = top[better]
-            stuck[~arrived] = ~better
-            spacing[climbing[better & (length[~arrived] > 1)]] = _STEP
-        # Step sizes that disagree call for finer ones; at a kink they go on disagreeing.
-        refine = (arrived | stuck) & (
-            spacing[todo] > np.where(roughness > 0.03, 2 * _FINEST, 0.9 * _STEP)
-        )
-        refine &= roughness > 3e-3
-        spacing[todo[refine]] /= 8
-        smooth = ~refine & (roughness < 0.1)
-        theta[todo[arrived & smooth]] += move[arrived & smooth]
-        # Rounding can hide the last, tiny gain.
-        regular[todo] = smooth & (arrived | (stuck & scaled & (length < 1e-2)))
+        going = ~arrived
+        if going.any():
+            stuck[going] = ~self._advance(todo[going], step.move[going], close[going])
+            self._spacing[todo[going & ~stuck & (step.length > 1)]] = _SPACING
+        self._conclude(todo, step, arrived, stuck)
+
+    def _survey(self, todo: Array) -> tuple[Array, Array]:
+        """The problems whose stencil lies within the range, and its rises. The others shrink it."""
+        peak = self.peak
+        spans = peak.basis[todo] * self._spacing[todo, None, None]
+        points = peak.point[todo, None] + _stencil(self._size) @ spans.mT
+        rises = self._objective(points, todo) - peak.height[todo, None]
+        outside = ~np.isfinite(rises).all(axis=1)
+        coarse = self._spacing[todo] > _FINEST
+        self._spacing[todo[outside & coarse]] /= _REFINEMENT
+        peak.basis[todo[outside & ~coarse]] /= _REFINEMENT
+        self._retreats[todo[outside]] += 1
+        self.active[todo[self._retreats[todo] > _MOST_RETREATS]] = False
+        return todo[~outside], rises[~outside]
+
+    def _newton(self, todo: Array, rises: Array) -> _Step:
+        """Also turns and stretches the basis to fit the curvature."""
+        basis = self.peak.basis
+        slope, curvature, roughness = _derivatives(rises, self._size, self._spacing[todo, None])
+        bends, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
+        well_scaled = (bends.min(axis=1) > 0.05) & (bends.max(axis=1) < 20)
+        stretch = np.maximum(np.abs(bends), 1e-3) ** -0.5
+        basis[todo] = (basis[todo] @ axes) * stretch[:, None]
+        in_basis = np.einsum("bij,bi->bj", axes, slope) * stretch
+        move = np.einsum("bij,bj->bi", basis[todo], in_basis)
+        return _Step(move, np.linalg.norm(in_basis, axis=1), roughness, well_scaled)
+
+    def _advance(self, todo: Array, move: Array, trusted: Array) -> Array:
+        """Take the best fraction of each move, or a trusted one whole. Returns which moved."""
+        peak = self.peak
+        trials = peak.point[todo, None] + _FRACTIONS[:, None] * move[:, None]
+        heights = self._objective(trials, todo)
+        whole = trusted & np.isfinite(heights[:, 0])
+        best = np.where(whole, 0, heights.argmax(axis=1))
+        reached = heights[np.arange(todo.size), best]
+        moved = whole | (reached > peak.height[todo])
+        peak.point[todo[moved]] = trials[moved, best[moved]]
+        peak.height[todo[moved]] = reached[moved]
+        return moved
+
+    def _conclude(self, todo: Array, step: _Step, arrived: Array, stuck: Array) -> None:
+        """A problem that has halted is at a regular maximum, or looks closer, or retreats."""
+        halted = arrived | stuck
+        # Spacings that disagree call for finer ones; at a kink they go on disagreeing.
+        finest_worth_it = np.where(step.roughness > 0.03, _FINEST, 0.9 * _SPACING)
+        refine = halted & (step.roughness > 3e-3) & (self._spacing[todo] > finest_worth_it)
+        self._spacing[todo[refine]] /= _REFINEMENT
+        smooth = ~refine & (step.roughness < _SMOOTH)
+        self.peak.point[todo[arrived & smooth]] += step.move[arrived & smooth]
+        gain_is_hidden = stuck & step.well_scaled & (step.length < 1e-2)  # by rounding
+        regular = smooth & (arrived | gain_is_hidden)
+        self.peak.regular[todo] = regular
         # A step that fails at every length was too bold for its basis.
-        failed = (arrived | stuck) & ~refine & ~regular[todo]
-        retreats[todo[failed]] += np.where(smooth[failed], 1, 3)
-        basis[todo[failed & scaled]] /= 4
-        active[todo] &= ~regular[todo] & (retreats[todo] <= _MOST_RETREATS)
-    return Peak(theta, height, basis, regular)
-
-
-def among(objective: Objective, rows: Array) -> Objective:
-    return lambda points, which: objective(points, rows[which])
+        failed = halted & ~refine & ~regular
+        self._retreats[todo[failed]] += np.where(smooth[failed], 1, 3)
+        self.peak.basis[todo[failed & step.well_scaled]] /= 4
+        self.active[todo] &= ~regular & (self._retreats[todo] <= _MOST_RETREATS)

@@ -1,17 +1,24 @@
-"""Limits of the profile likelihood: one parameter moves, and the others follow their maximum."""
+"""Limits of the profile likelihood: one parameter moves, and the others follow their maximum.
+
+The search keeps, for each sample, a point inside the interval and one outside. Distances are in
+standard errors. A point's `miss` is the signed root of the profile's fall, less that at the limit:
+it is nearly straight in the distance, so secants find its zero quickly.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array
 from intervals._likelihood.frame import Frame
-from intervals._likelihood.newton import among, maximise
+from intervals._likelihood.newton import Objective, among, maximise
 from intervals._likelihood.simplex import Summit, summit
 
 _MOST_STEPS = 200
 _FAR = 1e12  # standard errors; a profile that has not fallen by there never does
 _STRIDE = 1.5  # the longest step outwards in a logarithm or a logit
+_INLAND = 3  # Within this of 0, a logarithm or a logit is far from the ends of its range.
 
 
 def profile_limit(
@@ -22,106 +29,180 @@ def profile_limit(
     That is the bound of the parameter's range if the profile stays higher up to it, and NaN if the
     maximum over the other parameters is not found. Also returns where that has no bound.
     """
-    goal, covariance = math.sqrt(2 * drop), top.basis @ top.basis.mT
-    error = np.where(
-        top.regular,
-        np.sqrt(covariance[:, parameter, parameter]),
-        frame.steps(top.point)[:, parameter],
-    )
-    follow = (
-        np.where(top.regular[:, None], np.delete(covariance[:, parameter], parameter, 1), 0)
-        / error[:, None]
-    )
-    centre, others = top.point[:, parameter], np.delete(top.point, parameter, axis=1)
-    stride = _STRIDE / error if frame.bounded[parameter] else np.full_like(error, np.inf)
-
-    # Distances are in standard errors, and the signed root of the fall is nearly the distance.
-    inner, outer = np.zeros_like(error), np.full_like(error, np.inf)
-    last_change = np.zeros_like(error)
-    last, last_miss, inner_miss = np.zeros_like(error), *np.full((2, len(error)), -goal)
-    distance, limit = np.minimum(goal, stride), np.full_like(error, np.nan)
-    # Of the outer point: its height is a true maximum; it is -inf; it has no bound.
-    known, walled, spiked = np.zeros((3, len(error)), bool)
-
+    search = _Search(frame, top, parameter, math.sqrt(2 * drop), side)
     for step in range(_MOST_STEPS):
         if not todo.size:
             break
-        now = distance[todo]
-        pinned = centre[todo] + side * now * error[todo]
+        # Later on, every third step halves the bracket, in case the secants creep.
+        todo = search.step(todo, use_secant=step < 8 or step % 3 > 0)
+    return search.limit, search.outer_spike & np.isnan(search.limit)
 
-        def heights(points: Array, which: Array, at: Array = pinned, rows: Array = todo) -> Array:
-            column = np.broadcast_to(at[which, None, None], (*points.shape[:2], 1))
-            parts = points[..., :parameter], column, points[..., parameter:]
-            return frame.heights(np.concatenate(parts, axis=-1), rows[which])
 
-        predicted = others[todo] + side * (now - inner[todo])[:, None] * follow[todo]
-        starts = np.stack([predicted, others[todo]], axis=1)
-        if not top.regular[todo].all():  # From far out on a plateau, no slope leads back.
-            inland = np.where(
-                np.delete(frame.bounded, parameter), np.clip(others[todo], -3, 3), others[todo]
-            )
-            starts = np.concatenate([starts, inland[:, None]], axis=1)
-        every, steps = (
-            np.arange(todo.size),
-            np.delete(frame.steps(top.point[todo]), parameter, axis=1),
+class _Probe(NamedTuple):
+    """The profile at one point of each sample of `todo`."""
+
+    distance: Array
+    pinned: Array  # the parameter's coordinate
+    others: Array  # theirs, at their maximum
+    miss: Array
+    inside: Array
+    sure: Array  # The height is that of a true maximum.
+    regular: Array
+    spike: Array
+
+
+class _Search:
+    """Its arrays have an entry for every sample. `todo` lists those that a method works on."""
+
+    def __init__(self, frame: Frame, top: Summit, parameter: int, goal: float, side: int) -> None:
+        self._frame = frame
+        self._top = top
+        self._parameter = parameter
+        self._goal = goal
+        self._side = side
+        self._is_other = np.arange(top.point.shape[1]) != parameter
+        self._centre = top.point[:, parameter]
+        count = len(self._centre)
+
+        covariance = (top.basis @ top.basis.mT)[:, parameter]
+        first_step = frame.steps(top.point)[:, parameter]
+        self._error = np.where(top.regular, np.sqrt(covariance[:, parameter]), first_step)
+        # How far the other parameters' maximum moves for each standard error of this one.
+        with_others = np.where(top.regular[:, None], covariance[:, self._is_other], 0)
+        self._follow = with_others / self._error[:, None]
+        self._stride = _STRIDE / self._error if frame.bounded[parameter] else np.full(count, np.inf)
+
+        self._inner = np.zeros(count)
+        self._inner_miss = np.full(count, -goal)
+        self._inner_others = top.point[:, self._is_other]
+        self._last_change = np.zeros(count)  # of the inner miss, over a long step
+        self._outer = np.full(count, np.inf)
+        self._outer_sure = np.zeros(count, bool)
+        self._outer_impossible = np.zeros(count, bool)  # Its height is -inf.
+        self.outer_spike = np.zeros(count, bool)
+        self._last = np.zeros(count)
+        self._last_miss = np.full(count, -goal)
+        self._next = np.minimum(goal, self._stride)
+        self.limit = np.full(count, np.nan)
+
+    def step(self, todo: Array, use_secant: bool) -> Array:
+        """Try the next point of each. Returns the samples that need more."""
+        probe = self._probe(todo)
+        endless = self._is_endless(todo, probe)
+        self._narrow(todo, probe)
+        self._choose_next(todo, probe, use_secant)
+
+        inner = self._inner[todo]
+        hit = probe.sure & (np.abs(probe.miss) < np.where(probe.regular, 1e-9, 1e-7))
+        is_wall = self._outer_sure[todo] | self._outer_impossible[todo]
+        tolerance = np.where(is_wall, 1e-11, 1e-4) * np.maximum(inner, 1e-2)
+        squeezed = self._outer[todo] - inner < tolerance
+        at_wall = self._centre[todo] + self._side * inner * self._error[todo]
+        at_wall[np.abs(at_wall) < 1e-9 * self._error[todo]] = 0
+        self.limit[todo] = np.select(
+            [hit, endless, squeezed & is_wall], [probe.pinned, self._side * np.inf, at_wall], np.nan
         )
-        start = starts[every, heights(starts, every).argmax(axis=1)]
-        found = summit(heights, maximise(heights, start, most_steps=40), steps)
-        miss = np.sqrt(2 * np.maximum(top.height[todo] - found.height, 0)) - goal
-        ceiling = np.delete(frame.ceiling[todo], parameter, axis=1)
-        point, pressed = np.minimum(found.point, ceiling), np.zeros(todo.size, bool)
-        capped = (point > ceiling - 1e-3).any(axis=1) & (miss > -1e-6)
-        if capped.any():  # The height must have levelled off below the ceiling.
-            lowered, own = np.arange(top.point.shape[1]) != parameter, among(heights, every[capped])
-            frame.ceiling[todo[capped]] -= lowered
-            lower = summit(own, maximise(own, point[capped], most_steps=0), steps[capped])
-            frame.ceiling[todo[capped]] += lowered
-            pressed[capped] = found.height[capped] - lower.height > 1e-3
-        inside, sure = (miss < 0) & ~found.spike, found.settled & ~found.spike & ~pressed
+        return todo[~(hit | squeezed | endless)]
 
-        # Far out and moving outwards, the profile is levelling off well above the cut.
-        gone = now - inner[todo] > np.minimum(0.9 * stride[todo], now / 2)
-        outwards = side * pinned > 3 if frame.bounded[parameter] else now > 10
-        change = np.abs(miss - inner_miss[todo])
-        levels = (change < np.minimum(0.02, -miss / 5)) & (
-            change <= np.maximum(0.5 * last_change[todo], 1e-6)
-        )
-        endless = inside & gone & outwards & (now * error[todo] > 4) & levels
-        endless |= inside & ((now > _FAR) | (pinned > frame.ceiling[todo, parameter]) & (side > 0))
-        last_change[todo[inside & gone]] = change[inside & gone]
+    def _probe(self, todo: Array) -> _Probe:
+        distance = self._next[todo]
+        pinned = self._centre[todo] + self._side * distance * self._error[todo]
+        objective = self._with_pinned(todo, pinned)
+        starts = self._starts(todo, distance)
+        every = np.arange(todo.size)
+        start = starts[every, objective(starts, every).argmax(axis=1)]
+        steps = self._frame.steps(self._top.point[todo])[:, self._is_other]
+        top = summit(objective, maximise(objective, start, most_steps=40), steps)
+        miss = np.sqrt(2 * np.maximum(self._top.height[todo] - top.height, 0)) - self._goal
 
-        ins, outs, moved = todo[inside], todo[~inside], (now - inner[todo])[inside, None]
-        follow[ins] = np.where(
-            moved > 1e-3, side * (point[inside] - others[ins]) / moved, follow[ins]
-        )
-        inner[ins], inner_miss[ins], others[ins] = now[inside], miss[inside], point[inside]
-        outer[ins[outer[ins] <= now[inside]]] = np.inf
-        outer[outs], known[outs] = now[~inside], sure[~inside]
-        walled[outs], spiked[outs] = np.isinf(miss[~inside]), found.spike[~inside]
+        ceiling = self._frame.ceiling[todo][:, self._is_other]
+        others = np.minimum(top.point, ceiling)
+        sure = top.settled & ~top.spike
+        capped = np.flatnonzero((others > ceiling - 1e-3).any(axis=1) & (miss > -1e-6))
+        if capped.size:  # The height must have levelled off below the ceiling.
+            self._frame.ceiling[todo[capped]] -= self._is_other
+            of_capped = among(objective, capped)
+            peak = maximise(of_capped, others[capped], most_steps=0)
+            lower = summit(of_capped, peak, steps[capped])
+            self._frame.ceiling[todo[capped]] += self._is_other
+            sure[capped] &= ~(top.height[capped] - lower.height > 1e-3)
+        inside = (miss < 0) & ~top.spike
+        return _Probe(distance, pinned, others, miss, inside, sure, top.regular, top.spike)
 
-        low, high = inner[todo], outer[todo]
-        secant = now - miss * (now - last[todo]) / (miss - last_miss[todo])
-        fallback = np.where(
-            np.isinf(high), np.minimum(4 * low, low + stride[todo]), (low + high) / 2
+    def _with_pinned(self, todo: Array, pinned: Array) -> Objective:
+        """The log-likelihood as a function of the other parameters."""
+
+        def objective(points: Array, which: Array) -> Array:
+            whole = np.empty((*points.shape[:2], len(self._is_other)))
+            whole[..., self._is_other] = points
+            whole[..., self._parameter] = pinned[which, None]
+            return self._frame.heights(whole, todo[which])
+
+        return objective
+
+    def _starts(self, todo: Array, distance: Array) -> Array:
+        """For the other parameters, as (todo, starts, parameters)."""
+        known = self._inner_others[todo]
+        onward = distance - self._inner[todo]
+        starts = [known + self._side * onward[:, None] * self._follow[todo], known]
+        if not self._top.regular[todo].all():  # From far out on a plateau, no slope leads back.
+            bounded = self._frame.bounded[self._is_other]
+            starts.append(np.where(bounded, np.clip(known, -_INLAND, _INLAND), known))
+        return np.stack(starts, axis=1)
+
+    def _is_endless(self, todo: Array, probe: _Probe) -> Array:
+        """Far out and moving outwards, the profile is levelling off well above the cut."""
+        onward = probe.distance - self._inner[todo]
+        went_far = probe.inside & (
+            onward > np.minimum(0.9 * self._stride[todo], probe.distance / 2)
         )
+        if self._frame.bounded[self._parameter]:
+            is_outlying = self._side * probe.pinned > _INLAND
+        else:
+            is_outlying = probe.distance > 10
+        is_outlying &= probe.distance * self._error[todo] > 4
+        change = np.abs(probe.miss - self._inner_miss[todo])
+        is_small = change < np.minimum(0.02, -probe.miss / 5)
+        is_dwindling = change <= np.maximum(0.5 * self._last_change[todo], 1e-6)
+        self._last_change[todo[went_far]] = change[went_far]
+
+        is_beyond = probe.distance > _FAR
+        if self._side > 0:
+            is_beyond |= probe.pinned > self._frame.ceiling[todo, self._parameter]
+        return (went_far & is_outlying & is_small & is_dwindling) | (probe.inside & is_beyond)
+
+    def _narrow(self, todo: Array, probe: _Probe) -> None:
+        """The probe becomes the inner point or the outer one."""
+        inside = probe.inside
+        rows = todo[inside]
+        onward = (probe.distance[inside] - self._inner[rows])[:, None]
+        observed = self._side * (probe.others[inside] - self._inner_others[rows]) / onward
+        self._follow[rows] = np.where(onward > 1e-3, observed, self._follow[rows])
+        self._inner[rows] = probe.distance[inside]
+        self._inner_miss[rows] = probe.miss[inside]
+        self._inner_others[rows] = probe.others[inside]
+        self._outer[rows[self._outer[rows] <= probe.distance[inside]]] = np.inf
+
+        rows = todo[~inside]
+        self._outer[rows] = probe.distance[~inside]
+        self._outer_sure[rows] = probe.sure[~inside]
+        self._outer_impossible[rows] = np.isinf(probe.miss[~inside])
+        self.outer_spike[rows] = probe.spike[~inside]
+
+    def _choose_next(self, todo: Array, probe: _Probe, use_secant: bool) -> None:
+        inner = self._inner[todo]
+        outer = self._outer[todo]
+        farthest = inner + self._stride[todo]
+        fallback = np.where(np.isinf(outer), np.minimum(4 * inner, farthest), (inner + outer) / 2)
         # A poor start can make a point look outside, so it is tried again from nearer by.
-        fallback = np.where(inside & ~known[todo] & np.isfinite(high), high, fallback)
-        usable = (low < secant) & (
-            secant < np.minimum(high, np.minimum(8 * now, low + stride[todo]))
-        )
-        distance[todo] = np.where(usable & ((step < 8) | (step % 3 > 0)), secant, fallback)
-        last[todo], last_miss[todo] = now, miss
+        try_again = probe.inside & ~self._outer_sure[todo] & np.isfinite(outer)
+        fallback = np.where(try_again, outer, fallback)
 
-        hit = sure & (np.abs(miss) < np.where(found.regular, 1e-9, 1e-7))
-        squeezed = high - low < np.where(known[todo] | walled[todo], 1e-11, 1e-4) * np.maximum(
-            low, 1e-2
+        run = probe.distance - self._last[todo]
+        secant = probe.distance - probe.miss * run / (probe.miss - self._last_miss[todo])
+        most = np.minimum(outer, np.minimum(8 * probe.distance, farthest))
+        self._next[todo] = np.where(
+            use_secant & (inner < secant) & (secant < most), secant, fallback
         )
-        at_bound = centre[todo] + side * low * error[todo]
-        at_bound[np.abs(at_bound) < 1e-9 * error[todo]] = 0
-        limit[todo] = np.select(
-            [hit, endless, squeezed & (known[todo] | walled[todo])],
-            [pinned, side * np.inf, at_bound],
-            np.nan,
-        )
-        todo = todo[~(hit | squeezed | endless)]
-    return limit, spiked & np.isnan(limit)
+        self._last[todo] = probe.distance
+        self._last_miss[todo] = probe.miss

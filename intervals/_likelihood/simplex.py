@@ -8,8 +8,10 @@ from _covlab.arrays import Array
 from intervals._likelihood.maxima import overwrite
 from intervals._likelihood.newton import Objective, Peak, among, maximise
 
-_MOVES = np.array([1, 2, 0.5, -0.5])  # reflect, expand, and contract outside or inside
-_ROUNDS = 4
+_REFLECT, _EXPAND, _CONTRACT_OUTSIDE, _CONTRACT_INSIDE = range(4)
+_MOVES = np.array([1, 2, 0.5, -0.5])  # of the worst corner, through the centre of the others
+_ROUNDS = 4  # of fresh searches, since a simplex can collapse short of the top
+_NO_GAIN = 1e-11
 
 
 class Summit(NamedTuple):
@@ -22,73 +24,92 @@ class Summit(NamedTuple):
     settled: Array  # a fresh search gains nothing
     spike: Array  # the height has no limit there
 
+    def of(self, problems: Array) -> "Summit":
+        return Summit(*(field[problems] for field in self))
 
-def _search(objective: Objective, start: Array, steps: Array) -> tuple[Array, Array]:
-    problems, size = start.shape
-    corners = start[:, None] + np.eye(size + 1, size, -1) * steps[:, None]
-    todo = np.arange(problems)
-    heights = objective(corners, todo)
-    for _ in range(150 * size):
-        order = np.argsort(-heights[todo], axis=1, kind="stable")
-        corners[todo] = np.take_along_axis(corners[todo], order[..., None], 1)
-        heights[todo] = np.take_along_axis(heights[todo], order, 1)
-        apart = np.abs((corners[todo, -1] - corners[todo, 0]) / steps[todo]).max(axis=1) > 1e-13
-        todo = todo[apart & (heights[todo, 0] - heights[todo, -1] > 1e-12)]
+
+def summit(objective: Objective, peak: Peak, steps: Array) -> Summit:
+    """Go on from where Newton's method ended, if that is no regular maximum.
+
+    The summit shares the peak's arrays. `steps`, (problems, parameters), spans the first simplex.
+    """
+    top = Summit(*peak, settled=peak.regular.copy(), spike=np.zeros(len(steps), bool))
+    irregular = np.flatnonzero(~peak.regular & np.isfinite(peak.height))
+    if not irregular.size:
+        return top
+    todo = irregular
+    for attempt in range(_ROUNDS):
+        smaller = steps[todo] * (-0.3) ** attempt  # and turned round
+        point, height = _search(among(objective, todo), top.point[todo], smaller)
+        gain = height - top.height[todo]
+        moved = gain > _NO_GAIN  # An exact start stays exact.
+        top.point[todo[moved]] = point[moved]
+        top.height[todo[moved]] = height[moved]
+        top.settled[todo] = gain < (1e-6 if attempt else _NO_GAIN)
+        todo = todo[~top.settled[todo]]
         if not todo.size:
             break
-        centre, now = corners[todo, :-1].mean(axis=1), heights[todo]
-        trials = centre[:, None] + _MOVES[:, None] * (centre - corners[todo, -1])[:, None]
-        found = objective(trials, todo)
-        mirror = found[:, 0]
-        tests = [
-            (mirror > now[:, 0]) & (found[:, 1] > mirror),
-            mirror > now[:, -2],
-            mirror > now[:, -1],
-        ]
-        move = np.select(tests, [1, 0, 2], 3)
-        height = found[np.arange(todo.size), move]
-        taken = (move < 2) | ((height >= mirror) & (height > now[:, -1]))
-        corners[todo[taken], -1], heights[todo[taken], -1] = (
-            trials[taken, move[taken]],
-            height[taken],
-        )
-        if (rest := todo[~taken]).size:
-            corners[rest] = (corners[rest] + corners[rest, :1]) / 2
-            heights[rest] = objective(corners[rest], rest)
-    best = np.arange(problems), heights.argmax(axis=1)
-    return corners[best], heights[best]
+
+    # The simplex may have led to a regular maximum after all, or up a spike.
+    of_irregular = among(objective, irregular)
+    again = maximise(of_irregular, top.point[irregular], most_steps=12)
+    overwrite(peak, irregular[again.regular], again.of(again.regular))
+    top.settled[irregular] |= again.regular
+    tiny = 1e-9 * steps[irregular]
+    drops = falls(of_irregular, top.point[irregular], top.height[irregular], tiny)
+    is_steep = np.isfinite(drops) & (np.abs(drops) > 1e-3)
+    top.spike[irregular] = is_steep.any(axis=(1, 2)) & ~again.regular
+    return top
 
 
 def falls(objective: Objective, point: Array, height: Array, steps: Array) -> Array:
     """How far the height falls a step to each side along each axis: (problems, 2, parameters)."""
     moves = steps[:, :, None] * np.eye(point.shape[1])
-    around = objective(
-        point[:, None] + np.concatenate([moves, -moves], axis=1), np.arange(len(point))
-    )
+    neighbours = point[:, None] + np.concatenate([moves, -moves], axis=1)
+    around = objective(neighbours, np.arange(len(point)))
     return (height[:, None] - around).reshape(len(point), 2, -1)
 
 
-def summit(objective: Objective, peak: Peak, steps: Array) -> Summit:
-    """Go on from where Newton's method ended, if that is no regular maximum."""
-    found = Summit(*peak, peak.regular.copy(), np.zeros(len(steps), bool))
-    todo = rows = np.flatnonzero(~peak.regular & np.isfinite(peak.height))
-    for round_ in range(_ROUNDS):
+def _search(objective: Objective, start: Array, steps: Array) -> tuple[Array, Array]:
+    """The best corner of each simplex when it has shrunk, and its height."""
+    problems, size = start.shape
+    corners = start[:, None] + np.eye(size + 1, size, -1) * steps[:, None]
+    todo = np.arange(problems)
+    heights = objective(corners, todo)
+    for _ in range(150 * size):
+        best_first = np.argsort(-heights[todo], axis=1, kind="stable")
+        corners[todo] = np.take_along_axis(corners[todo], best_first[..., None], 1)
+        heights[todo] = np.take_along_axis(heights[todo], best_first, 1)
+        extent = np.abs((corners[todo, -1] - corners[todo, 0]) / steps[todo]).max(axis=1)
+        todo = todo[(extent > 1e-13) & (heights[todo, 0] - heights[todo, -1] > 1e-12)]
         if not todo.size:
             break
-        own = among(objective, todo)
-        point, height = _search(own, found.point[todo], steps[todo] * (-0.3) ** round_)
-        gain = height - found.height[todo]
-        moved = gain > 1e-11  # An exact start stays exact.
-        found.point[todo[moved]], found.height[todo[moved]] = point[moved], height[moved]
-        found.settled[todo] = gain < (1e-6 if round_ else 1e-11)
-        todo = todo[~found.settled[todo]]
-    if rows.size:
-        own = among(objective, rows)
-        again = maximise(own, found.point[rows], most_steps=12)
-        overwrite(peak, rows[again.regular], tuple(field[again.regular] for field in again))
-        near = falls(own, found.point[rows], found.height[rows], 1e-9 * steps[rows])
-        found.spike[rows] = (np.isfinite(near) & (np.abs(near) > 1e-3)).any(
-            axis=(1, 2)
-        ) & ~again.regular
-        found.settled[rows] |= again.regular
-    return found
+        _move_worst(objective, corners, heights, todo)
+    best = np.arange(problems), heights.argmax(axis=1)
+    return corners[best], heights[best]
+
+
+def _move_worst(objective: Objective, corners: Array, heights: Array, todo: Array) -> None:
+    """Replace the last corner of each simplex in `todo`, or else shrink it toward its first."""
+    centre = corners[todo, :-1].mean(axis=1)
+    trials = centre[:, None] + _MOVES[:, None] * (centre - corners[todo, -1])[:, None]
+    of_trials = objective(trials, todo)
+    reflected = of_trials[:, _REFLECT]
+    worst = heights[todo, -1]
+    move = np.select(
+        [
+            (reflected > heights[todo, 0]) & (of_trials[:, _EXPAND] > reflected),
+            reflected > heights[todo, -2],
+            reflected > worst,
+        ],
+        [_EXPAND, _REFLECT, _CONTRACT_OUTSIDE],
+        _CONTRACT_INSIDE,
+    )
+    reached = of_trials[np.arange(todo.size), move]
+    taken = (move <= _EXPAND) | ((reached >= reflected) & (reached > worst))
+    corners[todo[taken], -1] = trials[taken, move[taken]]
+    heights[todo[taken], -1] = reached[taken]
+    shrinking = todo[~taken]
+    if shrinking.size:
+        corners[shrinking] = (corners[shrinking] + corners[shrinking, :1]) / 2
+        heights[shrinking] = objective(corners[shrinking], shrinking)
