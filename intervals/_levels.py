@@ -4,13 +4,15 @@ from typing import Any
 
 from scipy.special import ndtri, stdtrit
 
+from _covlab.arrays import Array
+
 
 def normal_quantile(level: float) -> float:
     """The z of a two-sided interval."""
     return float(-ndtri((1 - level) / 2))
 
 
-def t_quantile(level: float, df: Any) -> Any:
+def t_quantile(level: float | Array, df: Any) -> Any:
     """The t of a two-sided interval: a number for a number `df`, and an array for an array."""
     return -stdtrit(df, (1 - level) / 2)
 

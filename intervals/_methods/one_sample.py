@@ -8,7 +8,7 @@ from scipy.special import betainc
 
 from _covlab.arrays import Array
 from intervals._levels import normal_quantile, t_quantile
-from intervals._limits import Limits, Note
+from intervals._limits import LOWER, UPPER, Limits, Note
 from intervals._methods.registry import method
 from intervals._special.gamma import gamma_quantile
 from intervals._statistics.families import CORRELATION, QUANTILE, TRIMMED_MEAN, VARIANCE
@@ -28,23 +28,24 @@ def tukey_mclaughlin(batch: TrimmedBatch, level: float) -> Limits:
 @method(QUANTILE, needs_spread=True)
 def order_statistic(batch: QuantileBatch, level: float) -> Limits:
     """Two of the sample's values, by their ranks; never covers less than the level."""
-    n, tail = batch.n, (1 - level) / 2
+    n = batch.n
+    tail = (1 - level) / 2
 
     def rank(q: float, most: float) -> int:
         """The largest r with P(B < r) <= `most`, for B ~ Binomial(n, q)."""
         return bisect_left(range(1, n + 1), True, key=lambda r: betainc(n - r + 1, r, 1 - q) > most)
 
     # Where a tail is exactly α/2, the upper limit takes it and the lower does not, as in scipy.
-    lower, upper = rank(batch.q, tail * (1 - 1e-12)), rank(1 - batch.q, tail * (1 + 1e-12))
-    text = f"n = {n} is too small for {{}} limit of the quantile {batch.q:g} at this level"
-    return Limits(
-        batch.ordered[:, lower - 1] if lower else np.full(batch.size, -np.inf),
-        batch.ordered[:, n - upper] if upper else np.full(batch.size, np.inf),
-        (
-            Note(np.full(batch.size, not lower), text.format("a finite lower"), -1),
-            Note(np.full(batch.size, not upper), text.format("a finite upper"), 1),
-        ),
+    from_below = rank(batch.q, tail * (1 - 1e-12))
+    from_above = rank(1 - batch.q, tail * (1 + 1e-12))
+    low = batch.ordered[:, from_below - 1] if from_below else np.full(batch.size, -np.inf)
+    high = batch.ordered[:, n - from_above] if from_above else np.full(batch.size, np.inf)
+    text = f"n = {n} is too small for a finite {{}} limit of the quantile {batch.q:g} at this level"
+    notes = (
+        Note(np.full(batch.size, not from_below), text.format("lower"), LOWER),
+        Note(np.full(batch.size, not from_above), text.format("upper"), UPPER),
     )
+    return Limits(low, high, notes)
 
 
 def times_variance(batch: MomentBatch, factor: Array | float) -> Array:
@@ -56,17 +57,21 @@ def times_variance(batch: MomentBatch, factor: Array | float) -> Array:
 @method(VARIANCE, needs_spread=True, in_range=True)
 def bonett(batch: MomentBatch, level: float) -> Limits:
     """On the log scale, with a standard error from the sample's kurtosis."""
-    n, z = batch.n, normal_quantile(level)
+    n = batch.n
+    z = normal_quantile(level)
     if n < 5 or n <= z:
         text = f"Bonett's interval needs n of at least 5, and above z = {z:.3g}"
         undefined = np.full(batch.size, np.nan)
         return Limits(undefined, undefined, (Note(np.ones(batch.size, bool), text),))
-    d, g = np.sort(batch.standardised[:, 0], axis=1), int(n / (2 * math.sqrt(n - 4)))
-    squares = (d - d[:, g : n - g].mean(axis=1, keepdims=True)) ** 2
-    kurtosis = (squares * squares).mean(axis=1) / d.var(axis=1) ** 2
-    c = n / (n - z)
-    half = z * c * np.sqrt((kurtosis - (n - 3) / n) / (n - 1))
-    low, high = (times_variance(batch, c * np.exp(side * half)) for side in (-1, 1))
+    # The kurtosis is taken about a trimmed mean.
+    ordered = np.sort(batch.standardised[:, 0], axis=1)
+    trimmed = int(n / (2 * math.sqrt(n - 4)))
+    squares = (ordered - ordered[:, trimmed : n - trimmed].mean(axis=1, keepdims=True)) ** 2
+    kurtosis = (squares * squares).mean(axis=1) / ordered.var(axis=1) ** 2
+    adjustment = n / (n - z)
+    half = z * adjustment * np.sqrt((kurtosis - (n - 3) / n) / (n - 1))
+    low = times_variance(batch, adjustment * np.exp(-half))
+    high = times_variance(batch, adjustment * np.exp(half))
     return Limits(low, high, (Note(batch.constant, "data without spread have no kurtosis"),))
 
 
@@ -74,8 +79,9 @@ def bonett(batch: MomentBatch, level: float) -> Limits:
 def chi_square(batch: MomentBatch, level: float) -> Limits:
     """Exact for normal data, and for no other."""
     shape = np.array([(batch.n - 1) / 2])
-    factors = (shape / gamma_quantile(shape, (1 - level) / 2, side) for side in (1, -1))
-    low, high = (times_variance(batch, factor) for factor in factors)
+    tail = (1 - level) / 2
+    low = times_variance(batch, shape / gamma_quantile(shape, tail, UPPER))
+    high = times_variance(batch, shape / gamma_quantile(shape, tail, LOWER))
     return Limits(low, high)
 
 

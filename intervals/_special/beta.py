@@ -46,33 +46,42 @@ def quantile(a: Array, b: Array, mass: float) -> Array:
     t = _quantile_start(a, b, mass)
     todo = np.arange(t.size)
     for _ in range(MOST_STEPS):
-        a_, b_, t_ = a[todo], b[todo], t[todo]
-        p = special.expit(t_)
-        now = tail(a_, b_, t_)
-        slope = density(a_, b_, t_) / now
-        newton = np.log(mass / now) / slope
-        # The second and third derivative of the log tail, as shares of the first.
-        second = a_ - (a_ + b_) * p - slope
-        third = second * (second - slope) - (a_ + b_) * p * (1 - p)
-        size = np.abs(newton) * (np.abs(second) + slope + 1)
-        higher = newton * (-second / 2 + newton * (second * second / 2 - third / 6))
-        t[todo] = t_ + newton * (1 + np.where(size < 0.3, higher, 0))
-        todo = todo[size > np.where(a_ + b_ > 10 * _LARGE, 1e-5, 2e-3)]
+        step, is_final = _step(a[todo], b[todo], t[todo], mass)
+        t[todo] += step
+        todo = todo[~is_final]
         if not todo.size:
             break
     return t
+
+
+def _step(a: Array, b: Array, t: Array, mass: float) -> tuple[Array, Array]:
+    """A step toward the quantile, and whether it is so short that it leaves only rounding."""
+    p = special.expit(t)
+    reached = tail(a, b, t)
+    slope = density(a, b, t) / reached
+    newton = np.log(mass / reached) / slope
+    # The second and third derivative of the log tail, as shares of the first.
+    second = a - (a + b) * p - slope
+    third = second * (second - slope) - (a + b) * p * (1 - p)
+    size = np.abs(newton) * (np.abs(second) + slope + 1)
+    higher = newton * (-second / 2 + newton * (second * second / 2 - third / 6))
+    step = newton * (1 + np.where(size < 0.3, higher, 0))  # Far off, the series would mislead.
+    is_long = size > np.where(a + b > 10 * _LARGE, 1e-5, 2e-3)
+    return step, ~is_long
 
 
 def _quantile_start(a: Array, b: Array, mass: float) -> Array:
     # Abramowitz and Stegun (1964), formula 26.5.22.
     z = -special.ndtri(mass)
     shape = (z * z - 3) / 6
-    u, v = 1 / (2 * a - 1), 1 / (2 * b - 1)
+    u = 1 / (2 * a - 1)
+    v = 1 / (2 * b - 1)
     h = 2 / (u + v)
     t = np.log(a / b) - 2 * (z * np.sqrt(h + shape) / h - (v - u) * (shape + 5 / 6 - 2 / (3 * h)))
     few = np.minimum(a, b) < 3
     if few.any():
-        a, b = a[few], b[few]
+        a = a[few]
+        b = b[few]
         p = special.betaincinv(a, b, mass)
         near_one = p > 0.5
         start = special.logit(p)
@@ -85,11 +94,13 @@ def likelihood_limit(k: Array, rest: Array, drop: Array) -> Array:
     """The t below the maximum of p^k (1 - p)^rest where its log has fallen by `drop`."""
     n = k + rest
     # Written in the rarer outcome, the fall does not cancel.
-    rare, sign = np.minimum(k, rest), np.where(k <= rest, -1.0, 1.0)
+    rare = np.minimum(k, rest)
+    sign = np.where(k <= rest, -1.0, 1.0)
     share = rare / n
 
     def fall(distance: Array, which: Array) -> tuple[Array, Array]:
-        p, u = share[which], sign[which] * distance
+        p = share[which]
+        u = sign[which] * distance
         growth = np.where(
             u < 30, np.log1p(p * np.expm1(u)), np.logaddexp(np.log1p(-p), np.log(p) + u)
         )

@@ -11,7 +11,8 @@ LARGE = 1e5
 
 def gamma_quantile(a: Array, tail: float, side: int) -> Array:
     """The point with the probability `tail` below it (-1), or above it (1). It is 0 for a = 0."""
-    z, root = -side * special.ndtri(tail), np.sqrt(np.maximum(a, LARGE))
+    z = -side * special.ndtri(tail)
+    root = np.sqrt(np.maximum(a, LARGE))
     s = z * z
     # Cornish and Fisher's expansion; the first term left out is below 1e-16 of the sum.
     terms = (
@@ -23,5 +24,6 @@ def gamma_quantile(a: Array, tail: float, side: int) -> Array:
     )
     x = a + z * root + np.polyval(terms, 1 / root)
     small = a <= LARGE
-    x[small] = (special.gammainccinv if side > 0 else special.gammaincinv)(a[small], tail)
+    inverse = special.gammainccinv if side > 0 else special.gammaincinv
+    x[small] = inverse(a[small], tail)
     return np.where(a > 0, x, 0)

@@ -1,6 +1,7 @@
 """The logit of Blaker's lower limit."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, ndtri
@@ -22,117 +23,154 @@ def lower_logit(k: Array, rest: Array, alpha: float) -> Array:
     From Clopper-Pearson's limit upwards it first passes alpha either smoothly, or at the jump
     where j grows by one.
     """
-    n, left, z = k + rest, beta.quantile(k, rest + 1, alpha / 2), -ndtri(alpha / 2)
+    n = k + rest
+    left = beta.quantile(k, rest + 1, alpha / 2)  # Clopper-Pearson's
+    z = -ndtri(alpha / 2)
     wide = (k * rest / n > _WIDE * max(1, z * z / 4)) & (z > 0.5)
     limit = np.empty_like(k)
     limit[~wide] = _by_search(k[~wide], rest[~wide], left[~wide], alpha)
     if wide.any():
-        k, n, left = k[wide], n[wide], left[wide]
-        j, found = np.round(2 * n * expit(left) - k), np.empty_like(k)
-        rise, fall = beta.density(k, n - k + 1, left), beta.density(n - j + 1, j, -left)
-        _nearby(k, n, left, alpha, j, beta.tail(n - j + 1, j, -left), rise, fall, found)
-        limit[wide] = found
+        limit[wide] = _by_expansion(k[wide], n[wide], left[wide], alpha)
+    return limit
+
+
+def _by_expansion(k: Array, n: Array, left: Array, alpha: float) -> Array:
+    """So near to `left`, both tails follow from their values and slopes there."""
+    j = np.round(2 * n * expit(left) - k)  # k's mirror image
+    lower_tail = beta.tail(n - j + 1, j, -left)
+    rise = beta.density(k, n - k + 1, left)
+    fall = beta.density(n - j + 1, j, -left)
+    limit = np.empty_like(k)
+    _expand(k, n, left, alpha, j, lower_tail, rise, fall, limit)
     return limit
 
 
 @step
-def _growth(count: float, n: float, p: float, s: float) -> tuple[float, float]:
-    """How P(X >= count) and its slope grow as the logit moves by s, in units of that slope."""
+def _growth(count: float, n: float, p: float, shift: float) -> tuple[float, float]:
+    """How P(X >= count) and its slope grow as the logit shifts, in units of that slope."""
     q = 1 - p
-    a, b = count - (n + 1) * p, -(n + 1) * p * q / 2
-    c, d = b * (q - p) / 3, b * (1 - 6 * p * q) / 12
-    total = 0.0
+    # The log of the slope is a x + b x² + c x³ + d x⁴ at a shift of x.
+    a = count - (n + 1) * p
+    b = -(n + 1) * p * q / 2
+    c = b * (q - p) / 3
+    d = b * (1 - 6 * p * q) / 12
+    mean_slope = 0.0
     for i in range(4):
-        x = s * _POINTS[i]
-        total += _WEIGHTS[i] * math.exp(x * (a + x * (b + x * (c + x * d))))
-    return s * total, math.exp(s * (a + s * (b + s * (c + s * d))))
+        x = shift * _POINTS[i]
+        mean_slope += _WEIGHTS[i] * math.exp(x * (a + x * (b + x * (c + x * d))))
+    return shift * mean_slope, math.exp(shift * (a + shift * (b + shift * (c + shift * d))))
 
 
 @kernel
-def _nearby(
+def _expand(
     k: Array,
     n: Array,
     left: Array,
     alpha: float,
     guess: Array,
-    tail: Array,
+    lower_tail: Array,
     rise: Array,
     fall: Array,
-    out: Array,
+    limit: Array,
 ) -> None:
-    """From P(X < guess), and the slopes of both tails, at Clopper-Pearson's limit `left`."""
+    """Fill `limit`. At `left`, P(X < guess) is `lower_tail` and falls at the rate `fall`, and
+    P(X >= k) rises at the rate `rise`. All arrays are flat and of one length."""
     for i in range(k.size):
-        j, lower, odds = guess[i], tail[i], math.exp(left[i])
-        p, q = odds / (1 + odds), 1 / (1 + odds)
+        odds = math.exp(left[i])
+        p = odds / (1 + odds)
+        q = 1 / (1 + odds)
+
+        # Find the greatest j whose P(X < j) is at most α/2.
+        j = guess[i]
+        lower = lower_tail[i]
         mass = fall[i] / (j * q)  # P(X = j)
         while lower > alpha / 2:
             mass *= j / ((n[i] - j + 1) * odds)
-            j, lower = j - 1, lower - mass
+            lower -= mass
+            j -= 1
         while lower + mass <= alpha / 2:
-            j, lower, mass = j + 1, lower + mass, mass * (n[i] - j) * odds / (j + 1)
+            lower += mass
+            mass = mass * (n[i] - j) * odds / (j + 1)
+            j += 1
 
-        s, slope = 0.0, mass * (n[i] - j) * p
-        for _ in range(20):  # the jump, where P(X <= j) has fallen to P(X >= k)
-            (up, up_slope), (down, down_slope) = (
-                _growth(k[i], n[i], p, s),
-                _growth(j + 1, n[i], p, s),
-            )
-            move = (lower + mass - slope * down - alpha / 2 - rise[i] * up) / (
-                rise[i] * up_slope + slope * down_slope
-            )
-            s += move
-            if abs(move) <= 1e-6 * s:
+        # Find the jump, where P(X <= j) has fallen to P(X >= k).
+        shift = 0.0
+        slope = mass * (n[i] - j) * p
+        for _ in range(20):
+            up, up_slope = _growth(k[i], n[i], p, shift)
+            down, down_slope = _growth(j + 1, n[i], p, shift)
+            gap = lower + mass - slope * down - alpha / 2 - rise[i] * up
+            move = gap / (rise[i] * up_slope + slope * down_slope)
+            shift += move
+            if abs(move) <= 1e-6 * shift:
                 break
+
+        # The p-value may pass α before that. It is convex, so Newton's steps come down to its root.
         slope = mass * j * q
-        for _ in range(50):  # The p-value is convex, so Newton's steps come down to its root.
-            (up, up_slope), (down, down_slope) = _growth(k[i], n[i], p, s), _growth(j, n[i], p, s)
+        for _ in range(50):
+            up, up_slope = _growth(k[i], n[i], p, shift)
+            down, down_slope = _growth(j, n[i], p, shift)
             excess = rise[i] * up + lower - slope * down - alpha / 2
             move = excess / (rise[i] * up_slope - slope * down_slope)
-            if not (excess > 0 and 1e-15 < move <= s):
+            if not (excess > 0 and 1e-15 < move <= shift):
                 break
-            s -= move
-        out[i] = left[i] + s
+            shift -= move
+        limit[i] = left[i] + shift
+
+
+class _Tails(NamedTuple):
+    upper: Array  # P(X >= k)
+    lower: Array  # P(X < j)
+    rise: Array  # the size of their slopes in the logit
+    fall: Array
+
+
+def _tails(k: Array, rest: Array, j: Array, t: Array) -> _Tails:
+    """At the logit t."""
+    of_upper = k, rest + 1, t
+    of_lower = k + rest - j + 1, np.maximum(j, 1), -t
+    lower = beta.tail(*of_lower) * (j > 0)
+    fall = beta.density(*of_lower) * (j > 0)
+    return _Tails(beta.tail(*of_upper), lower, beta.density(*of_upper), fall)
+
+
+def _opposite_count(k: Array, n: Array, left: Array, alpha: float) -> Array:
+    """The greatest j whose P(X < j) is at most α/2 at the logit `left`, by bisection."""
+    j = np.zeros_like(k)
+    beyond = k.copy()
+    mirror = np.floor(2 * n * expit(left) - k)
+    first_tries = [mirror + 4, mirror - 2]  # It nearly always lies between these.
+    while (which := np.flatnonzero(beyond - j > 1)).size:
+        middle = first_tries.pop()[which] if first_tries else (j[which] + beyond[which]) // 2
+        middle = np.clip(middle, j[which] + 1, beyond[which] - 1)
+        fits = beta.tail(n[which] - middle + 1, middle, -left[which]) <= alpha / 2
+        j[which[fits]] = middle[fits]
+        beyond[which[~fits]] = middle[~fits]
+    return j
 
 
 def _by_search(k: Array, rest: Array, left: Array, alpha: float) -> Array:
-    n, right = k + rest, beta.quantile(k, rest + 1, alpha)
-
-    def tails(j: Array, t: Array, which: Array) -> tuple[Array, Array, Array, Array]:
-        """P(X >= k), P(X < j), and the size of their slopes."""
-        upper, lower = (k[which], rest[which] + 1, t), (n[which] - j + 1, np.maximum(j, 1), -t)
-        return (
-            beta.tail(*upper),
-            beta.tail(*lower) * (j > 0),
-            beta.density(*upper),
-            beta.density(*lower) * (j > 0),
-        )
-
-    j, beyond = np.zeros_like(k), k.copy()
-    # Bisect for j, but first try either side of k's mirror image, where it nearly always is.
-    mirror = np.floor(2 * n * expit(left) - k)
-    tries = [mirror + 4, mirror - 2]
-    while (which := np.flatnonzero(beyond - j > 1)).size:
-        middle = tries.pop()[which] if tries else (j[which] + beyond[which]) // 2
-        middle = np.clip(middle, j[which] + 1, beyond[which] - 1)
-        fits = beta.tail(n[which] - middle + 1, middle, -left[which]) <= alpha / 2
-        j[which[fits]], beyond[which[~fits]] = middle[fits], middle[~fits]
+    right = beta.quantile(k, rest + 1, alpha)
+    j = _opposite_count(k, k + rest, left, alpha)
+    everyone = np.arange(k.size)
 
     def imbalance(t: Array, which: Array) -> tuple[Array, Array]:
-        upper, lower, rise, fall = tails(j[which] + 1, t, which)
-        return np.log(upper / lower), rise / upper + fall / lower
+        """It is 0 at the jump."""
+        tails = _tails(k[which], rest[which], j[which] + 1, t)
+        slope = tails.rise / tails.upper + tails.fall / tails.lower
+        return np.log(tails.upper / tails.lower), slope
+
+    def excess(t: Array, which: Array) -> tuple[Array, Array]:
+        """That of the p-value over α, before the jump."""
+        tails = _tails(k[which], rest[which], j[which], t)
+        return tails.upper + tails.lower - alpha, tails.rise - tails.fall
 
     # Where the jump lies beyond `right`, the search ends there and the crossing is smooth.
     limit = right.copy()
-    everyone = np.arange(k.size)
     jumps = everyone[imbalance(right, everyone)[0] > 0]
     limit[jumps] = solve(
         lambda t, which: imbalance(t, jumps[which]), left[jumps], left[jumps], right[jumps]
     )
-
-    def excess(t: Array, which: Array) -> tuple[Array, Array]:
-        upper, lower, rise, fall = tails(j[which], t, which)
-        return upper + lower - alpha, rise - fall
-
     smooth = everyone[excess(limit, everyone)[0] > 0]
     limit[smooth] = solve(
         lambda t, which: excess(t, smooth[which]), limit[smooth], left[smooth], limit[smooth]

@@ -15,16 +15,19 @@ from intervals._methods.registry import Pair, method
 
 @kernel
 def _wald(k: Array, n: Array, z: float, low: Array, high: Array) -> None:
+    """Fill `low` and `high`. All arrays are flat and of one length."""
     for i in range(k.size):
         p = k[i] / n[i]
         half = math.sqrt(p * (n[i] - k[i])) * (z / n[i])
-        low[i], high[i] = max(p - half, 0.0), min(p + half, 1.0)
+        low[i] = max(p - half, 0.0)
+        high[i] = min(p + half, 1.0)
 
 
 @method(PROPORTION, in_range=True)
 def wald(k: Array, n: Array, level: float) -> Pair:
     """The estimate ± z standard errors, clipped to [0, 1]."""
-    low, high = np.empty_like(k), np.empty_like(k)
+    low = np.empty_like(k)
+    high = np.empty_like(k)
     _wald(k, n, normal_quantile(level), low, high)
     return low, high
 
@@ -55,7 +58,9 @@ def wald_cc(k: Array, n: Array, level: float) -> Pair:
 @method(PROPORTION, in_range=True)
 def wilson_cc(k: Array, n: Array, level: float) -> Pair:
     """Wilson's interval with a continuity correction."""
-    return wilson(np.maximum(k - 0.5, 0), n, level)[0], wilson(np.minimum(k + 0.5, n), n, level)[1]
+    low, _ = wilson(np.maximum(k - 0.5, 0), n, level)
+    _, high = wilson(np.minimum(k + 0.5, n), n, level)
+    return low, high
 
 
 def _wilson_modified_bounds(k: Array, n: Array, level: float) -> Pair:
@@ -70,8 +75,9 @@ def wilson_modified(k: Array, n: Array, level: float) -> Pair:
 
 
 def _with_poisson_limits(k: Array, n: Array, level: float, low: Array, high: Array) -> Pair:
-    few = np.where(n <= 50, 2, 3)
-    rare, common = (k >= 1) & (k <= few), (k < n) & (n - k <= few)
+    few = np.where(n <= 50, 2, 3)  # as Brown, Cai and DasGupta (2001) choose
+    rare = (k >= 1) & (k <= few)
+    common = (k < n) & (n - k <= few)
     # At a low level the Poisson bound can pass the estimate; the interval keeps the estimate.
     poisson = special.gammaincinv(k[rare], 1 - level)
     low[rare] = np.minimum(poisson, k[rare]) / n[rare]
@@ -115,6 +121,7 @@ def cloglog(k: Array, n: Array, level: float) -> Pair:
 def _linked(
     k: Array, n: Array, level: float, centre: Array, error: Array, back: Callable[[Array], Array]
 ) -> Pair:
+    """Wald's interval on the scale of a link, taken `back` to that of p."""
     half = normal_quantile(level) * error
     # The link is infinite at k = 0 and n, where Clopper-Pearson's limits stand in.
     return with_edges(k, n, back(centre - half), back(centre + half), (1 - level) / 2)
@@ -136,7 +143,8 @@ def _pratt_bounds(k: Array, n: Array, level: float) -> Pair:
 @method(PROPORTION, in_range=True, symmetric=False, bounds=_pratt_bounds)
 def pratt(k: Array, n: Array, level: float) -> Pair:
     """Pratt's approximation to Clopper-Pearson, as R's DescTools computes it."""
-    alpha, z = 1 - level, normal_quantile(level)
+    alpha = 1 - level
+    z = normal_quantile(level)
 
     def limit(a: Array, b: Array, z: float) -> Array:
         top = 81 * a * b - 9 * n - 8 + 3 * z * np.sqrt(9 * a * b * (9 * n + 5 - z * z) + n + 1)
@@ -146,7 +154,8 @@ def pratt(k: Array, n: Array, level: float) -> Pair:
     # At extreme levels the approximation passes a pole, beyond which the limit is the bound.
     low = np.where(81 * k * k > 9 * k * (2 + z * z) - 1, limit(k, n - k - 1, z), 0)
     high = np.where(81 * (k + 1) ** 2 > 9 * (k + 1) * (2 + z * z) - 1, limit(k + 1, n - k, -z), 1)
-    near, far = math.log1p(-alpha / 2) / n, math.log(alpha / 2) / n
+    near = math.log1p(-alpha / 2) / n
+    far = math.log(alpha / 2) / n
     low = np.where(k == 1, -np.expm1(near), np.where(k == n - 1, np.exp(far), low))
     high = np.where(k == 1, -np.expm1(far), np.where(k == n - 1, np.exp(near), high))
     return with_edges(k, n, low, high, alpha)

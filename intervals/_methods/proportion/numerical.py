@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -20,13 +19,26 @@ from intervals._special.roots import solve
 
 def _mirrored(lower: Callable[[Array, Array], Array], k: Array, n: Array) -> Pair:
     """Both limits, from the logit of the lower one as a function of successes and failures."""
-    low, high = np.zeros_like(k), np.ones_like(k)
-    some, not_all = k > 0, k < n
-    logits = lower(k[some], (n - k)[some])
-    low[some] = expit(logits)
-    mirrored = (n == n[:1]).all() and (k == n - k[::-1]).all()  # as are all counts of one n
-    high[not_all] = expit(-(logits[::-1] if mirrored else lower((n - k)[not_all], k[not_all])))
+    low = np.zeros_like(k)
+    high = np.ones_like(k)
+    rest = n - k
+    logits = lower(k[k > 0], rest[k > 0])
+    low[k > 0] = expit(logits)
+    is_symmetric = (n == n[:1]).all() and (k == rest[::-1]).all()  # as are all counts of one n
+    of_failures = logits[::-1] if is_symmetric else lower(rest[k < n], k[k < n])
+    high[k < n] = expit(-of_failures)
     return low, high
+
+
+def _mirrored_within(
+    lower: Callable[[Array, Array], Array], k: Array, n: Array, mass: float
+) -> Pair:
+    """`_mirrored` for 0 < k < n. The other limits lie where their outcome has that `mass`."""
+    inner = (k > 0) & (k < n)
+    low = np.zeros_like(k)
+    high = np.ones_like(k)
+    low[inner], high[inner] = _mirrored(lower, k[inner], n[inner])
+    return with_edges(k, n, low, high, mass)
 
 
 @method(PROPORTION, in_range=True)
@@ -45,7 +57,8 @@ def jeffreys(k: Array, n: Array, level: float) -> Pair:
 def jeffreys_modified(k: Array, n: Array, level: float) -> Pair:
     """Jeffreys' interval, widened for k = 0, 1, n - 1 and n."""
     low, high = jeffreys(k, n, level)
-    low, high = np.where(k == 1, 0, low), np.where(k == n - 1, 1, high)
+    low = np.where(k == 1, 0, low)
+    high = np.where(k == n - 1, 1, high)
     return with_edges(k, n, low, high, (1 - level) / 2)
 
 
@@ -62,15 +75,13 @@ def profile(k: Array, n: Array, level: float) -> Pair:
 
 
 def _support(k: Array, n: Array, drop: float) -> Pair:
-    inner = (k > 0) & (k < n)
-    low, high = np.zeros_like(k), np.ones_like(k)
-    low[inner], high[inner] = _mirrored(
-        lambda k, rest: beta.likelihood_limit(k, rest, np.full_like(k, drop)), k[inner], n[inner]
-    )
-    return with_edges(k, n, low, high, math.exp(-drop))
+    def lower(k: Array, rest: Array) -> Array:
+        return beta.likelihood_limit(k, rest, np.full_like(k, drop))
+
+    return _mirrored_within(lower, k, n, math.exp(-drop))
 
 
-def _check_prior(prior: Any) -> tuple[float, float]:
+def _check_prior(prior: object) -> tuple[float, float]:
     pair = list(prior) if isinstance(prior, list | tuple | np.ndarray) else []
     if len(pair) != 2 or not all(is_number(value) and value > 0 for value in pair):
         raise ValueError(f"prior must be two positive numbers [a, b], not {shown(prior)}")
@@ -78,7 +89,8 @@ def _check_prior(prior: Any) -> tuple[float, float]:
 
 
 def _posterior_bounds(k: Array, n: Array, level: float, prior: tuple[float, float]) -> Pair:
-    a, b = k + prior[0], n - k + prior[1]
+    a = k + prior[0]
+    b = n - k + prior[1]
     return expit(beta.quantile(a, b, 1 - level)), expit(-beta.quantile(b, a, 1 - level))
 
 
@@ -90,9 +102,12 @@ def _posterior_bounds(k: Array, n: Array, level: float, prior: tuple[float, floa
 )
 def hpd(k: Array, n: Array, level: float, prior: tuple[float, float]) -> Pair:
     """Highest posterior density, under a beta prior that is flat by default."""
-    a, b = k + prior[0], n - k + prior[1]
-    low, high = np.zeros_like(k), np.ones_like(k)
-    falling, rising = a <= 1, b <= 1
+    a = k + prior[0]
+    b = n - k + prior[1]
+    low = np.zeros_like(k)
+    high = np.ones_like(k)
+    falling = a <= 1
+    rising = b <= 1
     high[falling] = expit(-beta.quantile(b[falling], a[falling], 1 - level))
     low[rising] = expit(beta.quantile(a[rising], b[rising], 1 - level))
     peaked = ~(falling | rising)
@@ -104,8 +119,9 @@ def _equal_heights(a: Array, b: Array, level: float) -> Pair:
     """Lower the cut through the density until the tails hold 1 - level."""
 
     def excess(drop: Array, which: Array) -> tuple[Array, Array]:
-        mass, slope = np.zeros_like(drop), np.zeros_like(drop)
-        for u, v in ((a[which], b[which]), (b[which], a[which])):
+        mass = np.zeros_like(drop)
+        slope = np.zeros_like(drop)
+        for u, v in ((a[which], b[which]), (b[which], a[which])):  # the lower tail, then the upper
             t = beta.likelihood_limit(u - 1, v - 1, drop)
             mass += beta.tail(u, v, t)
             slope += beta.density(u, v, t) / ((u - 1) * expit(-t) - (v - 1) * expit(t))
@@ -126,18 +142,17 @@ def mid_p(k: Array, n: Array, level: float) -> Pair:
 
     def lower(k: Array, rest: Array) -> Array:
         def excess(t: Array, which: Array) -> tuple[Array, Array]:
-            a, b = k[which], rest[which]
+            a = k[which]
+            b = rest[which]
             mass = beta.tail(a, b + 1, t) + beta.tail(a + 1, b, t)
             slope = beta.density(a, b + 1, t) + beta.density(a + 1, b, t)
             return np.log(mass / alpha), slope / mass
 
-        left, right = beta.quantile(k, rest + 1, alpha / 2), beta.quantile(k + 1, rest, alpha / 2)
+        left = beta.quantile(k, rest + 1, alpha / 2)
+        right = beta.quantile(k + 1, rest, alpha / 2)
         return solve(excess, (left + right) / 2, left, right)
 
-    inner = (k > 0) & (k < n)
-    low, high = np.zeros_like(k), np.ones_like(k)
-    low[inner], high[inner] = _mirrored(lower, k[inner], n[inner])
-    return with_edges(k, n, low, high, alpha)
+    return _mirrored_within(lower, k, n, alpha)
 
 
 @method(
