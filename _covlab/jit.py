@@ -3,6 +3,7 @@
     kernel             is called from Python, or allocates
     reordering_kernel  is a kernel whose sums may be taken in any order
     step               is copied into the kernels that call it
+    reordering_step    is such a step of a reordering kernel
     routine            is a step that is too long to be copied
 
 numba is imported when the first kernel runs: it takes half a second, which a t interval is spared.
@@ -23,6 +24,7 @@ import numpy as np
 
 Function = Callable[..., Any]
 
+_ANY_ORDER = {"reassoc", "contract"}
 _FILES_OF_EVERY_KERNEL = [Path(__file__), Path(__file__).with_name("simd.py")]
 _SHARED_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES_OF_EVERY_KERNEL))
 
@@ -121,15 +123,21 @@ def kernel(function: Function) -> Kernel:
 
 def reordering_kernel(function: Function) -> Kernel:
     """A kernel whose sums may be taken in any order, which lets them vectorise."""
-    return Kernel(function, cached=True, nogil=True, fastmath={"reassoc", "contract"})
+    return Kernel(function, cached=True, nogil=True, fastmath=_ANY_ORDER)
 
 
-def step(function: Function) -> Kernel:
+def step(function: Function, **options: Any) -> Kernel:
     """A part of a kernel. It counts no references to arrays, so it may not allocate any.
 
     Nor may it return one to a `kernel`, which would free it once too often.
     """
-    return Kernel(function, cached=False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    return Kernel(
+        function, cached=False, forceinline=True, no_cpython_wrapper=True, _nrt=False, **options
+    )
+
+
+def reordering_step(function: Function) -> Kernel:
+    return step(function, fastmath=_ANY_ORDER)
 
 
 def routine(function: Function, **options: Any) -> Kernel:

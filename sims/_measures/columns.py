@@ -1,89 +1,102 @@
 """The columns of a result after its key and truth. Each is defined here, and nowhere else."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
 from _covlab.arrays import Array
 
+_NO_SPREAD = 1e-12  # relative to the mean; the rest is rounding
+
 
 class Totals:
     """The merged tally of each row, with its fields as attributes."""
 
-    def __init__(self, tallies: Array, shared: Any, exact: bool) -> None:
-        self._tallies, self.exact = tallies, exact
+    def __init__(self, tallies: Array, shared: Array | bool, exact: bool) -> None:
+        self._tallies = tallies
         self.shared = shared  # whether the samples of a block share their randomness
+        self.exact = exact
 
     def __getattr__(self, field: str) -> Array:
         return self._tallies[field]
 
-    def mean(self, pool: Array) -> Array:
-        """Of a pool that an infinite interval makes infinite."""
-        return np.where(
-            self.infinite > 0, np.inf, np.where(pool["weight"] > 0, pool["mean"], np.nan)
-        )
 
-    def between_blocks(self, blocks: Array, mean: Array, count: Array) -> Array:
-        """A mean's standard error from the spread of its blocks, where those share randomness."""
-        spread = np.hypot(blocks["spread"], np.sqrt(blocks["weight"]) * (blocks["mean"] - mean))
-        error = spread / count * np.sqrt(self.blocks / (self.blocks - 1))
-        return np.where(self.shared & (self.blocks > 1), error, 0)
+def _mean(pool: Array) -> Array:
+    return np.where(pool["weight"] > 0, pool["mean"], np.nan)
 
 
-def _share_se(t: Totals, count: Array, blocks: Array) -> Array:
-    share = count / t.count
-    if t.exact:
+def _mean_or_inf(totals: Totals, pool: Array) -> Array:
+    """The mean of a pool that an infinite interval makes infinite."""
+    return np.where(totals.infinite > 0, np.inf, _mean(pool))
+
+
+def _se_between_blocks(totals: Totals, blocks: Array, mean: Array, count: Array) -> Array:
+    """A mean's standard error from the spread of its blocks; 0 unless those share randomness."""
+    spread = np.hypot(blocks["spread"], np.sqrt(blocks["weight"]) * (blocks["mean"] - mean))
+    error = spread / count * np.sqrt(totals.blocks / (totals.blocks - 1))
+    return np.where(totals.shared & (totals.blocks > 1), error, 0)
+
+
+def _share_se(totals: Totals, count: Array, blocks: Array) -> Array:
+    share = count / totals.count
+    if totals.exact:
         return 0 * share
-    binomial = np.sqrt(share * (1 - share) / t.count)
-    spread = t.between_blocks(blocks, share, t.count)
+    binomial = np.sqrt(share * (1 - share) / totals.count)
+    between = _se_between_blocks(totals, blocks, share, totals.count)
     # Sharing adds under 1% to the variance as a rule, so the noisier spread must be evident.
-    evident = spread**2 * (t.blocks - 1) > binomial**2 * chdtri(t.blocks - 1, 0.01)
-    return np.where(evident, spread, binomial)
+    df = totals.blocks - 1
+    is_evident = between**2 * df > binomial**2 * chdtri(df, 0.01)
+    return np.where(is_evident, between, binomial)
 
 
-def _mean_se(t: Totals, pool: Array, blocks: Array) -> Array:
+def _mean_se(totals: Totals, pool: Array, blocks: Array) -> Array:
     count = pool["weight"]
     plain = pool["spread"] / np.sqrt(count * (count - 1))
     # Sharing adds to a mean length's variance, and never takes from it.
-    error = np.maximum(plain, t.between_blocks(blocks, pool["mean"], count))
-    return np.where(t.infinite > 0, np.nan, error)
+    error = np.maximum(plain, _se_between_blocks(totals, blocks, pool["mean"], count))
+    return np.where(totals.infinite > 0, np.nan, error)
 
 
-def _median_length(t: Totals) -> Array:
-    constant = (t.length["spread"] <= 1e-12 * abs(t.length["mean"])) & (t.infinite == 0)
-    return np.where(constant, t.mean(t.length), t.median)
+def _median_length(totals: Totals) -> Array:
+    """A constant length is known better than the histogram knows it."""
+    length = totals.length
+    is_constant = (length["spread"] <= _NO_SPREAD * abs(length["mean"])) & (totals.infinite == 0)
+    return np.where(is_constant, _mean(length), totals.median)
 
 
 def _root_mean_square(pool: Array) -> Array:
-    return np.hypot(pool["mean"], pool["spread"] / np.sqrt(pool["weight"])) + 0 / pool["weight"]
+    return np.hypot(_mean(pool), pool["spread"] / np.sqrt(pool["weight"]))
 
 
-def _bias(t: Totals) -> Array:
-    finite = np.where(t.error["weight"] > 0, t.error["mean"], np.nan)
-    # What is left of an exact sum that cancels is rounding.
-    finite[t.exact & (abs(finite) <= 1e-10 * t.error["spread"] + 1e-16)] = 0
-    return np.where(t.unbounded_error == 0, finite, t.unbounded_error)
+def _bias(totals: Totals) -> Array:
+    finite = _mean(totals.error)
+    if totals.exact:  # What is left of a sum that cancels is rounding.
+        finite[abs(finite) <= 1e-10 * totals.error["spread"] + 1e-16] = 0
+    return np.where(totals.unbounded_error == 0, finite, totals.unbounded_error)
 
 
-def _empirical_se(t: Totals) -> Array:
-    count = t.error["weight"] if t.exact else np.maximum(t.error["weight"] - 1, 0)
-    return np.where(t.unbounded_error == 0, t.error["spread"] / np.sqrt(count), np.inf)
+def _empirical_se(totals: Totals) -> Array:
+    count = totals.error["weight"]
+    divisor = count if totals.exact else np.maximum(count - 1, 0)
+    return np.where(totals.unbounded_error == 0, totals.error["spread"] / np.sqrt(divisor), np.inf)
 
 
-def _correlation(t: Totals) -> Array:
-    length, size = (
-        p["spread"] > np.sqrt(p["weight"]) * 1e-12 * abs(p["mean"]) for p in (t.partner, t.size)
-    )
-    return np.where(length & size & (t.infinite == 0), t.correlation, np.nan)
+def _varies(pool: Array) -> Array:
+    return pool["spread"] > np.sqrt(pool["weight"]) * _NO_SPREAD * abs(pool["mean"])
+
+
+def _correlation(totals: Totals) -> Array:
+    exists = _varies(totals.partner) & _varies(totals.size) & (totals.infinite == 0)
+    return np.where(exists, totals.correlation, np.nan)
 
 
 class Column(NamedTuple):
     name: str
     meaning: str  # as docs/results.md has it
     value: Callable[[Totals], Array]
-    exact: Any = None  # its value in an exact study, if that is not `value` of the weighted tally
+    exact: float | None = None  # its value in an exact study, in place of `value`
 
 
 COLUMNS = (
@@ -100,12 +113,14 @@ COLUMNS = (
     ),
     Column("miss_low", "The share wholly below the truth", lambda t: t.miss_low / t.count),
     Column("miss_high", "The share wholly above the truth", lambda t: t.miss_high / t.count),
-    Column("length", "The mean length of those that did not fail", lambda t: t.mean(t.length)),
+    Column(
+        "length", "The mean length of those that did not fail", lambda t: _mean_or_inf(t, t.length)
+    ),
     Column("length_se", "Its standard error", lambda t: _mean_se(t, t.length, t.block_length), 0.0),
     Column(
         "score",
         "Winkler's score: the length, plus 2/α times the distance of a miss. Lower is better",
-        lambda t: t.mean(t.score),
+        lambda t: _mean_or_inf(t, t.score),
     ),
     Column("bias", "The mean of estimate − truth, where there is an estimate", _bias),
     Column(
@@ -151,10 +166,14 @@ COLUMNS = (
 )
 
 
-def measures(tallies: Array, shared: Any, exact: bool = False) -> dict[str, Array]:
+def measures(tallies: Array, shared: Array | bool, exact: bool = False) -> dict[str, Array]:
+    """Every column, for these rows' tallies."""
     totals = Totals(tallies, shared, exact)
+    values = {}
     with np.errstate(all="ignore"):
-        return {
-            name: np.full(len(tallies), fixed) if exact and fixed is not None else value(totals)
-            for name, _, value, fixed in COLUMNS
-        }
+        for column in COLUMNS:
+            if exact and column.exact is not None:
+                values[column.name] = np.full(len(tallies), column.exact)
+            else:
+                values[column.name] = column.value(totals)
+    return values

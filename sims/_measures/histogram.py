@@ -13,8 +13,26 @@ from _covlab.arrays import Array
 from _covlab.jit import kernel
 
 EMPTY = np.empty(0, np.int64)
-_DROPPED, _COUNT = 45, 40  # bits
-_MASK = 2**_COUNT - 1
+_DROPPED_BITS = 45  # of a float
+_COUNT_BITS = 40  # of an entry
+_COUNT_MASK = 2**_COUNT_BITS - 1
+
+
+def histogram_of(lengths: Array) -> Array:
+    """That of the lengths that are not NaN."""
+    sizes = (np.abs(lengths).view(np.int64) >> _DROPPED_BITS).astype(np.int32)
+    bins = np.where(lengths < 0, -sizes, sizes)[~np.isnan(lengths)]
+    bins.sort()
+    entries = (bins.astype(np.int64) << _COUNT_BITS) + 1
+    return entries[: _join(entries)].copy()
+
+
+def merged(first: Array, second: Array) -> Array:
+    if not len(first):
+        return second
+    entries = np.concatenate([first, second])
+    entries.sort()
+    return entries[: _join(entries)]
 
 
 @kernel
@@ -22,42 +40,32 @@ def _join(entries: Array) -> int:
     """Add up, in place, the neighbours of one bin. Returns how many entries are left."""
     last = 0
     for i in range(1, entries.size):
-        same = entries[i] >> _COUNT == entries[last] >> _COUNT
-        last += not same
-        entries[last] = entries[last] + (entries[i] & _MASK) if same else entries[i]
+        same_bin = entries[i] >> _COUNT_BITS == entries[last] >> _COUNT_BITS
+        last += not same_bin
+        entries[last] = entries[last] + (entries[i] & _COUNT_MASK) if same_bin else entries[i]
     return min(last + 1, entries.size)
 
 
-def histogram_of(lengths: Array) -> Array:
-    size = (np.abs(lengths).view(np.int64) >> _DROPPED).astype(np.int32)
-    bins = np.where(lengths < 0, -size, size)[lengths == lengths]
-    bins.sort()
-    entries = (bins.astype(np.int64) << _COUNT) + 1
-    return entries[: _join(entries)].copy()
-
-
-def merged(first: Array, second: Array) -> Array:
-    if not len(first):
-        return second
-    both = np.concatenate([first, second])
-    both.sort()
-    return both[: _join(both)]
-
-
 def median_of(histogram: Array) -> float:
-    counts = histogram & _MASK
-    through = counts.cumsum()
+    if not len(histogram):
+        return math.nan
+    counts = histogram & _COUNT_MASK
+    cumulated = counts.cumsum()
 
-    def value(rank: int) -> float:
-        """The lengths of a bin are taken to be spread evenly."""
-        at = through.searchsorted(rank, "right")
-        number = histogram.item(at) >> _COUNT
-        share = 1 - (through.item(at) - rank - 0.5) / counts.item(at)
-        bits = abs(number) << _DROPPED
-        inner, outer = struct.unpack("2d", struct.pack("2q", bits, bits + (1 << _DROPPED)))
-        if inner in (0, math.inf):
-            return math.copysign(inner, number)
-        return inner + share * (outer - inner) if number > 0 else share * (outer - inner) - outer
+    def value_at(rank: int) -> float:
+        index = cumulated.searchsorted(rank, "right")
+        share_below = 1 - (cumulated.item(index) - rank - 0.5) / counts.item(index)
+        return _within_bin(histogram.item(index) >> _COUNT_BITS, share_below)
 
-    total = int(through[-1]) if len(through) else 0
-    return value((total - 1) // 2) / 2 + value(total // 2) / 2 if total else math.nan
+    total = int(cumulated[-1])
+    return value_at((total - 1) // 2) / 2 + value_at(total // 2) / 2
+
+
+def _within_bin(number: int, share_below: float) -> float:
+    """The lengths of a bin are taken to be spread evenly."""
+    bits = abs(number) << _DROPPED_BITS
+    inner, outer = struct.unpack("2d", struct.pack("2q", bits, bits + (1 << _DROPPED_BITS)))
+    if inner in (0, math.inf):
+        return math.copysign(inner, number)
+    lowest = inner if number > 0 else -outer
+    return lowest + share_below * (outer - inner)

@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _covlab.arrays import EPSILON, Array
-from _covlab.jit import kernel, reordering_kernel
+from _covlab.arrays import EPSILON, Array, pieces_needed
+from _covlab.jit import kernel, reordering_kernel, reordering_step
 
 # `spread` is the root of the sum of squares about the mean, which neither cancels nor overflows.
 _POOL = np.dtype([("weight", float), ("mean", float), ("spread", float)])
 _SUMS = (
     *("count", "failed", "covered", "miss_low", "miss_high", "rejected", "infinite"),
-    *("unbounded_error", "blocks"),
+    "unbounded_error",  # the sum of the infinite errors: 0, ±inf or NaN
+    "blocks",
     "median",  # of the lengths; set once, when the row is whole
 )
+# The means of the blocks, whose spread shows what sharing their randomness costs.
 _BLOCKS = ("block_length", "block_score", "block_coverage", "block_rejection")
 # The last two are the absolute error and the length, where both are finite.
 _POOLS = ("length", "score", "error", "se", "truth", *_BLOCKS, "size", "partner")
@@ -32,6 +34,7 @@ TALLY_BYTES = f"V{TALLY.itemsize}"  # a view for copying, which numpy would do f
 SCRATCH_ROWS = 4
 _FIRST_POOL = len(_SUMS)
 _SHRINK = 2.0**-8  # so that a block's sum cannot overflow
+_TINY = 1e-300  # A spread below this has no finite inverse.
 
 
 class Replications(NamedTuple):
@@ -55,121 +58,18 @@ class Rule(NamedTuple):
     relative_slack: float = 4 * EPSILON
 
 
-def rule_for(level: float, alternative: str, null_value: float | None, *slack: float) -> Rule:
+def rule_for(level: float, alternative: str, null_value: float | None) -> Rule:
     side = {"less": 1.0, "greater": -1.0}.get(alternative, 0.0)
-    return Rule(float(level), side, math.nan if null_value is None else float(null_value), *slack)
+    return Rule(float(level), side, math.nan if null_value is None else float(null_value))
 
 
-@reordering_kernel
-def _pool(values: Array, weights: Array, origin: float, pool: Array) -> float:
-    """A value that is not finite has no weight. Returns the scale of the deviations."""
-    weight = total = reach = squares = 0.0
-    for i in range(values.size):
-        known = abs(values[i]) < math.inf
-        value = (values[i] - origin) * _SHRINK if known else 0.0
-        weight += weights[i] if known else 0.0
-        total += value * weights[i]
-        reach += abs(value)
-    mean = origin + total / weight / _SHRINK if weight > 0 else 0.0
-    inverse = 1 / reach if reach > 1e-300 else 0.0
-    for i in range(values.size if inverse else 0):
-        deviation = (values[i] - mean) * inverse if abs(values[i]) < math.inf else 0.0
-        squares += weights[i] * deviation * deviation
-    pool["weight"], pool["mean"], pool["spread"] = weight, mean, reach * math.sqrt(squares)
-    return 1 / pool["spread"] if pool["spread"] > 1e-300 else 0.0
-
-
-@reordering_kernel
-def tally_one(
-    found: Replications, weights: Array, rule: Rule, lengths: Array, scratch: Array, tally: Array
-) -> None:
-    """Also writes each interval's length, or NaN. `scratch` has four rows; `se` may be empty."""
-    truth, estimate, se, low, high = found
-    n, penalty = low.size, (1 if rule.side else 2) / (1 - rule.level)
-    scores, errors, sizes, partners = scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n]
-    count = failed = covered = below = above = infinite = unbounded = rejected = 0.0
-    for i in range(n):
-        errors[i] = estimate[i] - truth[i]
-        sizes[i] = abs(errors[i]) if abs(errors[i]) < math.inf else 0.0
-        unbounded += errors[i] if abs(errors[i]) == math.inf else 0.0
-    start, end = truth if rule.side > 0 else low, truth if rule.side < 0 else high
-    for i in range(n):
-        lengths[i] = end[i] - start[i] if start[i] < math.inf and end[i] > -math.inf else math.inf
-        lengths[i] = lengths[i] if low[i] <= high[i] else math.nan
-    for i in range(n):
-        valid, weight = low[i] <= high[i], weights[i]
-        slack = rule.slack + rule.relative_slack * (abs(truth[i]) + sizes[i])
-        short, over = truth[i] - high[i], low[i] - truth[i]
-        count += weight
-        failed += 0.0 if valid else weight
-        below += weight if valid & (short > slack) else 0.0
-        above += weight if valid & (over > slack) else 0.0
-        covered += weight if valid & (short <= slack) & (over <= slack) else 0.0
-        scores[i] = lengths[i] + penalty * (
-            short if short > slack else over if over > slack else 0.0
-        )
-        infinite += weight if valid & (not abs(scores[i]) < math.inf) else 0.0
-    for i in range(n):
-        both = (abs(scores[i]) < math.inf) & (abs(errors[i]) < math.inf)
-        sizes[i], partners[i] = sizes[i] if both else math.nan, lengths[i] if both else math.nan
-    for i in range(0 if math.isnan(rule.null_value) else n):
-        distance = abs(estimate[i] - rule.null_value)
-        size = abs(rule.null_value) + (distance if distance < math.inf else 0.0)
-        outside = max(rule.null_value - high[i], low[i] - rule.null_value)
-        excludes = outside > rule.slack + rule.relative_slack * size
-        rejected += weights[i] if (low[i] <= high[i]) & excludes else 0.0
-
-    tally["count"], tally["failed"], tally["covered"] = count, failed, covered
-    tally["miss_low"], tally["miss_high"], tally["infinite"] = below, above, infinite
-    tally["unbounded_error"] = unbounded
-    tally["rejected"] = math.nan if math.isnan(rule.null_value) else rejected
-    _pool(lengths, weights, 0.0, tally["length"])
-    _pool(scores, weights, 0.0, tally["score"])
-    _pool(errors, weights, 0.0, tally["error"])
-    if se.size:
-        _pool(se, weights, 0.0, tally["se"])
-        _pool(truth, weights, truth[0], tally["truth"])  # A constant truth keeps its bits.
-    one, other = (
-        _pool(sizes, weights, 0.0, tally["size"]),
-        _pool(partners, weights, 0.0, tally["partner"]),
-    )
-    mean_size, partner, correlation = tally["size"]["mean"], tally["partner"]["mean"], 0.0
-    for i in range(n):
-        first = (sizes[i] - mean_size) * one if sizes[i] == sizes[i] else 0.0
-        second = (partners[i] - partner) * other if sizes[i] == sizes[i] else 0.0
-        correlation += weights[i] * first * second
-    tally["correlation"] = correlation
-
-
-@kernel
-def _as_block(pool: Array, weight: float, mean: float) -> None:
-    # A block weighs with its size in a mean, so with its size squared in that mean's variance.
-    pool["weight"], pool["mean"] = weight * weight, mean
-
-
-@kernel
-def _tally_blocks(
-    found: Replications, rule: Rule, size: int, lengths: Array, tallies: Array
-) -> None:
-    weights, scratch = np.ones(size), np.empty((4, size))
-    truth, estimate, se, low, high = found
-    for block in range(len(tallies)):
-        t, a, b = tallies[block], block * size, (block + 1) * size
-        some = Replications(truth[a:b], estimate[a:b], se[a:b], low[a:b], high[a:b])
-        tally_one(some, weights, rule, lengths[a:b], scratch, t)
-        t["blocks"] = 1
-        _as_block(t["block_length"], t["length"]["weight"], t["length"]["mean"])
-        _as_block(t["block_score"], t["score"]["weight"], t["score"]["mean"])
-        _as_block(t["block_coverage"], t["count"], t["covered"] / t["count"])
-        if not math.isnan(rule.null_value):
-            _as_block(t["block_rejection"], t["count"], t["rejected"] / t["count"])
-
-
-def tally_blocks(found: Replications, rule: Rule, size: int) -> tuple[Array, Array]:
+def tally_blocks(replications: Replications, rule: Rule, size: int) -> tuple[Array, Array]:
     """A tally for each `size` intervals, and the length of every interval."""
-    found = Replications(*(np.require(each, float, ["C", "W", "A"]) for each in found))
-    tallies, lengths = np.zeros(-(-found.low.size // size), TALLY), np.empty(found.low.size)
-    _tally_blocks(found, rule, size, lengths, tallies)
+    # One layout of the arrays, so that the kernel is compiled once.
+    plain = Replications(*(np.require(field, float, ["C", "W", "A"]) for field in replications))
+    tallies = np.zeros(pieces_needed(plain.low.size, size), TALLY)
+    lengths = np.empty(plain.low.size)
+    _tally_blocks(plain, rule, size, lengths, tallies)
     return tallies, lengths
 
 
@@ -179,21 +79,219 @@ def merge(total: Array, tallies: Array) -> None:
 
 
 @kernel
+def _tally_blocks(
+    replications: Replications, rule: Rule, size: int, lengths: Array, tallies: Array
+) -> None:
+    weights = np.ones(size)
+    scratch = np.empty((SCRATCH_ROWS, size))
+    truth, estimate, se, low, high = replications
+    for block in range(len(tallies)):
+        rows = slice(block * size, (block + 1) * size)
+        of_block = Replications(truth[rows], estimate[rows], se[rows], low[rows], high[rows])
+        tally = tallies[block]
+        tally_one(of_block, weights, rule, lengths[rows], scratch, tally)
+        count = tally["count"]
+        tally["blocks"] = 1
+        _as_block(tally["block_length"], tally["length"]["weight"], tally["length"]["mean"])
+        _as_block(tally["block_score"], tally["score"]["weight"], tally["score"]["mean"])
+        _as_block(tally["block_coverage"], count, tally["covered"] / count)
+        if not math.isnan(rule.null_value):
+            _as_block(tally["block_rejection"], count, tally["rejected"] / count)
+
+
+@kernel
+def _as_block(pool: Array, weight: float, mean: float) -> None:
+    # A block weighs with its size in a mean, so with its size squared in that mean's variance.
+    pool["weight"] = weight * weight
+    pool["mean"] = mean
+
+
+# The loops below choose between values and do not branch, so that they vectorise.
+
+
+@reordering_kernel
+def tally_one(
+    replications: Replications,
+    weights: Array,
+    rule: Rule,
+    lengths: Array,
+    scratch: Array,
+    tally: Array,
+) -> None:
+    """Fill one `tally`, and the `lengths` of the n intervals, which are NaN for those that failed.
+
+    `weights` has n entries or more, and `scratch` is (SCRATCH_ROWS, n or more). `se` may be empty.
+    """
+    n = replications.low.size
+    scores = scratch[0, :n]
+    errors = scratch[1, :n]
+    sizes = scratch[2, :n]
+    partners = scratch[3, :n]
+    tally["unbounded_error"] = _fill_errors(replications, errors, sizes)
+    _fill_lengths(replications, rule, lengths)
+    _count_misses(replications, weights, rule, sizes, lengths, scores, tally)
+    tally["rejected"] = math.nan
+    if not math.isnan(rule.null_value):
+        tally["rejected"] = _rejected(replications, weights, rule)
+
+    _pool(lengths, weights, 0.0, tally["length"])
+    _pool(scores, weights, 0.0, tally["score"])
+    _pool(errors, weights, 0.0, tally["error"])
+    if replications.se.size:
+        _pool(replications.se, weights, 0.0, tally["se"])
+        # Taken about its first value, a constant truth keeps its bits.
+        _pool(replications.truth, weights, replications.truth[0], tally["truth"])
+
+    for i in range(n):
+        both_finite = (abs(scores[i]) < math.inf) & (abs(errors[i]) < math.inf)
+        sizes[i] = sizes[i] if both_finite else math.nan
+        partners[i] = lengths[i] if both_finite else math.nan
+    _pool(sizes, weights, 0.0, tally["size"])
+    _pool(partners, weights, 0.0, tally["partner"])
+    tally["correlation"] = _correlation(sizes, partners, weights, tally["size"], tally["partner"])
+
+
+@reordering_step
+def _fill_errors(replications: Replications, errors: Array, sizes: Array) -> float:
+    """A size is that of a finite error, and else 0. Returns the sum of the infinite errors."""
+    unbounded = 0.0
+    for i in range(errors.size):
+        errors[i] = replications.estimate[i] - replications.truth[i]
+        sizes[i] = abs(errors[i]) if abs(errors[i]) < math.inf else 0.0
+        unbounded += errors[i] if abs(errors[i]) == math.inf else 0.0
+    return unbounded
+
+
+@reordering_step
+def _fill_lengths(replications: Replications, rule: Rule, lengths: Array) -> None:
+    """A bound's length is its distance beyond the truth."""
+    truth, _, _, low, high = replications
+    start = truth if rule.side > 0 else low
+    end = truth if rule.side < 0 else high
+    for i in range(low.size):
+        length = end[i] - start[i] if start[i] < math.inf and end[i] > -math.inf else math.inf
+        lengths[i] = length if low[i] <= high[i] else math.nan
+
+
+@reordering_step
+def _count_misses(
+    replications: Replications,
+    weights: Array,
+    rule: Rule,
+    sizes: Array,
+    lengths: Array,
+    scores: Array,
+    tally: Array,
+) -> None:
+    """Fill the tally's counts, and the `scores`."""
+    truth, _, _, low, high = replications
+    penalty = (1 if rule.side else 2) / (1 - rule.level)
+    count = failed = covered = below = above = infinite = 0.0
+    for i in range(low.size):
+        weight = weights[i]
+        valid = low[i] <= high[i]
+        slack = rule.slack + rule.relative_slack * (abs(truth[i]) + sizes[i])
+        short = truth[i] - high[i]
+        over = low[i] - truth[i]
+        count += weight
+        failed += 0.0 if valid else weight
+        below += weight if valid & (short > slack) else 0.0
+        above += weight if valid & (over > slack) else 0.0
+        covered += weight if valid & (short <= slack) & (over <= slack) else 0.0
+        miss = over if over > slack else 0.0
+        miss = short if short > slack else miss
+        scores[i] = lengths[i] + penalty * miss
+        infinite += weight if valid & (not abs(scores[i]) < math.inf) else 0.0
+    tally["count"] = count
+    tally["failed"] = failed
+    tally["covered"] = covered
+    tally["miss_low"] = below
+    tally["miss_high"] = above
+    tally["infinite"] = infinite
+
+
+@reordering_step
+def _rejected(replications: Replications, weights: Array, rule: Rule) -> float:
+    """The weight of the intervals that exclude the null value."""
+    _, estimate, _, low, high = replications
+    rejected = 0.0
+    for i in range(low.size):
+        distance = abs(estimate[i] - rule.null_value)
+        size = abs(rule.null_value) + (distance if distance < math.inf else 0.0)
+        outside = max(rule.null_value - high[i], low[i] - rule.null_value)
+        excludes = outside > rule.slack + rule.relative_slack * size
+        rejected += weights[i] if (low[i] <= high[i]) & excludes else 0.0
+    return rejected
+
+
+@reordering_step
+def _inverse(spread: float) -> float:
+    return 1 / spread if spread > _TINY else 0.0
+
+
+@reordering_kernel
+def _pool(values: Array, weights: Array, origin: float, pool: Array) -> None:
+    """Fill the pool, with sums taken about `origin`. A value that is not finite has no weight."""
+    weight = total = reach = 0.0
+    for i in range(values.size):
+        is_finite = abs(values[i]) < math.inf
+        value = (values[i] - origin) * _SHRINK if is_finite else 0.0
+        weight += weights[i] if is_finite else 0.0
+        total += value * weights[i]
+        reach += abs(value)
+    mean = origin + total / weight / _SHRINK if weight > 0 else 0.0
+    # In units of the reach, the squares neither overflow nor vanish.
+    scale = _inverse(reach)
+    squares = 0.0
+    if scale:
+        for i in range(values.size):
+            deviation = (values[i] - mean) * scale if abs(values[i]) < math.inf else 0.0
+            squares += weights[i] * deviation * deviation
+    pool["weight"] = weight
+    pool["mean"] = mean
+    pool["spread"] = reach * math.sqrt(squares)
+
+
+@reordering_step
+def _correlation(x: Array, y: Array, weights: Array, x_pool: Array, y_pool: Array) -> float:
+    """Over the pairs that are not NaN; 0 if either has no spread."""
+    x_mean = x_pool["mean"]
+    y_mean = y_pool["mean"]
+    x_scale = _inverse(x_pool["spread"])
+    y_scale = _inverse(y_pool["spread"])
+    correlation = 0.0
+    for i in range(x.size):
+        is_pair = x[i] == x[i]
+        x_score = (x[i] - x_mean) * x_scale if is_pair else 0.0
+        y_score = (y[i] - y_mean) * y_scale if is_pair else 0.0
+        correlation += weights[i] * x_score * y_score
+    return correlation
+
+
+@kernel
 def _merge(total: Array, tallies: Array) -> None:
+    """Tallies are seen as floats here: `total` is (fields,), and `tallies` (tallies, fields)."""
+    correlation = total.size - 1
+    first_correlated = correlation - 2 * 3  # the last two pools
     for tally in tallies:
         for field in range(_FIRST_POOL):
             total[field] += tally[field]
-        # The correlation is that of the last two pools: within each tally, and between the two.
-        ours, theirs, between = total[-1], tally[-1], 1.0
-        for weight in range(_FIRST_POOL, total.size - 1, 3):
-            mean, spread = weight + 1, weight + 2
+        # A correlation has a part within the total so far, one within the tally, and one between.
+        within_total = total[correlation]
+        within_tally = tally[correlation]
+        between = 1.0
+        for weight in range(_FIRST_POOL, correlation, 3):
+            mean = weight + 1
+            spread = weight + 2
             share = tally[weight] / (total[weight] + tally[weight]) if tally[weight] > 0 else 0.0
             gap = (tally[mean] - total[mean]) * math.sqrt(total[weight] * share)
             pooled = math.hypot(total[spread], math.hypot(tally[spread], gap))
-            if weight >= total.size - 7:
-                inverse = 1 / pooled if pooled > 1e-300 else 0.0
-                ours, theirs = ours * (total[spread] * inverse), theirs * (tally[spread] * inverse)
-                between *= gap * inverse
+            if weight >= first_correlated:
+                scale = _inverse(pooled)
+                within_total *= total[spread] * scale
+                within_tally *= tally[spread] * scale
+                between *= gap * scale
             total[mean] += (tally[mean] - total[mean]) * share
-            total[weight], total[spread] = total[weight] + tally[weight], pooled
-        total[-1] = ours + theirs + between
+            total[weight] += tally[weight]
+            total[spread] = pooled
+        total[correlation] = within_total + within_tally + between
