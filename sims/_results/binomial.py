@@ -1,11 +1,15 @@
 """Coverage as a function of p, from a method's limits for k = 0 to n."""
 
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
 
 from _covlab.arrays import EPSILON, Array
+
+_GRID = 17  # points on which a minimum within a segment is sought, which narrows it eightfold
+_NARROWINGS = 8
 
 
 class Infimum(NamedTuple):
@@ -13,47 +17,48 @@ class Infimum(NamedTuple):
     p: float  # reached there, or approached from one side
 
 
-def slack(p: Any) -> Any:
+def slack(p: Array) -> Array:
     """Limits this near to p equal it. Blaker's intervals meet end to end, but for rounding."""
     return 1e-12 * np.minimum(p, 1 - p) + EPSILON * p
 
 
 def _segments(points: Array) -> tuple[Array, Array]:
-    real = np.diff(points) > slack(points[:-1])
-    return points[:-1][real], points[1:][real]
+    """The left and the right ends of the gaps between rising points that are more than rounding."""
+    is_real = np.diff(points) > slack(points[:-1])
+    return points[:-1][is_real], points[1:][is_real]
 
 
 class Curve:
     """Between two neighbouring limits the same k cover, so coverage is smooth there."""
 
     def __init__(self, low: Array, high: Array) -> None:
-        self._low, self._high, self.n = low, high, len(low) - 1
-        self._valid = low <= high
+        self._low = low
+        self._high = high
+        self.n = len(low) - 1
+        self._valid = valid = low <= high
         # In a stretch of k over which both limits rise, the k that cover a given p are adjacent.
-        joined = (
-            self._valid[1:] & self._valid[:-1] & (low[1:] >= low[:-1]) & (high[1:] >= high[:-1])
-        )
-        edges = [0, *(np.flatnonzero(~joined) + 1), self.n + 1]
-        self._stretches = [(a, b) for a, b in zip(edges, edges[1:], strict=False) if self._valid[a]]
-        limits = np.concatenate([[0, 1], low[self._valid], high[self._valid]])
-        self.jumps = np.unique(np.clip(limits, 0, 1))
+        goes_on = valid[1:] & valid[:-1] & (low[1:] >= low[:-1]) & (high[1:] >= high[:-1])
+        edges = [0, *(np.flatnonzero(~goes_on) + 1), self.n + 1]
+        self._stretches = [slice(start, stop) for start, stop in pairwise(edges) if valid[start]]
+        self.jumps = np.unique(np.clip(np.concatenate([[0, 1], low[valid], high[valid]]), 0, 1))
 
-    def _sum(self, p: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    def _coverage(self, p: Array, left: Array, right: Array) -> tuple[Array, Array]:
         """At each p, the probability of the k whose interval holds [left, right], which rise;
         and the number of stretches that those k lie in."""
-        total, stretches = np.zeros(len(p)), np.zeros(len(p), int)
-        for a, b in self._stretches:
-            near = slice(
-                np.searchsorted(left, self._low[a]),
-                np.searchsorted(right, self._high[b - 1], "right"),
-            )
-            first = a + np.searchsorted(self._high[a:b], right[near])
-            stop = a + np.searchsorted(self._low[a:b], left[near], "right")
-            some = np.flatnonzero(first < stop)
-            at = near.start + some
-            total[at] += self._at_least(first[some], p[at]) - self._at_least(stop[some], p[at])
-            stretches[at] += 1
-        return total, stretches
+        coverage = np.zeros(len(p))
+        stretch_count = np.zeros(len(p), int)
+        for stretch in self._stretches:
+            low = self._low[stretch]
+            high = self._high[stretch]
+            near = slice(np.searchsorted(left, low[0]), np.searchsorted(right, high[-1], "right"))
+            first_k = stretch.start + np.searchsorted(high, right[near])
+            stop_k = stretch.start + np.searchsorted(low, left[near], "right")
+            covered = np.flatnonzero(first_k < stop_k)
+            points = near.start + covered
+            from_first = self._at_least(first_k[covered], p[points])
+            coverage[points] += from_first - self._at_least(stop_k[covered], p[points])
+            stretch_count[points] += 1
+        return coverage, stretch_count
 
     def _at_least(self, k: Array, p: Array) -> Array:
         inner = np.clip(k, 1, self.n)
@@ -63,39 +68,40 @@ class Curve:
         """Points through both sides of every jump, and on a grid between them."""
         left, right = _segments(np.union1d(self.jumps, np.linspace(0, 1, grid)))
         p = np.column_stack([left, right]).ravel()
-        return p, self._sum(p, np.repeat(left, 2), np.repeat(right, 2))[0]
+        coverage, _ = self._coverage(p, np.repeat(left, 2), np.repeat(right, 2))
+        return p, coverage
 
     def infimum(self) -> Infimum:
         left, right = _segments(self.jumps)
-        (at_left, stretches), (at_right, _) = (
-            self._sum(left, left, right),
-            self._sum(right, left, right),
-        )
-        p, values = [left, right], [at_left, at_right]
+        at_left, stretch_count = self._coverage(left, left, right)
+        at_right, _ = self._coverage(right, left, right)
+        candidates = [(left, at_left), (right, at_right)]
         # The probability of adjacent k has no minimum inside a segment; that of others may.
-        if (split := stretches > 1).any():
-            left, right = left[split], right[split]
-            low, high = left, right
-            for _ in range(8):
-                grid = np.linspace(low, high, 17, axis=1)
-                found = self._sum(grid.ravel(), np.repeat(left, 17), np.repeat(right, 17))[
-                    0
-                ].reshape(-1, 17)
-                best, each = found.argmin(axis=1), np.arange(len(grid))
-                low, high = (
-                    grid[each, np.maximum(best - 1, 0)],
-                    grid[each, np.minimum(best + 1, 16)],
-                )
-            p.append(grid[each, best])
-            values.append(found[each, best])
-        every_p, every_value = np.concatenate(p), np.concatenate(values)
-        least = every_value.min()
-        # Of mirror images, name the smaller p.
-        return Infimum(max(float(least), 0.0), float(every_p[every_value <= least + 1e-10].min()))
+        split = stretch_count > 1
+        if split.any():
+            candidates.append(self._least_within(left[split], right[split]))
+        p, coverage = np.concatenate(candidates, axis=1)
+        least = coverage.min()
+        smallest_p = p[coverage <= least + 1e-10].min()  # of mirror images
+        return Infimum(max(float(least), 0.0), float(smallest_p))
+
+    def _least_within(self, left: Array, right: Array) -> tuple[Array, Array]:
+        """For each segment, the p of least coverage, and that coverage."""
+        segments = np.arange(len(left))
+        start = left
+        stop = right
+        for _round in range(_NARROWINGS):
+            grid = np.linspace(start, stop, _GRID, axis=1)
+            flat, _ = self._coverage(grid.ravel(), left.repeat(_GRID), right.repeat(_GRID))
+            coverage = flat.reshape(grid.shape)
+            best = coverage.argmin(axis=1)
+            start = grid[segments, np.maximum(best - 1, 0)]
+            stop = grid[segments, np.minimum(best + 1, _GRID - 1)]
+        return grid[segments, best], coverage[segments, best]
 
     def mean(self) -> float:
-        """Over a uniform p."""
+        """The mean coverage over a uniform p."""
         k = np.flatnonzero(self._valid)
-        a, b = k + 1, self.n - k + 1
-        low, high = np.clip(self._low[k], 0, 1), np.clip(self._high[k], 0, 1)
-        return float((betainc(a, b, high) - betainc(a, b, low)).sum() / (self.n + 1))
+        below_high = betainc(k + 1, self.n - k + 1, np.clip(self._high[k], 0, 1))
+        below_low = betainc(k + 1, self.n - k + 1, np.clip(self._low[k], 0, 1))
+        return float((below_high - below_low).sum() / (self.n + 1))

@@ -4,8 +4,9 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from sims._measures.tally import Replications, rule_for
 from sims._messages import UserError, listed
 from sims._results.dimensions import column_named, key_text
 from sims._results.kept import (
+    USUAL_BLOCK,
     is_kept,
     kept_path,
     measured_rows,
@@ -34,13 +36,17 @@ from sims._results.store import (
 )
 from sims._results.verdicts import verdicts
 
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_VALUES_SHOWN = 20
+
 
 @dataclass(frozen=True)
 class Gathered(Result):
     """Its table has verdicts, and its metadata `failures`, `infima` and the parts' `studies`."""
 
-    sources: Sequence[Any] = ()
-    origins: Any = None  # for each row: its source, and its row there
+    sources: Sequence[Source] = ()
+    origins: Sequence[tuple[int, int]] = ()  # for each row: its source's index, and its row there
 
     @property
     def name(self) -> str:
@@ -49,37 +55,99 @@ class Gathered(Result):
     @property
     def null_note(self) -> str:
         """What `rejection` refers to, as far as that is known."""
-        given = [each["study"].get("null_value") for each in self.metadata["studies"]]
+        given = [metadata["study"].get("null_value") for metadata in self.metadata["studies"]]
         values = [f"{value:g}" for value in dict.fromkeys(given) if value is not None]
         if len(values) > 1:
             return f"The null values differ: {listed(values)}."
         return f"The null value is {values[0]}." if values else ""
 
     def replications(self) -> Iterator[tuple[int, Array]]:
-        """For each row, the first of its kept replications."""
-        rows = {tuple(origin): row for row, origin in enumerate(self.origins.tolist())}
+        """For each row, its number and the first chunk of its kept replications."""
+        rows = {origin: row for row, origin in enumerate(self.origins)}
         for index, source in enumerate(self.sources):
-            for at, values in enumerate(_kept_rows(source)):
-                if (index, at) in rows:
-                    yield rows[index, at], values
+            for row_of_source, chunk in enumerate(_kept_rows(source)):
+                if (index, row_of_source) in rows:
+                    yield rows[index, row_of_source], chunk
 
 
-def _kept_rows(source: Any) -> Iterator[Array]:
-    if isinstance(source, pd.DataFrame):
-        if "replication" not in source:
-            raise UserError(
-                "a zip plot needs replications: give the path of a result that was run with "
-                "keep, or the table of its .replications.parquet"
-            )
-        yield from (values for _, values in _by_key(source))
-        return
-    path = Path(source) if is_kept(Path(source)) else kept_path(Path(source))
-    if not is_kept(path):
-        raise UserError(f"a zip plot needs {path}: run the study with --keep")
-    with opened(path) as (file, metadata), opened(Path(source)) as (_, own):
-        if metadata["study"] != own["study"]:
-            raise UserError(f"{path} is from another run than {source}; run it with --keep again")
-        yield from (next(chunks) for _, chunks in read_kept(file, metadata, str(path)))
+def gather(results: Source | Sequence[Source], where: Sequence[str] = ()) -> Gathered:
+    """`where` holds conditions such as "n=20" or "method=t,bca"."""
+    sources: list[Any] = list(results) if isinstance(results, list | tuple) else [results]
+    parts = list(map(_result_of, sources))
+    if not sum(len(part.table) for part in parts):
+        raise UserError("there are no rows to show")
+    tables = _told_apart([part.table for part in parts], sources)
+    table = _concatenated(tables)
+    if _has_duplicates(table):
+        raise UserError(
+            "several rows have the same key; give each run its own `study`, or drop the duplicates"
+        )
+    origins = [(index, row) for index, part in enumerate(tables) for row in range(len(part))]
+    chosen = _chosen(table.assign(verdict=verdicts(table)), where)
+    table = table[chosen].reset_index(drop=True)
+    optional = [name for name in key_columns(table) if name not in ("n", "level")]
+    table = table.drop(columns=[name for name in optional if table[name].isna().all()])
+
+    # The infima and limits of several studies need to say whose they are.
+    owners = [
+        {"study": part["study"].iloc[0]} if len(parts) > 1 and len(part) else {} for part in tables
+    ]
+    limits = [
+        part.limits.assign(**owner)
+        for part, owner in zip(parts, owners, strict=True)
+        if part.limits is not None
+    ]
+    return Gathered(
+        table.assign(verdict=verdicts(table)),
+        _metadata(parts, owners, table),
+        pd.concat(limits) if limits else None,
+        sources,
+        list(compress(origins, chosen)),
+    )
+
+
+def _metadata(
+    parts: list[Result], owners: list[dict[str, str]], table: pd.DataFrame
+) -> dict[str, Any]:
+    """What the parts say of the rows in `table`."""
+    methods = set(table["method"])
+    failures = {}
+    infima = []
+    for part, owner in zip(parts, owners, strict=True):
+        for method, text in part.metadata.get("failures", {}).items():
+            if method in methods:
+                failures[method] = text
+        for infimum in part.metadata.get("infima", ()):
+            if rows_with(table, owner | infimum).any():
+                infima.append(owner | infimum)
+    studies = [part.metadata for part in parts if "study" in part.metadata]
+    metadata: dict[str, Any] = {"studies": studies, "failures": failures}
+    if infima:
+        metadata["infima"] = infima
+    return metadata
+
+
+def _result_of(source: Source) -> Result:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        return result_of_kept(path) if is_kept(path) else read_result(path, with_limits=True)
+    if not isinstance(source, pd.DataFrame):
+        raise UserError(f"results must be a table, a path or a list of them, not {shown(source)}")
+    of_kept = {"replication", "level", "alternative", *Replications._fields}
+    if of_kept <= set(source.columns) and len(source):
+        source = _measured(source)
+    return Result(upgraded(source, "the table"), source.attrs)
+
+
+def _measured(kept: pd.DataFrame) -> pd.DataFrame:
+    """The result's table, from that of its kept replications."""
+    keys = []
+    totals = []
+    for key, chunk in _by_key(kept):
+        rule = rule_for(key["level"].item(), key["alternative"].item(), None)
+        keys.append(key)
+        totals.append(tally_of([chunk], rule, USUAL_BLOCK))
+    return measured_rows(pd.concat(keys), np.concatenate(totals), shared=False)
 
 
 def _by_key(kept: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
@@ -88,87 +156,46 @@ def _by_key(kept: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
         yield rows[keys][:1], rows[list(Replications._fields)].to_numpy(float)
 
 
-def _result_of(source: Any) -> Result:
-    if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        return result_of_kept(path) if is_kept(path) else read_result(path, with_limits=True)
-    if not isinstance(source, pd.DataFrame):
-        raise UserError(f"results must be a table, a path or a list of them, not {shown(source)}")
-    if {"replication", "level", "alternative", *Replications._fields} <= set(
-        source.columns
-    ) and len(source):
-        pairs = [
-            (
-                key,
-                tally_of(
-                    [values], rule_for(key["level"].item(), key["alternative"].item(), None), 128
-                ),
+def _kept_rows(source: Source) -> Iterator[Array]:
+    """For each of its rows, the first chunk of replications."""
+    if isinstance(source, pd.DataFrame):
+        if "replication" not in source:
+            raise UserError(
+                "a zip plot needs replications: give the path of a result that was run with "
+                "keep, or the table of its .replications.parquet"
             )
-            for key, values in _by_key(source)
-        ]
-        keys, totals = zip(*pairs, strict=True)
-        source = measured_rows(pd.concat(keys), np.concatenate(totals), False)
-    return Result(upgraded(source, "the table"), source.attrs)
+        yield from (chunk for _, chunk in _by_key(source))
+        return
+    given = Path(source)
+    path = given if is_kept(given) else kept_path(given)
+    if not is_kept(path):
+        raise UserError(f"a zip plot needs {path}: run the study with --keep")
+    with opened(path) as (file, metadata), opened(given) as (_, of_result):
+        if metadata["study"] != of_result["study"]:
+            raise UserError(f"{path} is from another run than {source}; run it with --keep again")
+        yield from (next(chunks) for _, chunks in read_kept(file, metadata, str(path)))
 
 
-def gather(results: Any, where: Sequence[str] = ()) -> Gathered:
-    sources = list(results) if isinstance(results, list | tuple) else [results]
-    parts = list(map(_result_of, sources))
-    if not sum(len(part.table) for part in parts):
-        raise UserError("there are no rows to show")
-    tables = [part.table for part in parts]
-    if len(parts) > 1 and _concatenated(tables).pipe(lambda t: t.duplicated(key_columns(t))).any():
-        # Two runs of one study are told apart by where they come from.
-        names = [
-            f"table {i}" if isinstance(s, pd.DataFrame) else str(s).removesuffix(".parquet")
-            for i, s in enumerate(sources, 1)
-        ]
-        tables = [table.assign(study=name) for table, name in zip(tables, names, strict=True)]
-    table = _concatenated(tables)
-    if table.duplicated(key_columns(table)).any():
-        raise UserError(
-            "several rows have the same key; give each run its own `study`, or drop the duplicates"
-        )
-    origins = np.array([(i, row) for i, each in enumerate(tables) for row in range(len(each))])
-    chosen = _chosen(table.assign(verdict=verdicts(table)), where)
-    table = table[chosen].reset_index(drop=True)
-    table = table.drop(
-        columns=[c for c in key_columns(table) if c not in ("n", "level") and table[c].isna().all()]
-    )
+def _has_duplicates(table: pd.DataFrame) -> bool:
+    return table.duplicated(key_columns(table)).any()
 
-    def study_of(index: int) -> dict[str, Any]:
-        return (
-            {"study": tables[index]["study"].iloc[0]}
-            if len(parts) > 1 and len(tables[index])
-            else {}
-        )
 
-    methods = set(table["method"])
-    metadata = {
-        "studies": [part.metadata for part in parts if "study" in part.metadata],
-        "failures": {
-            k: v for p in parts for k, v in p.metadata.get("failures", {}).items() if k in methods
-        },
-    }
-    infima = [
-        study_of(i) | each for i, p in enumerate(parts) for each in p.metadata.get("infima", ())
-    ]
-    if infima := [each for each in infima if rows_with(table, each).any()]:
-        metadata["infima"] = infima
-    limits = [p.limits.assign(**study_of(i)) for i, p in enumerate(parts) if p.limits is not None]
-    return Gathered(
-        table.assign(verdict=verdicts(table)),
-        metadata,
-        pd.concat(limits) if limits else None,
-        sources,
-        origins[chosen],
-    )
+def _told_apart(tables: list[pd.DataFrame], sources: list[Source]) -> list[pd.DataFrame]:
+    """Two runs of one study are named after where they come from."""
+    if len(tables) == 1 or not _has_duplicates(_concatenated(tables)):
+        return tables
+    named = []
+    for number, (table, source) in enumerate(zip(tables, sources, strict=True), start=1):
+        is_table = isinstance(source, pd.DataFrame)
+        name = f"table {number}" if is_table else str(source).removesuffix(".parquet")
+        named.append(table.assign(study=name))
+    return named
 
 
 def _concatenated(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    table = pd.concat(
-        [each.drop(columns="verdict", errors="ignore") for each in tables], ignore_index=True
-    )
+    """A key column that has text in one table has text throughout."""
+    plain = [table.drop(columns="verdict", errors="ignore") for table in tables]
+    table = pd.concat(plain, ignore_index=True)
     keys = key_columns(table)
     for name in keys:
         if not pd.api.types.is_numeric_dtype(table[name]):
@@ -179,24 +206,35 @@ def _concatenated(tables: list[pd.DataFrame]) -> pd.DataFrame:
 def _chosen(table: pd.DataFrame, conditions: Sequence[str]) -> Array:
     chosen = np.ones(len(table), bool)
     for condition in conditions:
-        name, sign, text = (part.strip() for part in condition.partition("="))
-        if not sign:
-            raise UserError(f"--where must read column=value, such as n=20, not '{condition}'")
-        column = table[column_named(table, name, "--where", [*key_columns(table), "verdict"])]
-        known = column.map(key_text)
-        matches = np.zeros(len(table), bool)
-        for value in [text] if (known == text).any() else map(str.strip, text.split(",")):
-            if pd.api.types.is_numeric_dtype(column):
-                with suppress(ValueError):
-                    value = key_text(float(value))
-            if not (known == value).any():
-                values = list(filter(None, known.unique()))
-                raise UserError(
-                    f"--where: no row has {name} = {value}. It has "
-                    f"{', '.join(values[:20])}{', ...' * (len(values) > 20)}"
-                )
-            matches |= (known == value).to_numpy(bool)
-        chosen &= matches
+        chosen &= _meeting(table, condition)
     if not chosen.any():
         raise UserError(f"--where: no row has {listed(list(conditions))} together")
     return chosen
+
+
+def _meeting(table: pd.DataFrame, condition: str) -> Array:
+    """Which rows meet one condition."""
+    name, sign, text = (part.strip() for part in condition.partition("="))
+    if not sign:
+        raise UserError(f"--where must read column=value, such as n=20, not '{condition}'")
+    column = table[column_named(table, name, "--where", [*key_columns(table), "verdict"])]
+    texts = column.map(key_text)
+    known = list(texts.unique())
+    values = [text] if text in known else [value.strip() for value in text.split(",")]
+    if pd.api.types.is_numeric_dtype(column):
+        values = list(map(_as_key_text, values))
+    for value in values:
+        if value not in known:
+            present = list(filter(None, known))
+            examples = present[:_VALUES_SHOWN]
+            if len(present) > _VALUES_SHOWN:
+                examples.append("...")
+            raise UserError(f"--where: no row has {name} = {value}. It has {', '.join(examples)}")
+    return texts.isin(values).to_numpy(bool)
+
+
+def _as_key_text(number: str) -> str:
+    """So that 1e3 and 1000.0 find 1000."""
+    with suppress(ValueError):
+        return key_text(float(number))
+    return number

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -21,40 +22,63 @@ from sims._messages import UserError
 from sims._results.store import Result, key_columns, opened
 
 CHUNK = 2**17  # replications in memory at a time
+USUAL_BLOCK = 128  # for replications that come without the size of their blocks
+_MOST_ROWS_IN_GROUP = 256  # of the result, in a row group of the file
 
 
 def kept_path(result: Path) -> Path:
     return result.with_suffix(".replications.parquet")
 
 
+def is_kept(path: Path) -> bool:
+    if path.is_file():
+        with suppress(UserError), opened(path) as (_, metadata):
+            return "kept" in metadata
+    return False
+
+
 def tally_of(chunks: Iterable[Array], rule: Rule, size: int) -> Array:
-    """One row's tally, with the bits of a run in blocks of `size`. A chunk is (replications, 5)."""
-    total, lengths, rest = np.zeros(1, TALLY), EMPTY, np.empty((0, len(Replications._fields)))
-    for chunk in chain(chunks, [None]):
-        rest = rest if chunk is None else np.concatenate([rest, chunk])
-        ready = len(rest) if chunk is None else len(rest) // size * size
-        if ready:
-            blocks, each = tally_blocks(Replications(*rest[:ready].T), rule, size)
-            merge(total, blocks)
-            lengths, rest = merged(lengths, histogram_of(each)), rest[ready:]
-    total["median"] = median_of(lengths)
+    """One row's tally, with the bits of a run in blocks of `size`.
+
+    A chunk is (replications, the fields of Replications).
+    """
+    total = np.zeros(1, TALLY)
+    histogram = EMPTY
+    for chunk in _in_whole_blocks(chunks, size):
+        blocks, lengths = tally_blocks(Replications(*chunk.T), rule, size)
+        merge(total, blocks)
+        histogram = merged(histogram, histogram_of(lengths))
+    total["median"] = median_of(histogram)
     return total
 
 
-def write_kept(
-    result: Result, rows: Iterable[Iterable[Array]], how: dict[str, Any], path: Path
-) -> None:
-    """`how` says how each row's replications were tallied."""
-    keys = pa.Table.from_pandas(result.table[key_columns(result.table)], preserve_index=False)
-    numbers = [
-        ("replication", pa.int64()),
-        *((name, pa.float64()) for name in Replications._fields),
-    ]
-    schema = pa.schema(
-        [*keys.schema, *numbers], {"covlab": json.dumps(result.metadata | {"kept": how})}
-    )
+def _in_whole_blocks(chunks: Iterable[Array], size: int) -> Iterator[Array]:
+    """The same replications, cut so that only the last chunk has a partial block."""
+    waiting = np.empty((0, len(Replications._fields)))
+    for chunk in chunks:
+        waiting = np.concatenate([waiting, chunk])
+        ready = len(waiting) // size * size
+        if ready:
+            yield waiting[:ready]
+            waiting = waiting[ready:]
+    if len(waiting):
+        yield waiting
 
-    def parts() -> Iterator[pa.Table]:
+
+def measured_rows(keys: pd.DataFrame, totals: Array, shared: Array | bool) -> pd.DataFrame:
+    return keys.assign(truth=totals["truth"]["mean"], **measures(totals, shared))
+
+
+def write_kept(
+    result: Result, rows: Iterable[Iterable[Array]], how_tallied: dict[str, Any], path: Path
+) -> None:
+    """`rows` has the chunks of each row of the result."""
+    keys = pa.Table.from_pandas(result.table[key_columns(result.table)], preserve_index=False)
+    numbers = [(name, pa.float64()) for name in Replications._fields]
+    metadata = {"covlab": json.dumps(result.metadata | {"kept": how_tallied})}
+    schema = pa.schema([*keys.schema, ("replication", pa.int64()), *numbers], metadata)
+
+    def tables() -> Iterator[pa.Table]:
         for row, chunks in enumerate(rows):
             done = 0
             for chunk in chunks:
@@ -72,63 +96,68 @@ def write_kept(
         scratch.open("wb") as file,
         pq.ParquetWriter(file, schema, **options) as writer,
     ):
-        waiting: list[pa.Table] = []
-        for part in chain(parts(), [None]):
-            waiting += [] if part is None else [part]
-            if waiting and (part is None or sum(map(len, waiting)) >= CHUNK or len(waiting) > 255):
-                writer.write_table(pa.concat_tables(waiting))
-                waiting.clear()
+        for group in _row_groups(tables()):
+            writer.write_table(group)
+
+
+def _row_groups(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    for table in tables:
+        waiting.append(table)
+        if sum(map(len, waiting)) >= CHUNK or len(waiting) >= _MOST_ROWS_IN_GROUP:
+            yield pa.concat_tables(waiting)
+            waiting.clear()
+    if waiting:
+        yield pa.concat_tables(waiting)
 
 
 def read_kept(
     file: pq.ParquetFile, metadata: dict[str, Any], name: str
 ) -> Iterator[tuple[pa.Table, Iterator[Array]]]:
-    """For each row, its key and its replications, which must be read before the next row."""
-    count, rows = metadata["study"]["replications"], len(metadata["kept"]["block_size"])
-    altered = UserError(f"{name} has been changed since its run; give its table to sims.summarise")
-    if file.metadata.num_rows != count * rows:
-        raise altered
-
-    def pieces() -> Iterator[tuple[int, pa.Table]]:
-        done = 0
-        for group in range(file.num_row_groups):
-            table = file.read_row_group(group, use_threads=False)
-            if (table["replication"].to_numpy() != (done + np.arange(len(table))) % count).any():
-                raise altered
-            while len(table):
-                yield done // count, (some := table[: count - done % count])
-                done, table = done + len(some), table[len(some) :]
-
-    for _, own in groupby(pieces(), key=lambda piece: piece[0]):
-        first = next(own)[1]
-        tables = chain([first], (table for _, table in own))  # noqa: B031
+    """For each row, its key and its chunks, which must be read before the next row."""
+    for _, pieces in groupby(_pieces(file, metadata, name), key=itemgetter(0)):
+        tables = map(itemgetter(1), pieces)
+        first = next(tables)
         key = first[:1].select(range(first.column_names.index("replication")))
-        yield key, (np.column_stack(t.select(Replications._fields).columns) for t in tables)
+        yield key, map(_as_chunk, chain([first], tables))
 
 
-def is_kept(path: Path) -> bool:
-    if path.is_file():
-        with suppress(UserError), opened(path) as (_, metadata):
-            return "kept" in metadata
-    return False
+def _as_chunk(table: pa.Table) -> Array:
+    return np.column_stack(table.select(Replications._fields).columns)
+
+
+def _pieces(
+    file: pq.ParquetFile, metadata: dict[str, Any], name: str
+) -> Iterator[tuple[int, pa.Table]]:
+    """The file in tables that each belong to one row of the result, with that row's number."""
+    per_row = metadata["study"]["replications"]
+    altered = UserError(f"{name} has been changed since its run; give its table to sims.summarise")
+    if file.metadata.num_rows != per_row * len(metadata["kept"]["block_size"]):
+        raise altered
+    done = 0
+    for group in range(file.num_row_groups):
+        table = file.read_row_group(group, use_threads=False)
+        if (table["replication"].to_numpy() != (done + np.arange(len(table))) % per_row).any():
+            raise altered
+        while len(table):
+            piece = table[: per_row - done % per_row]
+            yield done // per_row, piece
+            done += len(piece)
+            table = table[len(piece) :]
 
 
 def result_of_kept(path: Path, **changes: Any) -> Result:
     """The run's own result, but for `changes` to its name or its null_value."""
-    keys, totals = [], []
+    keys = []
+    totals = []
     with opened(path) as (file, metadata):
         study = metadata["study"]
         study |= changes
         for row, (key, chunks) in enumerate(read_kept(file, metadata, str(path))):
-            rule = rule_for(
-                key["level"][0].as_py(), key["alternative"][0].as_py(), study.get("null_value")
-            )
+            values = key.to_pydict()
+            rule = rule_for(values["level"][0], values["alternative"][0], study.get("null_value"))
             totals.append(tally_of(chunks, rule, metadata["kept"]["block_size"][row]))
-            keys.append(pa.table(key.to_pydict(), key.schema))  # A slice would hold on to its file.
+            keys.append(pa.table(values, key.schema))  # The slice would hold on to its row group.
     table = pa.concat_tables(keys).to_pandas().assign(study=study["name"])
     shared = np.array(metadata.pop("kept")["shared"])
     return Result(measured_rows(table, np.concatenate(totals), shared), metadata)
-
-
-def measured_rows(keys: pd.DataFrame, totals: Array, shared: Any) -> pd.DataFrame:
-    return keys.assign(truth=totals["truth"]["mean"], **measures(totals, shared))

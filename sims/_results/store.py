@@ -4,19 +4,20 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from _covlab.arrays import Array
 from sims._files import atomic, read_bytes
 from sims._measures.columns import COLUMNS
 from sims._messages import UserError
@@ -24,10 +25,14 @@ from sims._results.verdicts import verdicts
 
 FORMAT = 2
 _KEYS = ("study", "population", "statistic", "n", "level", "method")
-_LATER_KEYS = ("contrast", "n2", "alternative")
 _MEASURES = [column.name for column in COLUMNS]
 _SINCE_FORMAT_2 = _MEASURES[_MEASURES.index("bias_se") :]
-_MAGIC = b"PAR1"
+_KEY_ORDER = (
+    *("study", "population", "pop_", "statistic", "contrast", "n", "n2"),
+    *("level", "alternative", "method", "opt_"),
+)
+_MAGIC = b"PAR1"  # at both ends of a parquet file
+_SHORTEST_FILE = 12  # bytes: those two, and the length of the footer
 
 
 @dataclass(frozen=True)
@@ -52,19 +57,38 @@ class Result:
 
 
 def key_columns(table: pd.DataFrame) -> list[str]:
-    keys = (*_KEYS, *_LATER_KEYS)
-    return [
-        name for name in table.columns if name in keys or str(name).startswith(("pop_", "opt_"))
-    ]
+    return [name for name in table.columns if _kind_of_key(str(name)) in _KEY_ORDER]
+
+
+def in_order(keys: Iterable[str]) -> list[str]:
+    """The names of key columns, as a result has them."""
+    return sorted(keys, key=lambda name: _KEY_ORDER.index(_kind_of_key(name)))
+
+
+def _kind_of_key(name: str) -> str:
+    return name[:4] if name.startswith(("pop_", "opt_")) else name
+
+
+def rows_with(table: pd.DataFrame, key: Mapping[str, Any]) -> Array:
+    """Which rows have these values; NaN matches NaN. A column that the table lacks matches."""
+    matches = np.ones(len(table), bool)
+    for name in set(key) & set(table.columns):
+        value = key[name]
+        if isinstance(value, list | dict | bool):
+            value = json.dumps(value)
+        equal = table[name].isna() if pd.isna(value) else table[name] == value
+        matches &= equal.to_numpy(bool)
+    return matches
 
 
 def upgraded(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """A result's table of any format, with today's columns and without its `attrs`."""
     needed = [column for column in (*_KEYS, "truth", *_MEASURES) if column not in _SINCE_FORMAT_2]
-    if absent := [column for column in needed if column not in table]:
+    absent = [column for column in needed if column not in table]
+    if absent:
         raise UserError(f"{name} is no covlab result: it lacks the columns {', '.join(absent)}")
-    table = pd.DataFrame(table).assign(**{c: math.nan for c in _SINCE_FORMAT_2 if c not in table})
-    return _with_alternative(table)
+    added = {column: math.nan for column in _SINCE_FORMAT_2 if column not in table}
+    return _with_alternative(pd.DataFrame(table).assign(**added))
 
 
 def _with_alternative(table: pd.DataFrame) -> pd.DataFrame:
@@ -89,7 +113,8 @@ def _versions() -> dict[str, str]:
 
 def limits_digest(limits: pd.DataFrame) -> str:
     """Ties a result to its limits file, since the two cannot be replaced in one step."""
-    return hashlib.sha256(limits[["low", "high"]].fillna(-9).to_numpy("<f8").tobytes()).hexdigest()
+    numbers = limits[["low", "high"]].fillna(-9)  # NaN has many bit patterns.
+    return hashlib.sha256(numbers.to_numpy("<f8").tobytes()).hexdigest()
 
 
 def write_result(result: Result, out: Path, name: str | None = None) -> Path:
@@ -98,8 +123,8 @@ def write_result(result: Result, out: Path, name: str | None = None) -> Path:
     with atomic(path) as scratch:
         _write(result.table, result.metadata, scratch)
         if result.limits is not None:
-            with atomic(path.with_suffix(".limits.parquet")) as other:
-                _write(result.limits, {"format": FORMAT, "limits_of": result.name}, other)
+            with atomic(path.with_suffix(".limits.parquet")) as for_limits:
+                _write(result.limits, {"format": FORMAT, "limits_of": result.name}, for_limits)
     return path
 
 
@@ -119,14 +144,18 @@ def read_result(source: str | os.PathLike[str], with_limits: bool = False) -> Re
             f"{path} holds the limits of an exact study; its result is the file without .limits"
         )
     table = upgraded(table, str(path))
-    limits, beside = None, path.with_suffix(".limits.parquet")
-    if with_limits and beside.exists():
-        limits = _read(beside)[0]
-        if "low" not in limits or limits_digest(limits) != metadata.get("limits_sha256"):
-            limits = None
-        else:
-            limits = _with_alternative(limits)
+    limits = _limits_beside(path, metadata) if with_limits else None
     return Result(table, metadata, limits)
+
+
+def _limits_beside(result: Path, metadata: dict[str, Any]) -> pd.DataFrame | None:
+    path = result.with_suffix(".limits.parquet")
+    if not path.exists():
+        return None
+    limits, _ = _read(path)
+    if "low" not in limits or limits_digest(limits) != metadata.get("limits_sha256"):
+        return None
+    return _with_alternative(limits)
 
 
 def _read(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -145,52 +174,36 @@ def opened(path: Path) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
     if not _MAGIC.startswith(read_bytes(path, 4)):
         raise UserError(f"{path} is no covlab result: it is not a parquet file")
     with path.open("rb") as raw:
-        size = raw.seek(0, os.SEEK_END)
-        if size < 12 or (raw.seek(size - 4) and raw.read() != _MAGIC):
+        if not _has_end(raw):
             raise UserError(
                 f"{path} is cut short: its end is missing. Copy it or run the study again"
             )
         try:
             file = pq.ParquetFile(raw, page_checksum_verification=True, pre_buffer=False)
-            metadata = json.loads((file.schema_arrow.metadata or {}).get(b"covlab", b"{}"))
-            found = metadata.get("format") if isinstance(metadata, dict) else None
-            if not isinstance(found, int) or found < 1:
-                raise UserError(
-                    f"{path} is no covlab result: it is a parquet file without covlab's metadata"
-                )
-            if found > FORMAT:
-                raise UserError(
-                    f"{path} has the newer format {found}; this covlab reads up to format "
-                    f"{FORMAT}. Upgrade covlab"
-                )
-            yield file, metadata
+            yield file, _metadata_of(file, path)
         except UserError:
             raise
         except (pa.ArrowException, OSError, ValueError) as error:
             raise UserError(f"{path} is damaged: {error}") from None
 
 
-def rows_with(table: pd.DataFrame, key: dict[str, Any]) -> Any:
-    """Which rows have these values; NaN matches NaN. A column that the table lacks matches."""
-    found = np.ones(len(table), bool)
-    for name in set(key) & set(table.columns):
-        value = json.dumps(key[name]) if isinstance(key[name], list | dict | bool) else key[name]
-        found &= (table[name].isna() if pd.isna(value) else table[name] == value).to_numpy(bool)
-    return found
+def _has_end(raw: BinaryIO) -> bool:
+    if raw.seek(0, os.SEEK_END) < _SHORTEST_FILE:
+        return False
+    raw.seek(-len(_MAGIC), os.SEEK_END)
+    return raw.read() == _MAGIC
 
 
-def in_order(keys: Iterable[str]) -> list[str]:
-    order = (
-        "study",
-        "population",
-        "pop_",
-        "statistic",
-        "contrast",
-        "n",
-        "n2",
-        "level",
-        "alternative",
-        "method",
-        "opt_",
-    )
-    return sorted(keys, key=lambda name: order.index(name if name in order else name[:4]))
+def _metadata_of(file: pq.ParquetFile, path: Path) -> dict[str, Any]:
+    metadata = json.loads((file.schema_arrow.metadata or {}).get(b"covlab", b"{}"))
+    number = metadata.get("format") if isinstance(metadata, dict) else None
+    if not isinstance(number, int) or number < 1:
+        raise UserError(
+            f"{path} is no covlab result: it is a parquet file without covlab's metadata"
+        )
+    if number > FORMAT:
+        raise UserError(
+            f"{path} has the newer format {number}; this covlab reads up to format {FORMAT}. "
+            "Upgrade covlab"
+        )
+    return metadata

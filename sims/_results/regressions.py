@@ -1,0 +1,246 @@
+"""Decide which rows got worse or better, allowing for Monte Carlo error.
+
+Each test is one-sided, and Bonferroni's rule holds them all to FALSE_ALARMS. The runs count as
+independent. With the same seed they are not, and the tests are then only more cautious.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+from scipy.stats import hypergeom
+
+from _covlab.arguments import is_number, shown
+from _covlab.arrays import Array
+from sims._messages import UserError
+
+FALSE_ALARMS = 0.01
+POWER = 0.8
+COMPARED = ("coverage", "length", "failed_share")
+
+_ROUNDING = 1e-12
+# A change weighs as many as the default tolerances that it spans.
+_PER_COVERAGE = 500
+_PER_LENGTH = 100
+_PER_SHARE = 1000
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    coverage: float
+    length: float
+    failure: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not is_number(value) or value < 0:
+                raise UserError(
+                    f"{name}_tolerance must be a number of at least 0, not {shown(value)}"
+                )
+
+
+class _Run(NamedTuple):
+    """The columns of the matched rows in one of the two results."""
+
+    replications: Array
+    coverage: Array
+    coverage_se: Array
+    length: Array
+    length_se: Array
+    median_length: Array
+    score: Array
+    failed_share: Array
+    infinite_share: Array
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "_Run":
+        return cls(*(rows[name].to_numpy(float) for name in cls._fields))
+
+
+class _Change(NamedTuple):
+    """One way in which rows can get worse, or better."""
+
+    rows: Array  # boolean
+    size: Array
+    weight: float
+    text: str  # with a place for the size
+
+
+def judge(
+    before: pd.DataFrame, after: pd.DataFrame, dips: Array, tolerances: Tolerances
+) -> dict[str, object]:
+    """The columns status, reason, severity and detectable_drop, for rows that match one to one.
+
+    `dips` holds for each row how far the infimum over all p fell.
+    """
+    tests = _Tests(before, after, tolerances)
+    with np.errstate(all="ignore"):
+        dipped = _Change(
+            dips > 0, dips, _PER_COVERAGE, "the infimum over all p fell by {:.4f}, below the level"
+        )
+        worse = [tests.coverage_fell(), dipped, *tests.intervals_grew(), tests.failures_rose()]
+        better = [tests.coverage_rose(), tests.length_shrank(), tests.failures_fell()]
+    statuses = []
+    reasons = []
+    severities = []
+    for row in range(len(before)):
+        status = "regressed"
+        changes = [change for change in worse if change.rows[row]]
+        if not changes:
+            changes = [change for change in better if change.rows[row]]
+            status = "improved" if changes else "unchanged"
+        statuses.append(status)
+        reasons.append("; ".join(change.text.format(change.size[row]) for change in changes))
+        severities.append(max((change.size[row] * change.weight for change in changes), default=0))
+    return {
+        "status": statuses,
+        "reason": reasons,
+        "severity": severities,
+        "detectable_drop": tests.detectable_drop(),
+    }
+
+
+class _Tests:
+    def __init__(self, before: pd.DataFrame, after: pd.DataFrame, tolerances: Tolerances) -> None:
+        self._base = _Run.of(before)
+        self._new = _Run.of(after)
+        self._tolerances = tolerances
+        self._level = before["level"].to_numpy(float)
+        self._is_bound = (before["alternative"] != "two-sided").to_numpy()
+        counts = np.array([self._base.replications, self._new.replications])
+        self._is_simulated = counts.any(axis=0)
+        self._alpha = FALSE_ALARMS / (len(COMPARED) * max(1, self._is_simulated.sum()))
+        # An exact run counts as one of endless replications.
+        inverse_counts = np.divide(1, counts, out=np.zeros_like(counts), where=counts > 0)
+        self._inverse_sum = inverse_counts.sum(axis=0)
+        self._fewer = 1 / np.maximum(inverse_counts.max(axis=0), 1e-300)
+
+    # Coverage.
+
+    def _coverage_noise(self, new_coverage: Array) -> Array:
+        """The standard error of the difference; pooled, as a coverage of 1 has none of its own."""
+        pooled = np.clip((self._base.coverage + new_coverage) / 2, 0, 1)
+        reported = self._base.coverage_se**2 + self._new.coverage_se**2
+        return np.sqrt(np.maximum(reported, pooled * (1 - pooled) * self._inverse_sum))
+
+    def _coverage_margin(self, new_coverage: Array) -> Array:
+        continuity = self._inverse_sum / 2
+        return -ndtri(self._alpha) * self._coverage_noise(new_coverage) + continuity
+
+    def _least_change(self) -> Array:
+        margin = self._coverage_margin(self._new.coverage)
+        return np.maximum(margin, self._tolerances.coverage + _ROUNDING)
+
+    def _gain(self) -> Array:
+        """How much nearer to the level the coverage came."""
+        return np.abs(self._base.coverage - self._level) - np.abs(self._new.coverage - self._level)
+
+    def coverage_fell(self) -> _Change:
+        fall = self._base.coverage - self._new.coverage
+        rows = (fall > self._least_change()) & (self._new.coverage < self._level)
+        return _Change(rows, fall, _PER_COVERAGE, "coverage fell by {:.4f}, and is below the level")
+
+    def coverage_rose(self) -> _Change:
+        rise = self._new.coverage - self._base.coverage
+        was_short = self._base.coverage < self._level
+        rows = (rise > self._least_change()) & was_short & (self._gain() > 0)
+        return _Change(rows, rise, _PER_COVERAGE, "coverage rose by {:.4f}")
+
+    def detectable_drop(self) -> Array:
+        drop = np.zeros_like(self._level)
+        for _ in range(10):  # The noise depends on where the coverage ends.
+            fallen = self._base.coverage - drop
+            needed = np.maximum(self._coverage_margin(fallen), self._tolerances.coverage)
+            drop = np.minimum(needed + ndtri(POWER) * self._coverage_noise(fallen), 1)
+        return drop
+
+    # Length.
+
+    def _unit(self, run: _Run) -> Array:
+        """What a change in length is relative to. A bound's length can be near 0."""
+        return np.where(self._is_bound, run.score, run.length)
+
+    def _growth(self) -> Array:
+        growth = (self._new.length - self._base.length) / self._unit(self._base)
+        growth[np.isinf(self._base.length) & np.isfinite(self._new.length)] = -1
+        return growth
+
+    def _is_longer(self, run: _Run, than: _Run) -> Array:
+        excess = run.length - than.length
+        # A bootstrap's length_se rests on blocks of 128, which may be few.
+        critical = -stdtrit(np.clip(self._fewer / 64, 5, 1e9), self._alpha)
+        is_clear = excess > critical * np.hypot(than.length_se, run.length_se)
+        # A few huge lengths inflate their own error, so they are set against the other run's
+        # longest, which is at most `longest`. Under a Pareto tail of index 1, the k-th longest of a
+        # new run is t times that with probability (1 + t)^-k; under a lighter one, less often.
+        longest = np.abs(than.length) + than.length_se * than.replications
+        k = np.clip(np.nan_to_num((excess / run.length_se) ** 2, nan=1) // 1, 1, 3)
+        chance = (1 + np.maximum(excess, 0) * self._fewer / (k * longest)) ** -k
+        is_significant = is_clear | (excess == math.inf) | (chance < self._alpha)
+        return is_significant & (excess > (self._tolerances.length + _ROUNDING) * self._unit(than))
+
+    def intervals_grew(self) -> list[_Change]:
+        base = self._base
+        new = self._new
+        # A gain in coverage excuses longer intervals, unless it is noise, or they are useless: far
+        # longer than the base's misses called for.
+        gained = self._gain() > 2 * self._coverage_noise(new.coverage) + _ROUNDING
+        ever_misses = new.coverage < 1 - 1e-9
+        called_for = base.score / np.maximum(base.coverage, 1e-4) ** 2
+        excused = gained & (new.length < called_for * np.where(ever_misses, 10, 1))
+        # Where both mean lengths are infinite, other measures must tell.
+        excused_if_endless = gained & ever_misses & ~np.isinf(new.median_length)
+        endless = np.isinf(base.length) & np.isinf(new.length) & ~excused_if_endless
+        of_median = (new.median_length - base.median_length) / abs(base.median_length)
+        return [
+            _Change(
+                self._is_longer(new, than=base) & ~excused,
+                self._growth(),
+                _PER_LENGTH,
+                "length grew by {:.1%}, which no gain in coverage justifies",
+            ),
+            _Change(
+                endless & self._has_more("infinite_share", new, than=base),
+                new.infinite_share - base.infinite_share,
+                _PER_SHARE,
+                "the share of infinite intervals rose by {:.4f}",
+            ),
+            _Change(
+                endless & ~self._is_simulated & (of_median > self._tolerances.length + _ROUNDING),
+                of_median,
+                _PER_LENGTH,
+                "the median length grew by {:.1%}",
+            ),
+        ]
+
+    def length_shrank(self) -> _Change:
+        rows = self._is_longer(self._base, than=self._new)
+        return _Change(rows, -self._growth(), _PER_LENGTH, "length shrank by {:.1%}")
+
+    # Shares of rare events.
+
+    def _has_more(self, share: str, run: _Run, than: _Run) -> Array:
+        """By Fisher's exact test, since the counts are small."""
+        shares = getattr(run, share)
+        other_shares = getattr(than, share)
+        has_more = shares - other_shares > self._tolerances.failure
+        for row in np.flatnonzero(has_more & (run.replications > 0) & (than.replications > 0)):
+            size = int(run.replications[row])
+            other_size = int(than.replications[row])
+            count = round(shares[row] * size)
+            in_both = count + round(other_shares[row] * other_size)
+            has_more[row] = hypergeom.sf(count - 1, size + other_size, in_both, size) < self._alpha
+        return has_more
+
+    def failures_rose(self) -> _Change:
+        rows = self._has_more("failed_share", self._new, than=self._base)
+        rise = self._new.failed_share - self._base.failed_share
+        return _Change(rows, rise, _PER_SHARE, "the share of failures rose by {:.4f}")
+
+    def failures_fell(self) -> _Change:
+        rows = self._has_more("failed_share", self._base, than=self._new)
+        fall = self._base.failed_share - self._new.failed_share
+        return _Change(rows, fall, _PER_SHARE, "the share of failures fell by {:.4f}")
