@@ -10,12 +10,13 @@ def rounded(values: Sequence[float], width: float) -> list[str]:
         return [f"{value:.6g}" for value in values]
     decimals = 2 - math.floor(math.log10(width))
     if -6 <= decimals <= 8:
-        return [f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}" for value in values]
+        return [f"{round(value, decimals):z.{max(decimals, 0)}f}" for value in values]
 
     def scientific(value: float) -> str:
         if value == 0 or not math.isfinite(value):
             return f"{value:g}"
-        return f"{value:.{min(max(math.floor(math.log10(abs(value))) + decimals, 0), 16)}e}"
+        digits = math.floor(math.log10(abs(value))) + decimals
+        return f"{value:.{min(max(digits, 0), 16)}e}"
 
     return [scientific(value) for value in values]
 
@@ -28,10 +29,11 @@ def narrowest(limits: Sequence[tuple[float, float]]) -> float:
 def columns(rows: Sequence[Sequence[str]], text_columns: int) -> str:
     """Rows in aligned columns, the first few of them text. pandas would take too long to load."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(w) if i < text_columns else cell.rjust(w)
-            for i, (cell, w) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    )
+    lines = []
+    for row in rows:
+        cells = [
+            cell.ljust(width) if index < text_columns else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join(lines)

@@ -10,90 +10,106 @@ from matplotlib.lines import Line2D
 
 from sims._results.dimensions import BOUNDS, axis_name, key_text
 from sims._show.chart import Chart
-from sims._show.grid import Grid, Scale, Strip, named_scale
+from sims._show.grid import Grid
+from sims._show.panels import Strip
+from sims._show.scales import Scale, named_scale, with_minus
+from sims._show.style import Look
 
 # Red runs to dark and blue stays pale, so that in grey a dark cell is a short one.
 _COLOURS = LinearSegmentedColormap.from_list(
     "coverage", colormaps["RdBu"]([0, 0.15, 0.3, 0.5, 0.58, 0.65, 0.72])
 )
 _MOST_MARKED = 900  # cells of a panel
-_MARK = {"color": "black", "marker": "o", "mfc": "white", "ms": 2.5, "mew": 0.5, "linestyle": ""}
+_MARK: Look = {"color": "black", "marker": "o", "mfc": "white", "ms": 2.5, "mew": 0.5, "ls": ""}
+_MOST_LABELLED = 8  # numeric values that each get a label
+_LABELS_OF_MANY = 3
+_DEEPEST = 3  # nominal miss rates below the level. A few deep dips must not wash out the rest.
 
 
 class Heatmap(Chart):
     caption = "Coverage: red and dark is below the level, blue above it."
 
     def arrange(self) -> None:
-        free = [name for name in self.free if name != "level"] or self.free
-        by_length = sorted(
-            free, key=lambda name: (not self.is_numeric(name), -self.dims[name].nunique())
-        )
-        self.x = self.x or next(iter(by_length), "statistic")
-        self.dims = self.dims.assign(**{self.x: self.dims.get(self.x, self.table[self.x])})
-        self._y = next(
-            (name for name in by_length if name != self.x),
-            "method" if self.x != "method" else "statistic",
-        )
-        self.dims = self.dims.assign(**{self._y: self.dims.get(self._y, self.table[self._y])})
-        self.in_panels([name for name in (*self.free, "method") if name not in (self.x, self._y)])
+        self._choose_axes()
+        self.in_panels([name for name in (*self.free, "method") if name not in (self._x, self._y)])
 
-        coverage, level = self.table["coverage"], self.table["level"]
-        self._values, centre, self._label = coverage, level.iloc[0], "coverage"
+        coverage = self.table["coverage"]
+        level = self.table["level"]
+        centre = 0
         if self.relative_to:
-            self._values, centre, self._label = coverage - self.reference(coverage), 0, "difference"
+            self._label = "difference"
+            self._values = coverage - self.reference(coverage)
             self.notes.append(f"Coverage, less that of {self.relative_to}.")
         elif level.nunique() > 1:
-            self._values, centre, self._label = coverage - level, 0, "coverage − level"
-        # A few deep dips must not wash out the rest.
-        depth, room = centre - self._values.min(), 1 - level.min()
-        self._norm = TwoSlopeNorm(
-            centre, centre - np.clip(depth, room / 2, 3 * room), centre + room
-        )
-        self._cut = bool(depth > 3 * room)
+            self._label = "coverage − level"
+            self._values = coverage - level
+        else:
+            self._label = "coverage"
+            self._values = coverage
+            centre = level.iloc[0]
+        depth = centre - self._values.min()
+        room = 1 - level.min()
+        darkest = centre - np.clip(depth, room / 2, _DEEPEST * room)
+        self._ticks = [darkest, centre, centre + room]
+        self._norm = TwoSlopeNorm(centre, darkest, centre + room)
+        self._is_cut = bool(depth > _DEEPEST * room)
 
-    def _scale(self, name: str, most: int) -> tuple[Scale, pd.Series]:
-        numeric = self.is_numeric(name)
-        codes, values = pd.factorize(
-            self.dims[name] if numeric else self.dims[name].map(key_text), sort=numeric
+    def _choose_axes(self) -> None:
+        """The two numeric dimensions with most values, as far as there are any."""
+        free = [name for name in self.free if name != "level"] or self.free
+        best_first = sorted(
+            free, key=lambda name: (not self.is_numeric(name), -self.dims[name].nunique())
         )
-        names = [
-            f"{value:.4g}" if numeric and value % 1 else key_text(value)
-            for value in values.tolist()
-        ]
-        names = [BOUNDS.get(each, each) for each in names] if name == "alternative" else names
-        label = axis_name(name) if numeric or name == "n" else ""
-        most = len(names) if not numeric or len(names) <= 8 else most
-        return named_scale(
-            label, names, most, downwards=name == self._y and not numeric
-        ), pd.Series(codes, self.dims.index)
+        self._x = self.x or next(iter(best_first), "statistic")
+        self._y = next(name for name in (*best_first, "method", "statistic") if name != self._x)
+        for name in (self._x, self._y):
+            if name not in self.dims:
+                self.dims = self.dims.assign(**{name: self.table[name]})
+
+    def _scale(self, name: str) -> tuple[Scale, pd.Series]:
+        """The scale of a dimension, and each row's position on it."""
+        column = self.dims[name]
+        if self.is_numeric(name):
+            codes, values = pd.factorize(column, sort=True)
+            names = [f"{value:.4g}" if value % 1 else key_text(value) for value in values.tolist()]
+            most = len(names) if len(names) <= _MOST_LABELLED else _LABELS_OF_MANY
+            scale = named_scale(axis_name(name), names, most)
+        else:
+            codes, values = pd.factorize(column.map(key_text))
+            names = values.tolist()
+            if name == "alternative":
+                names = [BOUNDS.get(alternative, alternative) for alternative in names]
+            label = "n" if name == "n" else ""
+            scale = named_scale(label, names, len(names), downwards=name == self._y)
+        return scale, pd.Series(codes, column.index)
 
     def figure(self, strips: list[Strip]) -> Figure:
-        (x, across), (y, up) = self._scale(self.x or "", 3), self._scale(self._y, 3)
+        x, across = self._scale(self._x)
+        y, up = self._scale(self._y)
         shape = up.max() + 1, across.max() + 1
-        short = (self.table["verdict"] == "short") & (shape[0] * shape[1] <= _MOST_MARKED)
-        legend = [("short", Line2D([], [], **_MARK))] if short.any() else []  # type: ignore[arg-type]
+        is_fine = shape[0] * shape[1] > _MOST_MARKED
+        is_marked = (self.table["verdict"] == "short") & (not is_fine)
+        legend = [("short", Line2D([], [], **_MARK))] if is_marked.any() else []
         grid = Grid(strips, self.title, x, y, legend, side=0.75, square=True)
+        y_edges, x_edges = (np.arange(size + 1) - 0.5 for size in shape)
+        colours = _COLOURS.with_extremes(bad="0.8")
         for axes, (_, rows) in grid:
             values = np.full(shape, np.nan)
             values[up[rows], across[rows]] = self._values[rows]
-            edges = (np.arange(size + 1) - 0.5 for size in shape[::-1])
             axes.pcolormesh(
-                *edges,
-                values,
-                cmap=_COLOURS.with_extremes(bad="0.8"),
-                norm=self._norm,
-                rasterized=values.size > _MOST_MARKED,
+                x_edges, y_edges, values, cmap=colours, norm=self._norm, rasterized=is_fine
             )
-            marked = rows[short[rows]]
-            axes.add_line(Line2D(across[marked], up[marked], **_MARK))  # type: ignore[arg-type]
+            marked = rows[is_marked[rows]]
+            axes.add_line(Line2D(across[marked], up[marked], **_MARK))
+        self._add_colour_bar(grid)
+        return grid.figure
+
+    def _add_colour_bar(self, grid: Grid) -> None:
         bar = grid.figure.colorbar(
             ScalarMappable(self._norm, _COLOURS),
             grid.figure.add_axes(grid.side),
-            extend="min" if self._cut else "neither",
+            extend="min" if self._is_cut else "neither",
         )
-        ticks = [self._norm.vmin or 0, self._norm.vcenter, self._norm.vmax or 0]
-        bar.set_ticks(
-            ticks, labels=[f"{tick:.3g}".replace("-", "−") for tick in ticks], fontsize=7.5
-        )
+        labels = [with_minus(f"{tick:.3g}") for tick in self._ticks]
+        bar.set_ticks(self._ticks, labels=labels, fontsize=7.5)
         bar.set_label(self._label, fontsize=8, labelpad=2)
-        return grid.figure

@@ -1,16 +1,18 @@
 """The figures of any result. Its dimensions choose the x axis and the panels."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from _covlab.arguments import choice
+from _covlab.arrays import pieces_needed, slices
 from sims._messages import UserError, counted, say
 from sims._results.gathering import Gathered
-from sims._show.chart import Chart, Wishes
-from sims._show.curves import Coverage, Length, Misses, Rejection, Tradeoff
+from sims._show.chart import Chart, Wishes, dense_axes
 from sims._show.heatmap import Heatmap
+from sims._show.measure_charts import Coverage, Length, Misses, Rejection, Tradeoff
 from sims._show.zip_plot import Zip
 
 KINDS: dict[str, type[Chart]] = {
@@ -35,18 +37,22 @@ class Plot(NamedTuple):
 
 def usual_kinds(result: Gathered) -> list[str]:
     kinds = ["coverage", "length", "misses", "tradeoff"]
-    kinds += ["rejection"] * bool(result.table["rejection"].notna().any())
-    return ["heatmap"] * (len(Chart.dense_axes(result.table)) > 1) + kinds
+    if len(dense_axes(result.table)) > 1:
+        kinds.insert(0, "heatmap")
+    if result.table["rejection"].notna().any():
+        kinds.append("rejection")
+    return kinds
 
 
-def _chart(result: Gathered, kind: Any, wishes: Wishes) -> Chart:
+def _chart(result: Gathered, kind: str, wishes: Wishes) -> Chart:
     return KINDS[choice("kind", kind, KINDS)](result, wishes)
 
 
-def figure_of(result: Gathered, kind: Any, wishes: Wishes) -> Figure:
-    """To be drawn within `house_style`."""
+def figure_of(result: Gathered, kind: str, wishes: Wishes) -> Figure:
+    """All panels in one figure. Call it within `house_style`."""
     chart = _chart(result, kind, wishes)
-    if (panels := len(chart.strips) * len(chart.strips[0].panels)) > _MOST_PANELS:
+    panels = len(chart.strips) * len(chart.strips[0].panels)
+    if panels > _MOST_PANELS:
         raise UserError(
             f"that makes {panels:,} panels, and a figure takes {_MOST_PANELS}; filter the table"
         )
@@ -54,16 +60,15 @@ def figure_of(result: Gathered, kind: Any, wishes: Wishes) -> Figure:
 
 
 def pages_of(result: Gathered, kind: str, wishes: Wishes, most: int = _PAGES) -> Iterator[Plot]:
-    """Like `figure_of`, in pages with the same scales."""
+    """Like `figure_of`, in at `most` so many pages with the same scales."""
     chart = _chart(result, kind, wishes)
-    pages = -(-len(chart.strips) // _STRIPS)
-    size, caption = -(-len(chart.strips) // pages), chart.caption
-    if pages > most:
-        caption += f" The first {counted(most, 'page')} of {pages:,}: choose the rows with --where."
-        if most == _PAGES:
-            say(
-                f"warning: {kind} shows {most} of its {pages:,} pages; choose the rows with --where"
-            )
-    for page in range(min(pages, most)):
-        if strips := chart.strips[page * size : (page + 1) * size]:
-            yield Plot(f"{kind}_{page + 1}" if page else kind, caption, chart.figure(strips))
+    count = pieces_needed(len(chart.strips), _STRIPS)
+    caption = chart.caption
+    if count > most:
+        caption += f" The first {counted(most, 'page')} of {count:,}: choose the rows with --where."
+    if count > most == _PAGES:  # A report, which asks for fewer, shows the caption.
+        say(f"warning: {kind} shows {most} of its {count:,} pages; choose the rows with --where")
+    pages = slices(0, len(chart.strips), pieces_needed(len(chart.strips), count))
+    for number, page in enumerate(islice(pages, most), start=1):
+        name = kind if number == 1 else f"{kind}_{number}"
+        yield Plot(name, caption, chart.figure(chart.strips[page]))

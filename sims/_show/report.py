@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sims._files import write_text, yaml_text
 from sims._messages import UserError
-from sims._results.dimensions import axes_of, dimensions
+from sims._results.dimensions import axes_of, dimensions, group_numbers
 from sims._results.findings import answers, cell_findings
 from sims._results.gathering import Gathered
 from sims._results.store import in_order, key_columns
@@ -21,33 +21,27 @@ from sims._show.tables import cells_in, infima
 
 _MOST_ROWS = 100_000
 _MOST_CELLS = 60
+_DPI = 170
+_PIXELS_PER_INCH = 125  # on the page
+_LAST_COLUMNS = ("truth", "replications", "failed", "failed_share")
 
 
 def write_report(result: Gathered, out: Path) -> None:
     if out.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"out must name an .html file, not {out}")
-    table, dims = result.table, dimensions(result.table)
-    cells = len(dims.drop(columns="method").drop_duplicates()) if dims.shape[1] > 1 else 1
+    table = result.table
+    dims = dimensions(table)
+    cell_count = group_numbers(dims, dims.columns.drop("method")).nunique()
     keys = in_order([*(axes_of(table) or ["n"]), "method"])
-    unused = (
-        {"replications", "failed", "bias_se", *(f"{name}_se" for name in table)}
-        if result.exact
-        else set()
-    )
-    others = [
-        c
-        for c in table
-        if c not in {*key_columns(table), *unused, "coverage", "verdict"} and table[c].notna().any()
-    ]
-    others.sort(key=lambda name: name in ("truth", "replications", "failed", "failed_share"))
-    pages = Environment(
+    rows = table[[*keys, "verdict", "coverage", *_other_measures(result)]]
+    templates = Environment(
         loader=PackageLoader("sims._show", ""),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = pages.get_template("report.html").render(
+    page = templates.get_template("report.html").render(
         name=result.name,
         subjects=[table[name].unique().tolist() for name in ("statistic", "population")],
         exact=result.exact,
@@ -55,19 +49,27 @@ def write_report(result: Gathered, out: Path) -> None:
         levels=[f"{level:g}" for level in table["level"].unique()],
         answers=answers(result),
         failures=result.metadata["failures"],
-        cells=cell_findings(table) if 1 < cells <= _MOST_CELLS else [],
+        cells=cell_findings(table) if 1 < cell_count <= _MOST_CELLS else [],
         figures=_figures(result),
-        infima=_data(infima(result), []) if "infima" in result.metadata else None,
-        rows=_data(
-            table[[*keys, "verdict", "coverage", *others]].head(_MOST_ROWS), [*keys, "verdict"]
-        ),
+        infima=_for_script(infima(result), []) if "infima" in result.metadata else None,
+        rows=_for_script(rows.head(_MOST_ROWS), filters=[*keys, "verdict"]),
         left_out=max(0, len(table) - _MOST_ROWS),
         studies=[
-            (yaml_text(each["study"]), each.get("versions", {}))
-            for each in result.metadata["studies"]
+            (yaml_text(metadata["study"]), metadata.get("versions", {}))
+            for metadata in result.metadata["studies"]
         ],
     )
     write_text(out, page)
+
+
+def _other_measures(result: Gathered) -> list[str]:
+    """The columns after the coverage that have something to say."""
+    table = result.table
+    left_out = {*key_columns(table), "coverage", "verdict"}
+    if result.exact:
+        left_out |= {"replications", "failed", *(f"{name}_se" for name in table)}
+    names = [name for name in table if name not in left_out and table[name].notna().any()]
+    return sorted(names, key=lambda name: name in _LAST_COLUMNS)
 
 
 def _figures(result: Gathered) -> list[dict[str, Any]]:
@@ -75,20 +77,20 @@ def _figures(result: Gathered) -> list[dict[str, Any]]:
     with house_style():
         for kind in usual_kinds(result):
             for name, caption, figure in pages_of(result, kind, Wishes(), most=1):
-                figure.savefig(image := io.BytesIO(), format="png", dpi=170)
-                encoded, width = (
-                    base64.b64encode(image.getvalue()).decode(),
-                    round(125 * figure.get_figwidth()),
-                )
-                figures.append({"name": name, "caption": caption, "image": encoded, "width": width})
+                png = io.BytesIO()
+                figure.savefig(png, format="png", dpi=_DPI)
+                image = base64.b64encode(png.getvalue()).decode()
+                width = round(_PIXELS_PER_INCH * figure.get_figwidth())
+                figures.append({"name": name, "caption": caption, "image": image, "width": width})
     return figures
 
 
-def _data(table: pd.DataFrame, filters: list[str]) -> dict[str, Any]:
-    header, rows, numeric, _ = cells_in(table)
+def _for_script(table: pd.DataFrame, filters: list[str]) -> dict[str, Any]:
+    """A table as the page's script takes it. The reader can choose values of the `filters`."""
+    cells = cells_in(table)
     return {
-        "header": header,
-        "rows": rows,
-        "numeric": numeric,
+        "header": cells.header,
+        "rows": cells.rows,
+        "numeric": cells.numeric,
         "filters": [table.columns.get_loc(name) for name in filters],
     }

@@ -10,9 +10,9 @@ def json_text(value: Any) -> str:
 
     def plain(item: Any) -> Any:
         if isinstance(item, dict):
-            return {key: plain(each) for key, each in item.items()}
+            return {key: plain(part) for key, part in item.items()}
         if isinstance(item, list | tuple):
-            return [plain(each) for each in item]
+            return [plain(part) for part in item]
         if isinstance(item, float) and not math.isfinite(item):
             return None if math.isnan(item) else str(item)
         return item

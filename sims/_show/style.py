@@ -3,7 +3,7 @@
 import re
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from _covlab.arrays import Array, pieces_needed
 from sims._files import atomic
 from sims._messages import printable
+
+Look = dict[str, Any]  # keywords of `Axes.plot`
 
 # Okabe and Ito's palette without its yellow. Lengths that share no factor keep looks distinct.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = ("o", "s", "^", "v", "D", "P", "X", "<", ">", "*", "h")
 _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 1.5)))
-# Each built-in method's look, chosen so that those that are often compared differ most.
+_FILLS = ("left", "right", "bottom", "top", "full")
+# Each built-in method's slot, which indexes the colours, markers and dashes,
+# chosen so that those that are often compared differ most.
 _LISTED = """
 t=0 z=1 percentile=2 basic=3 bca=4 hessian=5 jackknife=6 clopper_pearson=7 wald=8 wilson=9 lr=10
 hpd=11 studentized=19 normal=29 bc=21 double=12 expanded=16 lr_t=20 lr_z=17 hpd_t=18 hpd_z=27
@@ -52,7 +57,7 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "svg.hashsalt": "covlab",
 }
-LEVEL_LINE: dict[str, Any] = {"color": "0.45", "linewidth": 0.9, "linestyle": "-", "zorder": 1.5}
+LEVEL_LINE: Look = {"color": "0.45", "linewidth": 0.9, "linestyle": "-", "zorder": 1.5}
 
 
 @contextmanager
@@ -62,68 +67,71 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Keywords of `Axes.plot` for each method, from its name alone where no two would clash.
+def looks(methods: Iterable[str]) -> dict[str, Look]:
+    """For each method, from its name alone where no two would clash.
 
     Built-in methods have hollow markers, and others filled ones.
     """
     methods = list(dict.fromkeys(methods))
-    slots: dict[str, int] = {}
+    of_users: dict[str, int] = {}
     for method in sorted(set(methods) - set(_SLOTS)):
-        apart = len(_MARKERS) * (1 if len(slots) < len(_MARKERS) else len(_DASHES))
-        taken, first = {slot % apart for slot in slots.values()}, zlib.crc32(method.encode())
-        slots[method] = next(
-            (s for s in range(first, first + apart) if s % apart not in taken), first
-        )
-    slots |= _SLOTS
+        of_users[method] = _free_slot(method, of_users.values())
+    slots = of_users | _SLOTS
+    return {method: _look(slots[method], filled=method in of_users) for method in methods}
+
+
+def _free_slot(method: str, taken: Collection[int]) -> int:
+    """The first from the name's own whose marker is new, or else whose marker and dash are."""
+    period = len(_MARKERS)
+    if len(taken) >= period:
+        period *= len(_DASHES)
+    used = {slot % period for slot in taken}
+    first = zlib.crc32(method.encode())
+    return next((slot for slot in range(first, first + period) if slot % period not in used), first)
+
+
+def _look(slot: int, filled: bool) -> Look:
+    colour = _COLOURS[slot % len(_COLOURS)]
     return {
-        method: {
-            "color": _COLOURS[slots[method] % len(_COLOURS)],
-            "marker": _MARKERS[slots[method] % len(_MARKERS)],
-            "linestyle": _DASHES[slots[method] % len(_DASHES)],
-            "markerfacecolor": "none"
-            if method in _SLOTS
-            else _COLOURS[slots[method] % len(_COLOURS)],
-        }
-        for method in methods
+        "color": colour,
+        "marker": _MARKERS[slot % len(_MARKERS)],
+        "linestyle": _DASHES[slot % len(_DASHES)],
+        "markerfacecolor": colour if filled else "none",
     }
 
 
-def variant(look: dict[str, Any], index: int) -> dict[str, Any]:
-    """For one method with several values of an option."""
-    fill = ("left", "right", "bottom", "top", "full")[index % 5]
+def variant(look: Look, index: int) -> Look:
+    """The look of one of a method's several values of an option."""
+    rounds, fill = divmod(index, len(_FILLS))
     return look | {
-        "linestyle": _DASHES[(index + index // 5) % len(_DASHES)],
-        "fillstyle": fill,
+        "linestyle": _DASHES[(index + rounds) % len(_DASHES)],
+        "fillstyle": _FILLS[fill],
         "markerfacecolor": look["color"],
     }
 
 
-def draw_line(axes: Axes, x: Any, y: Any, look: dict[str, Any], error: Any = None) -> None:
+def draw_line(axes: Axes, x: Array, y: Array, look: Look, error: Array) -> None:
     """A method's line, with a band of two standard errors."""
     axes.plot(x, y, **look, markevery=None if len(x) <= 30 else 0.15)
-    if error is not None:
-        axes.fill_between(
-            x, y - 2 * error, y + 2 * error, color=look["color"], alpha=0.15, linewidth=0
-        )
+    axes.fill_between(x, y - 2 * error, y + 2 * error, color=look["color"], alpha=0.15, linewidth=0)
 
 
 def level_line(axes: Axes, level: float) -> None:
     axes.axhline(level, **LEVEL_LINE)
 
 
-def legend_below(figure: Figure, entries: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
+def legend_below(figure: Figure, entries: Sequence[tuple[str, Look]]) -> None:
     # The space keeps matplotlib from dropping a label that starts with an underscore.
     labels = [" " + printable(label) for label, _ in entries]
     handles = [Line2D([], [], **look) for _, look in entries]
     fitting = max(1, int(figure.get_figwidth() / (0.7 + 0.068 * max(map(len, labels)))))
-    rows = -(-len(labels) // fitting)
+    rows = pieces_needed(len(labels), fitting)
     figure.set_figheight(figure.get_figheight() + 0.19 * rows)
     figure.legend(
         handles,
         labels,
         loc="outside lower center",
-        ncols=-(-len(labels) // rows),
+        ncols=pieces_needed(len(labels), rows),
         columnspacing=1.2,
         handletextpad=0.3,
     )
@@ -133,7 +141,8 @@ def save(figure: Figure, folder: Path, name: str) -> list[Path]:
     """As PNG and PDF, without a date, so that the same result gives the same files."""
     paths = []
     for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-        paths.append(folder / f"{name}.{kind}")
-        with atomic(paths[-1]) as scratch:
+        path = folder / f"{name}.{kind}"
+        with atomic(path) as scratch:
             figure.savefig(scratch, format=kind, metadata=metadata)
+        paths.append(path)
     return paths

@@ -6,6 +6,7 @@ import shutil
 import sys
 import textwrap
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from sims._results.dimensions import axes_of, axis_name, key_text
 from sims._results.store import Result, in_order
 from sims._results.verdicts import verdicts
 
-_SHARES = (
+_SHARES = (  # how their columns' names start
     "coverage",
     "miss",
     "failed_share",
@@ -34,7 +35,7 @@ _LATEX = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
     # After a row's \\, these would be read as its arguments.
     **{"[": "{[}", "]": "{]}", "*": "{*}"},
-    **{each: f"$\\{unicodedata.name(each).split()[-1].lower()}$" for each in "αβγδθμπρστχ"},
+    **{c: f"$\\{unicodedata.name(c).split()[-1].lower()}$" for c in "αβγδθμπρστχ"},
     "λ": r"$\lambda$",  # Unicode spells it lamda.
 }
 
@@ -42,29 +43,34 @@ _LATEX = {
 def overview(result: Result) -> pd.DataFrame:
     """The columns that a reader needs first: the axes, and the main measures."""
     table = result.table
-    axes = axes_of(table) or ["n"] * bool(table["n"].notna().any())
-    names = [*in_order([*axes, "method"]), "coverage", "coverage_se"]
-    names += ["miss_low", "miss_high", "failed_share", "length", "length_se"]
-    names += ["median_length"] * bool(
-        np.isinf(table["length"]).any() and table["median_length"].notna().any()
-    )
-    if table["rejection"].notna().any():
-        names += [
-            "bias",
-            "empirical_se",
-            *["model_se"] * bool(table["model_se"].notna().any()),
-            "rejection",
-        ]
-    unused = {"coverage_se", "length_se"} if result.exact else set()
-    unused |= set() if table["failed_share"].any() else {"failed_share"}
-    return table[[name for name in names if name not in unused]].assign(verdict=verdicts(table))
+    axes = axes_of(table)
+    if not axes and table["n"].notna().any():
+        axes = ["n"]
+    has_null_value = table["rejection"].notna().any()
+    is_shown = {
+        "coverage": True,
+        "coverage_se": not result.exact,
+        "miss_low": True,
+        "miss_high": True,
+        "failed_share": table["failed_share"].any(),
+        "length": True,
+        "length_se": not result.exact,
+        "median_length": np.isinf(table["length"]).any() and table["median_length"].notna().any(),
+        "bias": has_null_value,
+        "empirical_se": has_null_value,
+        "model_se": has_null_value and table["model_se"].notna().any(),
+        "rejection": has_null_value,
+    }
+    measures = [name for name, shown in is_shown.items() if shown]
+    return table[in_order([*axes, "method"]) + measures].assign(verdict=verdicts(table))
 
 
 def infima(result: Result) -> pd.DataFrame:
     return pd.DataFrame(result.metadata["infima"])
 
 
-def cell_text(column: str, value: Any) -> str:
+def cell_text(column: str, value: object) -> str:
+    """A value with the digits that suit its column."""
     if value is None:
         return ""
     if not isinstance(value, float):
@@ -75,10 +81,10 @@ def cell_text(column: str, value: Any) -> str:
         return key_text(value)
     if column.endswith("_se") and column not in ("empirical_se", "model_se"):
         return f"{value:.5f}" if column.startswith(_SHARES) else f"{value:#.2g}"
+    if column.startswith("failed") and 0 < value < 5e-5:  # It must not read as none.
+        return f"{value:.1e}"
     if column.startswith(_SHARES):
-        return (
-            f"{value:.1e}" if 0 < value < 5e-5 and column.startswith("failed") else f"{value:.4f}"
-        )
+        return f"{value:.4f}"
     return f"{value:#.5g}".rstrip(".")
 
 
@@ -90,24 +96,28 @@ class Cells(NamedTuple):
     numeric: list[bool]  # which columns hold numbers
     note: str = ""
 
+    def converted(self, convert: Callable[[str], str], numbers: bool) -> list[list[str]]:
+        """The rows, with the cells of either the numbers or the texts converted."""
+        is_chosen = [is_number == numbers for is_number in self.numeric]
+        return [
+            [convert(cell) if chosen else cell for cell, chosen in zip(row, is_chosen, strict=True)]
+            for row in self.rows
+        ]
+
 
 def cells_in(table: pd.DataFrame) -> Cells:
     numeric = [pd.api.types.is_numeric_dtype(table[name]) for name in table.columns]
     columns = [[cell_text(name, value) for value in table[name].tolist()] for name in table.columns]
     # A population's n must not pass for the sample's.
-    short = [axis_name(name) for name in table.columns]
-    header = [
-        s if short.count(s) == 1 else name for s, name in zip(short, table.columns, strict=True)
-    ]
+    uses = Counter(map(axis_name, table.columns))
+    header = [axis_name(name) if uses[axis_name(name)] == 1 else name for name in table.columns]
     return Cells(header, [list(row) for row in zip(*columns, strict=True)], numeric)
 
 
 def _escaped(table: pd.DataFrame | Cells, escape: Callable[[str], str]) -> Cells:
-    header, rows, numeric, note = table if isinstance(table, Cells) else cells_in(table)
-    rows = [
-        [c if number else escape(c) for c, number in zip(row, numeric, strict=True)] for row in rows
-    ]
-    return Cells(list(map(escape, header)), rows, numeric, escape(note))
+    cells = table if isinstance(table, Cells) else cells_in(table)
+    header = list(map(escape, cells.header))
+    return Cells(header, cells.converted(escape, numbers=False), cells.numeric, escape(cells.note))
 
 
 def print_table(table: pd.DataFrame | Cells) -> None:
@@ -148,31 +158,30 @@ def markdown_text(text: str) -> str:
 def as_markdown(table: pd.DataFrame | Cells) -> str:
     header, rows, numeric, note = _escaped(table, markdown_text)
     rule = ["---:" if number else "---" for number in numeric]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows)) + (
-        note and f"\n{note}\n"
-    )
+    text = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+    return f"{text}\n{note}\n" if note else text
 
 
 def _latex_number(text: str) -> str:
-    text = re.sub(
-        r"e([-+])0*(\d+)",
-        lambda m: rf"\times10^{{{m[1].strip('+')}{m[2]}}}",
-        text.replace("inf", r"\infty"),
-    )
+    def as_power(match: re.Match[str]) -> str:
+        return rf"\times10^{{{match['minus']}{match['digits']}}}"
+
+    text = re.sub(r"e\+?(?P<minus>-?)0*(?P<digits>\d+)", as_power, text.replace("inf", r"\infty"))
     return f"${text}$" if re.search(r"[-\\]", text) else text
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
 
 
 def as_latex(table: pd.DataFrame | Cells) -> str:
     """A `tabular`. One with a note is for a paper, and needs booktabs; others need no package."""
-    header, rows, numeric, note = _escaped(
-        table, lambda text: "".join(_LATEX.get(c, c) for c in text)
-    )
-    top, middle, bottom = [r"\toprule", r"\midrule", r"\bottomrule"] if note else [r"\hline"] * 3
+    cells = _escaped(table, _latex_text)
+    header, rows, numeric, note = cells
+    top = middle = bottom = r"\hline"
     if note:
-        rows = [
-            [_latex_number(c) if n else c for c, n in zip(row, numeric, strict=True)]
-            for row in rows
-        ]
+        top, middle, bottom = (rf"\{place}rule" for place in ("top", "mid", "bottom"))
+        rows = cells.converted(_latex_number, numbers=True)
     first, *others = (" & ".join(row) + r" \\" for row in (header, *rows))
     notes = [
         rf"\multicolumn{{{len(header)}}}{{l}}{{\footnotesize {line}}} \\"

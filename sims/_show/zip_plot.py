@@ -6,27 +6,47 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from _covlab.arrays import Array
+from sims._measures.tally import Replications
 from sims._messages import UserError
 from sims._show.chart import Chart
-from sims._show.grid import Grid, Scale, Strip, numeric_scale
-from sims._show.style import LEVEL_LINE
+from sims._show.grid import Grid
+from sims._show.panels import MOST_ACROSS, Strip
+from sims._show.scales import Scale, numeric_scale
+from sims._show.style import LEVEL_LINE, Look
 
 _LINES = 200  # in a panel, at evenly spaced ranks
-_COVERS, _MISSES = "#9CCBEA", "#A63A00"
+_COVERS = "#9CCBEA"
+_MISSES = "#A63A00"
+_LEVEL: Look = {"color": "black", "linewidth": 0.7}
+_SHOWN = (0.003, 0.997)  # the quantiles of the limits at which the scale ends
+_CENTILES = Scale("centile of the rank", (0, 100), [0, 50, 100], ["0", "50", "100"])
 
 
-def _ranked(values: Array, alternative: str) -> Array:
-    """The limits less the truth. Wald's are in the order of |z|, and failures come last."""
-    truth, estimate, _, low, high = values.T
-    with np.errstate(all="ignore"):
-        centre = np.where((low < estimate) & (estimate < high), estimate, (low + high) / 2)
-        nearness = np.nan_to_num((truth - centre) / (np.where(truth > centre, high, low) - centre))
-        nearness = {"less": truth - high, "greater": low - truth}.get(alternative, np.abs(nearness))
-    order = np.lexsort((nearness, (low > truth) | (high < truth), ~(low <= high)))
+def _ranked(chunk: Array, alternative: str) -> Array:
+    """The limits less the truth, as (lines, 2). Wald's come in the order of |z|, failures last."""
+    replications = Replications(*chunk.T)
+    truth, _, _, low, high = replications
+    failed = ~(low <= high)
+    misses = (low > truth) | (high < truth)
+    order = np.lexsort((_nearness(replications, alternative), misses, failed))
     count = min(_LINES, len(order))
     chosen = order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
     limits = np.column_stack([low - truth, high - truth])
-    return np.where((low <= high)[:, None], limits, np.nan)[chosen]
+    limits[failed] = np.nan
+    return limits[chosen]
+
+
+@np.errstate(all="ignore")
+def _nearness(replications: Replications, alternative: str) -> Array:
+    """It rises as an interval comes nearer to missing, and on as it misses by more."""
+    truth, estimate, _, low, high = replications
+    if alternative == "less":
+        return truth - high
+    if alternative == "greater":
+        return low - truth
+    centre = np.where((low < estimate) & (estimate < high), estimate, (low + high) / 2)
+    facing_limit = np.where(truth > centre, high, low)
+    return np.abs(np.nan_to_num((truth - centre) / (facing_limit - centre)))
 
 
 class Zip(Chart):
@@ -35,60 +55,41 @@ class Zip(Chart):
     def arrange(self) -> None:
         if self.x or self.relative_to:
             raise UserError("x and relative_to have no use with a zip plot")
-        counts = self.dims["method"].value_counts()
-        if (
-            self.col is None
-            and self.row != "method"
-            and 2 <= len(counts) <= 5
-            and counts.nunique() == 1
-        ):
+        cell_counts = self.dims["method"].value_counts()
+        methods_fit_across = 2 <= len(cell_counts) <= MOST_ACROSS and cell_counts.nunique() == 1
+        if self.col is None and self.row != "method" and methods_fit_across:
             self.col = "method"
         self.in_panels([*self.free, "method"])
         self.note_failures()
-        sides = self.result.table["alternative"]
+        alternatives = self.result.table["alternative"]
         self._limits = {
-            row: _ranked(values, sides[row]) for row, values in self.result.replications()
+            row: _ranked(chunk, alternatives[row]) for row, chunk in self.result.replications()
         }
-        every = np.concatenate([self._limits[row] for row in self.table.index]).ravel()
-        every = every[np.isfinite(every)]
-        self._scale = numeric_scale(
-            "limits − truth", [0, *(np.quantile(every, [0.003, 0.997]) if every.size else ())]
-        )
+        limits = np.concatenate([self._limits[row] for row in self.table.index])
+        finite = limits[np.isfinite(limits)]
+        ends = np.quantile(finite, _SHOWN).tolist() if finite.size else []
+        self._scale = numeric_scale("limits − truth", [0, *ends])
 
     def figure(self, strips: list[Strip]) -> Figure:
         legend = [
-            (name, Line2D([], [], color=colour, linewidth=3))
-            for name, colour in (("covers", _COVERS), ("misses", _MISSES))
+            ("covers", Line2D([], [], color=_COVERS, linewidth=3)),
+            ("misses", Line2D([], [], color=_MISSES, linewidth=3)),
+            ("level", Line2D([], [], **_LEVEL)),
         ]
-        centiles = Scale("centile of the rank", (0, 100), [0, 50, 100], ["0", "50", "100"])
-        grid = Grid(
-            strips,
-            self.title,
-            self._scale,
-            centiles,
-            [*legend, ("level", Line2D([], [], color="black", linewidth=0.7))],
-        )
-        for axes, (_, (row,)) in grid:
-            limits = self._limits[row]
-            heights = 100 * (np.arange(len(limits)) + 0.5) / len(limits)
-            colours = np.where((limits[:, 0] > 0) | (limits[:, 1] < 0), _MISSES, _COVERS)
-            lines = np.stack(
-                [np.clip(limits, *self._scale.limits), np.column_stack([heights, heights])], axis=2
-            )
-            thickness = min(
-                2, 72 * axes.get_position().height * grid.figure.get_figheight() / len(limits)
-            )
-            axes.add_collection(
-                LineCollection(list(lines), colors=colours.tolist(), linewidths=thickness),
-                autolim=False,
-            )
+        grid = Grid(strips, self.title, self._scale, _CENTILES, legend)
+        for axes, panel in grid:
+            (row,) = panel.rows
+            points_tall = 72 * axes.get_position().height * grid.figure.get_figheight()
+            axes.add_collection(self._lines(self._limits[row], points_tall), autolim=False)
             axes.add_line(Line2D([0, 0], [0, 100], color=LEVEL_LINE["color"], linewidth=0.7))
-            axes.add_line(
-                Line2D(
-                    self._scale.limits,
-                    [100 * self.table.at[row, "level"]] * 2,
-                    color="black",
-                    linewidth=0.7,
-                )
-            )
+            level = 100 * self.table.at[row, "level"]
+            axes.add_line(Line2D(self._scale.limits, [level, level], **_LEVEL))
         return grid.figure
+
+    def _lines(self, limits: Array, points_tall: float) -> LineCollection:
+        centiles = 100 * (np.arange(len(limits)) + 0.5) / len(limits)
+        x = np.clip(limits, *self._scale.limits)
+        y = np.column_stack([centiles, centiles])
+        colours = np.where((limits[:, 0] > 0) | (limits[:, 1] < 0), _MISSES, _COVERS).tolist()
+        thickness = min(2, points_tall / len(limits))
+        return LineCollection(list(np.stack([x, y], axis=2)), colors=colours, linewidths=thickness)

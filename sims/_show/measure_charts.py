@@ -1,0 +1,188 @@
+"""The figures of coverage, misses, rejection and length, and of coverage against length."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from _covlab.arrays import Array
+from sims._messages import UserError, listed
+from sims._results.binomial import Curve
+from sims._results.dimensions import axis_name, group_numbers
+from sims._results.store import key_columns, rows_with
+from sims._results.verdicts import TOLERANCE
+from sims._show.chart import Chart, dense_axes
+from sims._show.curves import Curves, Measured
+from sims._show.scales import Scale, numeric_scale, spans
+
+_MOST_TRACED = 5000  # the n up to which a curve is drawn through every jump
+_DEEPEST_DIP = 0.15  # below the level. Wald's fall to 0 would flatten every other curve.
+_MOST_MISSES = 0.2  # likewise
+_LOG_LENGTHS = 20  # the ratio from which lengths get a logarithmic scale
+_MANY_INFINITE = 0.3  # the share of infinite mean lengths from which medians are shown
+
+
+class Coverage(Curves):
+    label = "coverage"
+    nominal = "level"
+    caption = "Coverage. The band reaches a miss rate 1.1 times the nominal one, and as far above."
+
+    def measure(self) -> list[Measured]:
+        return [self.difference(self.table["coverage"], self.table["coverage_se"])]
+
+    def aim(self, rows: pd.DataFrame) -> list[pd.Series]:
+        return [rows["level"]]
+
+    def band(self, aim: Any) -> tuple[Any, Any]:
+        return 1 - TOLERANCE * (1 - aim), 1 - (2 - TOLERANCE) * (1 - aim)
+
+    def scale_for(self, values: Array) -> Scale:
+        if self.relative_to:
+            return numeric_scale(self.label, values)
+        if self.jagged:
+            floor = self.table["level"].min() - _DEEPEST_DIP
+            if np.nanmin(values) < floor:
+                least = self.table["coverage"].min()
+                self.notes.append(f"Cut off below {floor:.3g}; the least is {least:.3g}.")
+            infima = [entry["infimum"] for entry in self.result.metadata.get("infima", ())]
+            values = np.maximum([*values, *infima, 1], floor)
+        return numeric_scale(self.label, np.clip(values, 0, 1))
+
+    def curve(self, rows: pd.Index, x: Array, y: Array) -> tuple[Array, Array]:
+        """That of one proportion goes through every jump between the study's values of p."""
+        limits = self.result.limits
+        first = self.table.loc[rows[0]]
+        is_over_p = self.jagged and self.x == "pop_p" and not self.relative_to
+        if not is_over_p or limits is None or first["n"] > _MOST_TRACED:
+            return x, y
+        of_method = limits[rows_with(limits, first[key_columns(self.table)].to_dict())]
+        if len(of_method) != first["n"] + 1:
+            return x, y
+        p, coverage = Curve(of_method["low"].to_numpy(), of_method["high"].to_numpy()).trace()
+        inside = (x.min() <= p) & (p <= x.max())
+        return p[inside], coverage[inside]
+
+
+class Rejection(Curves):
+    label = "rejection rate"
+    nominal = "1 − level"
+    overlays = True
+    caption = "The share of intervals that exclude the null value: power, or size."
+
+    def measure(self) -> list[Measured]:
+        if self.table["rejection"].isna().all():
+            raise UserError("there is no rejection to show: give the study a `null_value`")
+        if self.result.null_note:
+            self.notes.append(self.result.null_note)
+        self.note_failures()
+        return [self.difference(self.table["rejection"], self.table["rejection_se"])]
+
+    def aim(self, rows: pd.DataFrame) -> list[pd.Series]:
+        return [1 - rows["level"]]
+
+
+class Misses(Curves):
+    label = "misses below | above"
+    nominal = "nominal"
+    caption = "The shares of intervals wholly above the truth, and downwards those wholly below it."
+
+    def measure(self) -> list[Measured]:
+        if self.relative_to:
+            raise UserError("relative_to has no use with misses")
+        self.note_failures()
+        table = self.table
+        above = table["miss_high"].where(table["alternative"] != "less")
+        below = table["miss_low"].where(table["alternative"] != "greater")
+        count = table["replications"].astype(float).replace(0, np.inf)
+        return [
+            Measured(above, np.sqrt(above * (1 - above) / count)),
+            Measured(-below, np.sqrt(below * (1 - below) / count)),
+        ]
+
+    def aim(self, rows: pd.DataFrame) -> list[pd.Series]:
+        alternative = rows["alternative"]
+        tail = (1 - rows["level"]) / np.where(alternative == "two-sided", 2, 1)
+        return [tail.where(alternative != "less"), -tail.where(alternative != "greater")]
+
+    def scale_for(self, values: Array) -> Scale:
+        if self.jagged and np.nanmax(np.abs(values)) > _MOST_MISSES:
+            self.notes.append(f"Cut off beyond {_MOST_MISSES}.")
+            values = np.clip(values, -_MOST_MISSES, _MOST_MISSES)
+        scale = numeric_scale(self.label, [*values, 0])
+        return scale._replace(labels=[label.lstrip("−") for label in scale.labels])
+
+
+def _lengths(chart: Chart) -> tuple[str, Measured]:
+    """The lengths with their label; medians where many means are infinite."""
+    table = chart.table
+    label = "mean length"
+    values = table["length"]
+    errors = table["length_se"]
+    if np.isinf(values).mean() > _MANY_INFINITE and table["median_length"].notna().any():
+        label = "median length"
+        values = table["median_length"]
+        errors = errors * 0
+    if np.isinf(values).any():
+        names = listed(list(chart.dims["method"][np.isinf(values)].unique()))
+        chart.notes.append(f"Not shown: the infinite lengths of {names}.")
+    if not chart.relative_to:
+        return label, Measured(values, errors)
+    unit = chart.reference(values)
+    return f"{label} over that of {chart.relative_to}", Measured(values / unit, errors / unit.abs())
+
+
+class Length(Curves):
+    overlays = True
+    caption = "Length; for a bound, its distance beyond the truth."
+
+    def measure(self) -> list[Measured]:
+        self.label, lengths = _lengths(self)
+        return [lengths]
+
+    def scale_for(self, values: Array) -> Scale:
+        lengths = self.measured[0].values
+        if spans(lengths, _LOG_LENGTHS):  # An error bar may reach below 0.
+            return numeric_scale(self.label, values[values > lengths.min() / 2], log=True)
+        return numeric_scale(self.label, values)
+
+
+class Tradeoff(Coverage):
+    """Points lie at their length, and a line joins them in the order of x."""
+
+    caption = "Coverage against length: better lies to the left, on or above the line."
+    overlays = True
+
+    @property
+    def is_turned(self) -> bool:
+        return False
+
+    def arrange(self) -> None:
+        dense = [name for name in dense_axes(self.table) if name in self.free]
+        if dense and self.result.exact:
+            self._average_over(dense)
+        self.choose_x([name for name in self.free if name != "level"])
+        self.jagged = False
+        self.choose_panels(for_each_method=False)
+        if self.x:
+            self.notes.append(f"A line runs over {axis_name(self.x)}.")
+        label, measured = _lengths(self)
+        lengths = measured.values.replace([np.inf, -np.inf], np.nan)
+        self.relative_to = None  # It applies to the lengths alone.
+        self.choose_scales()
+        self._order = self.positions
+        self.positions = lengths
+        self.along = numeric_scale(label, lengths, spans(lengths, _LOG_LENGTHS))
+
+    def _average_over(self, names: list[str]) -> None:
+        self.free = [name for name in self.free if name not in names]
+        dims = self.dims.drop(columns=names)
+        groups = group_numbers(dims, dims.columns)
+        averaged = self.table[["coverage", "length", "median_length"]]
+        means = averaged.groupby(groups).transform("mean")
+        is_first = ~groups.duplicated()
+        self.table = self.table.assign(**means)[is_first]
+        self.dims = dims[is_first]
+        self.notes.append(f"Means over {listed(list(map(axis_name, names)))}.")
+
+    def sequence(self, rows: pd.Index) -> Array:
+        return self._order[rows].to_numpy(float)

@@ -1,0 +1,52 @@
+"""Which rows of a table go into which panel of a figure."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from _covlab.arrays import slices
+from sims._results.dimensions import cells_of
+
+MOST_ACROSS = 5
+
+
+class Panel(NamedTuple):
+    title: str
+    rows: pd.Index
+
+
+class Strip(NamedTuple):
+    """A row of panels. None leaves a gap."""
+
+    title: str
+    panels: list[Panel | None]
+
+
+def strips_of(dims: pd.DataFrame, axes: list[str], row: str | None, col: str | None) -> list[Strip]:
+    """One dimension runs across and the others down; a single one wraps."""
+    rest = [axis for axis in axes if axis not in (row, col)]
+    if col is None and (len(rest) > 1 or (row and rest)):
+        counts = {axis: dims[axis].nunique(dropna=False) for axis in rest}
+        narrow = [axis for axis in rest if counts[axis] <= MOST_ACROSS]
+        col = max(reversed(narrow), key=counts.__getitem__, default=None)
+        rest = [axis for axis in rest if axis != col]
+    if col is None and row is None:
+        return _wrapped([Panel(*cell) for cell in cells_of(dims, rest)])
+    columns = cells_of(dims, [col] if col else [])
+    strips = []
+    for title, of_strip in cells_of(dims, [row, *rest] if row else rest):
+        panels = [Panel(name, of_strip.intersection(of_column)) for name, of_column in columns]
+        strips.append(Strip(title, [panel if len(panel.rows) else None for panel in panels]))
+    return strips
+
+
+def _wrapped(panels: list[Panel]) -> list[Strip]:
+    count = len(panels)
+    if count == 4:
+        across = 2
+    elif count < 10:
+        across = min(count, 3)
+    else:
+        across = 4
+    padded: list[Panel | None] = [*panels, *[None] * (-count % across)]
+    return [Strip("", padded[strip]) for strip in slices(0, len(padded), across)]

@@ -1,0 +1,81 @@
+"""The scales of a figure's axes: their limits, ticks and labels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
+from numpy.typing import ArrayLike
+
+from sims._messages import printable
+
+_MARGIN = 0.06  # of the range, at each end
+_LONGEST_NAME = 44
+
+
+class Scale(NamedTuple):
+    label: str
+    limits: tuple[float, float]
+    ticks: Sequence[float]
+    labels: Sequence[str]
+    log: bool = False
+    optional: bool = False  # whether ticks may be left out where they crowd
+
+    @property
+    def runs_downwards(self) -> bool:
+        return self.limits[0] > self.limits[1]
+
+
+def spans(values: ArrayLike, ratio: float) -> bool:
+    """Whether the finite values are positive, and differ by more than this ratio."""
+    floats = np.asarray(values, float)
+    finite = floats[np.isfinite(floats)]
+    return bool(len(finite) and finite.min() > 0 and finite.max() > ratio * finite.min())
+
+
+def numeric_scale(label: str, values: ArrayLike, log: bool = False) -> Scale:
+    """A scale that shows all the finite values."""
+    floats = np.asarray(values, float)
+    finite = floats[np.isfinite(floats)]
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
+    if log:
+        factor = (high / low) ** _MARGIN
+        limits = low / factor, high * factor
+        locator = _log_locator(high / low)
+    else:
+        pad = _MARGIN * (high - low) or 0.05 * abs(high) or 1
+        limits = low - pad, high + pad
+        locator = MaxNLocator(6, steps=[1, 2, 5, 10])
+    candidates = np.asarray(locator.tick_values(*limits)).tolist()
+    ticks = [tick for tick in candidates if limits[0] <= tick <= limits[1]]
+    rounding = 0 if log else 1e-12 * abs(high)
+    labels = [with_minus(f"{tick:.6g}") if abs(tick) > rounding else "0" for tick in ticks]
+    return Scale(label, limits, ticks, labels, log, optional=True)
+
+
+def _log_locator(ratio: float) -> Locator:
+    if ratio < 6:
+        return MaxNLocator(3)
+    return LogLocator(subs=(1, 3) if ratio < 300 else (1,), numticks=6)
+
+
+def with_minus(number: str) -> str:
+    return number.replace("-", "−")
+
+
+def named_scale(label: str, names: Sequence[str], most: int = 40, downwards: bool = False) -> Scale:
+    """A scale with the names at 0, 1, 2 and so on, of which at `most` are shown."""
+    ticks = list(range(len(names)))
+    if len(names) > most:
+        spread = (len(names) - 1) * np.linspace(0.15, 0.85, most)
+        ticks = np.unique(spread.round()).astype(int).tolist()
+    limits = -0.5, len(names) - 0.5
+    if downwards:
+        limits = limits[::-1]
+    return Scale(label, limits, ticks, [_shortened(names[tick]) for tick in ticks])
+
+
+def _shortened(name: str) -> str:
+    if len(name) > _LONGEST_NAME:
+        name = name[:_LONGEST_NAME] + "…"
+    return printable(name)
