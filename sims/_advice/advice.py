@@ -26,15 +26,15 @@ _FOR_COUNTS = [
     "clopper_pearson",
     "wald",
 ]
+_P_POINTS = 201
 _RANKED = ("median", "quantile")
 _SWING = 0.005  # how far a proportion's coverage may lie below the level, on average
 _WORTH_A_SWITCH = 0.03  # an interval this much shorter covers about 0.007 less, which bias can hide
 
 
 class Advice(NamedTuple):
-    table: (
-        pd.DataFrame
-    )  # by method: coverage, length, holds, verdict, and coverage_se or least_coverage
+    # By method: coverage, length, holds, verdict, and coverage_se or least_coverage.
+    table: pd.DataFrame
     recommended: str
     reason: str
     warnings: list[str]
@@ -68,45 +68,47 @@ def study_for(
     """`population` holds the keys that read `x` again."""
     if len(x) < 2 or (statistic.name != "proportion" and (x == x[0]).all()):
         raise UserError("the data have no spread, so they cannot stand in for a population")
-    common = {"name": "advice", "n": len(x), "level": level}
+    study = {"name": "advice", "n": len(x), "level": level}
     if statistic.name == "proportion":
-        # Coverage jumps with p, so it is averaged over the p that the data leave plausible.
-        low, high = intervals.proportion(x.sum(), len(x), "hpd")
-        step = (high - low) / 201
-        p = {
-            "from": float(f"{low + step / 2:.12g}"),
-            "to": float(f"{high - step / 2:.12g}"),
-            "points": 201,
-        }
-        return {
-            **common,
-            "population": {"distribution": "bernoulli", "p": p},
+        return study | {
+            "population": {"distribution": "bernoulli", "p": _plausible_p(x)},
             "statistic": "proportion",
             "methods": _FOR_COUNTS,
         }
-    methods = ["t", "z"] if statistic.name == "mean" else []
-    methods += ["percentile", "basic", "bca", "normal"]
-    # The jackknife is not consistent for a quantile, and the studentized bootstrap rests on it.
-    methods += (
-        []
-        if statistic.name in _RANKED
-        else ["studentized"] + ([] if methods[0] == "t" else ["jackknife"])
-    )
-    return {
-        **common,
+    return study | {
         "population": dict(population),
         "statistic": {"name": statistic.name, **options} if options else statistic.name,
-        "methods": methods,
+        "methods": _methods_for(statistic.name),
         "replications": replications,
         "seed": seed,
     }
 
 
+def _plausible_p(x: Array) -> dict[str, float]:
+    """Coverage jumps with p, so it is averaged over the p that the data leave plausible."""
+    low, high = intervals.proportion(x.sum(), len(x), "hpd")
+    half_step = (high - low) / _P_POINTS / 2
+    return {
+        "from": float(f"{low + half_step:.12g}"),
+        "to": float(f"{high - half_step:.12g}"),
+        "points": _P_POINTS,
+    }
+
+
+def _methods_for(statistic: str) -> list[str]:
+    bootstraps = ["percentile", "basic", "bca", "normal"]
+    if statistic == "mean":  # whose jackknife is t
+        return ["t", "z", *bootstraps, "studentized"]
+    # The jackknife is not consistent for a quantile, and the studentized bootstrap rests on it.
+    if statistic in _RANKED:
+        return bootstraps
+    return [*bootstraps, "studentized", "jackknife"]
+
+
 def advise(result: pd.DataFrame, x: Array, statistic: Estimator) -> Advice:
-    level, default = (
-        float(result["level"].iloc[0]),
-        advised_method(without_likelihood(statistic))[0],
-    )
+    """From the result of the study that `study_for` gave."""
+    level = float(result["level"].iloc[0])
+    default, _ = advised_method(without_likelihood(statistic))
     if statistic.name == "proportion":
         table = result.groupby("method", sort=False).agg(
             coverage=("coverage", "mean"),
@@ -115,51 +117,60 @@ def advise(result: pd.DataFrame, x: Array, statistic: Estimator) -> Advice:
         )
         table["holds"] = table["coverage"] >= level - _SWING
         table["verdict"] = verdicts(table.assign(level=level, replications=0))
-        return Advice(table, *recommend(table, default, level, 0), [])
-    table = result.assign(holds=holds_level(result), verdict=verdicts(result)).set_index("method")[
-        ["coverage", "coverage_se", "length", "holds", "verdict"]
-    ]
+        return Advice(table, *recommend(table, default, level, allowance=0), warnings=[])
+    judged = result.assign(holds=holds_level(result), verdict=verdicts(result)).set_index("method")
+    table = judged[["coverage", "coverage_se", "length", "holds", "verdict"]]
     allowance = gloom(len(x)) + 2 * table["coverage_se"][default]
     return Advice(table, *recommend(table, default, level, allowance), _cautions(x, statistic))
 
 
 def recommend(table: pd.DataFrame, default: str, level: float, allowance: float) -> tuple[str, str]:
-    """The shortest method that holds the level, unless bias explains its lead over the default."""
+    """The shortest method that holds the level, unless bias explains its lead over the default.
+
+    Returns it with the reason. `allowance` is the shortfall in coverage that bias can explain.
+    """
+    best, finding = _best(table, default)
+    if best == default:
+        return default, f"{finding}, and it is the default that Dalitz (2017) advises."
+    of_default = table.loc[default]
+    saving = 1 - table["length"][best] / of_default["length"]
+    # Length that is saved by covering less is no saving while bias can hide a shortfall.
+    is_safe = table["coverage"][best] >= min(of_default["coverage"], level + allowance)
+    if of_default["holds"] and (saving < _WORTH_A_SWITCH or not is_safe):
+        return default, (
+            f"{finding}. But the default, {default}, holds it too, and a saving of {saving:.1%} "
+            "is within what the bias of such a study can explain."
+        )
+    if not of_default["holds"] and of_default["coverage"] >= level - allowance:
+        shortfall = level - of_default["coverage"]
+        return default, (
+            f"{finding}. But the default, {default}, is short by only {shortfall:.3f}, and "
+            f"taking a sample for its population can explain {allowance:.3f}."
+        )
+    return best, f"{finding}."
+
+
+def _best(table: pd.DataFrame, default: str) -> tuple[str, str]:
+    """The best method at face value, and a sentence that says so."""
     # An interval that is sometimes endless holds any level, and helps nobody.
     usable = table[np.isfinite(table["length"]) | (table.index == default)]
     holding = usable[usable["holds"]]
-    best = holding["length"].idxmin() if len(holding) else usable["coverage"].idxmax()
     if len(holding):
-        found = f"{best} is the shortest method that holds the level here"
+        best = holding["length"].idxmin()
+        finding = f"{best} is the shortest method that holds the level here"
     else:
-        found = (
-            f"No method holds the level here; {best} is nearest, with coverage "
-            f"{table['coverage'][best]:.3f}"
-        )
-    if endless := list(table.index[table["holds"]].difference(usable.index)):
-        found = f"Leaving aside {listed(endless)}, whose interval is sometimes endless: {found}"
-    own = table.loc[default]
-    if best == default:
-        return default, f"{found}, and it is the default that Dalitz (2017) advises."
-    saving = 1 - table["length"][best] / own["length"]
-    # Length that is saved by covering less is no saving while bias can hide a shortfall.
-    safe = table["coverage"][best] >= min(own["coverage"], level + allowance)
-    if own["holds"] and (saving < _WORTH_A_SWITCH or not safe):
-        return default, (
-            f"{found}. But the default, {default}, holds it too, and a saving of {saving:.1%} "
-            "is within what the bias of such a study can explain."
-        )
-    if not own["holds"] and own["coverage"] >= level - allowance:
-        return default, (
-            f"{found}. But the default, {default}, is short by only "
-            f"{level - own['coverage']:.3f}, and "
-            f"taking a sample for its population can explain {allowance:.3f}."
-        )
-    return best, f"{found}."
+        best = usable["coverage"].idxmax()
+        coverage = table["coverage"][best]
+        finding = f"No method holds the level here; {best} is nearest, with coverage {coverage:.3f}"
+    endless = list(table.index[table["holds"]].difference(usable.index))
+    if endless:
+        finding = f"Leaving aside {listed(endless)}, whose interval is sometimes endless: {finding}"
+    return best, finding
 
 
 def _cautions(x: Array, statistic: Estimator) -> list[str]:
-    n, cautions = len(x), []
+    n = len(x)
+    cautions = []
     if n < 30:
         cautions.append(
             f"{n} values stand poorly for their population: these coverages may be too low by "

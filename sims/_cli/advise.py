@@ -17,6 +17,7 @@ from sims._show.strict_json import json_text
 
 if TYPE_CHECKING:
     from sims._advice.advice import Advice
+    from sims._advice.estimates import Estimate
 
 
 @click.command()
@@ -59,24 +60,27 @@ def advise(
     from sims._study.resolution import resolve
 
     given = {} if q is None else {"q": q}
-    chosen = find_statistic(statistic or ("mean" if q is None else "quantile"), given)
-    seed = estimates.SEED if seed is None else seed
-    data = read_file(file, chosen.columns, columns, layout)
+    estimator = find_statistic(statistic or ("mean" if q is None else "quantile"), given)
+    if seed is None:
+        seed = estimates.SEED
+    if replications is None:
+        replications = advice.REPLICATIONS
+    data = read_file(file, estimator.columns, columns, layout)
     x = data.values
-    if chosen.name == "mean" and ((x == 0) | (x == 1)).all():
-        chosen = find_statistic("proportion", {})
+    if estimator.name == "mean" and ((x == 0) | (x == 1)).all():
+        estimator = find_statistic("proportion", {})
     home = write_study.parent if write_study else Path()
     population = {"data": Path(os.path.relpath(file, home)).as_posix(), "column": data.columns}
     population |= {key: value for key, value in layout.items() if value is not None}
-    count = advice.REPLICATIONS if replications is None else replications
-    study = advice.study_for(x, chosen, given, population, probability("level", level), count, seed)
+    probability("level", level)
+    study = advice.study_for(x, estimator, given, population, level, replications, seed)
     if write_study and write_study.exists():
         raise UserError(f"{write_study} exists already; give --write-study another name")
     if write_study and str(file) == "-" and "data" in study["population"]:
         raise UserError("--write-study needs the data in a file, which the study can name")
-    found = estimates.for_statistic(
+    of_data = estimates.for_statistic(
         Samples.of_one_group(x[None]),
-        chosen,
+        estimator,
         study["methods"],
         estimates.Asked(None, level, "two-sided"),
         estimates.RESAMPLES,
@@ -89,52 +93,55 @@ def advise(
     if write_study:
         write_text(write_study, yaml_text(study))
         say(f"Wrote {write_study}.")
-    verdict = advice.advise(result.table, x, chosen)
-    rows = [each._asdict() | verdict.table.loc[each.method].to_dict() for each in found]
-    for row in rows:
-        del row["parameter"], row["n2"]
+    verdict = advice.advise(result.table, x, estimator)
+    rows = [_row(estimate, verdict) for estimate in of_data]
     if as_json:
-        whole = {"statistic": chosen.name, "seed": seed, "recommended": verdict.recommended}
-        click.echo(
-            json_text(
-                whole | {"reason": verdict.reason, "warnings": verdict.warnings, "methods": rows}
-            )
-        )
+        answer = {
+            "statistic": estimator.name,
+            "seed": seed,
+            "recommended": verdict.recommended,
+            "reason": verdict.reason,
+            "warnings": verdict.warnings,
+            "methods": rows,
+        }
+        click.echo(json_text(answer))
     else:
-        _print(study, chosen.name, rows, verdict)
+        _print(study, estimator.name, rows, verdict)
     for text in verdict.warnings:
         say(f"warning: {text}.")
+
+
+def _row(estimate: "Estimate", verdict: "Advice") -> dict[str, Any]:
+    """A method's interval for the data, and how it fared in the study."""
+    row = estimate._asdict() | verdict.table.loc[estimate.method].to_dict()
+    del row["parameter"], row["n2"]
+    return row
 
 
 def _print(
     study: dict[str, Any], statistic: str, rows: list[dict[str, Any]], verdict: "Advice"
 ) -> None:
     width = narrowest([(row["low"], row["high"]) for row in rows])
-    if p := study["population"].get("p"):
+    p = study["population"].get("p")
+    if p:
         low, high = rounded([p["from"], p["to"]], width)
         basis = f"exact, averaged over p from {low} to {high}"
-        spread, heading = "least_coverage", "least"
+        spread = "least_coverage"
+        heading = "least"
     else:
         basis = f"from {study['replications']:,} samples drawn from your data, seed {study['seed']}"
-        spread, heading = "coverage_se", "± se"
-    estimate = rounded([rows[0]["estimate"]], width)[0]
+        spread = "coverage_se"
+        heading = "± se"
+    (estimate,) = rounded([rows[0]["estimate"]], width)
     click.echo(
         f"The {statistic} is {estimate}, with n = {study['n']}. Coverage and length are {basis}."
     )
     lines = [["method", "holds", "verdict", "coverage", heading, "length", "your low", "your high"]]
     for row in rows:
-        numbers = rounded([row["length"], row["low"], row["high"]], width)
-        lines.append(
-            [
-                row["method"],
-                "yes" if row["holds"] else "no",
-                row["verdict"],
-                f"{row['coverage']:.3f}",
-                f"{row[spread]:.3f}",
-                *numbers,
-            ]
-        )
-    click.echo(aligned(lines, 3))
+        words = [row["method"], "yes" if row["holds"] else "no", row["verdict"]]
+        shares = [f"{row['coverage']:.3f}", f"{row[spread]:.3f}"]
+        lines.append(words + shares + rounded([row["length"], row["low"], row["high"]], width))
+    click.echo(aligned(lines, text_columns=3))
     low, high = next(line[-2:] for line in lines if line[0] == verdict.recommended)
     click.echo(
         f"Recommended: {verdict.recommended}, [{low}, {high}] at level {study['level']:.12g}."

@@ -250,8 +250,8 @@ def _of_statistic(name: str, path: Path, asked: "Asked", flags: Flags) -> _Answe
         say(f"warning: {methods[0]} draws no resamples, so --resamples and --seed change nothing")
     if sample is None:
         sample = Samples.of_one_group(read_file(path, estimator.columns, names, flags).values[None])
-    found = estimates.for_statistic(sample, estimator, methods, asked, resamples, seed)
-    return _Answer(found, order + why)
+    by_method = estimates.for_statistic(sample, estimator, methods, asked, resamples, seed)
+    return _Answer(by_method, order + why)
 
 
 def _joined(groups: dict[str, "Array"], least_n: int) -> "Samples":

@@ -18,8 +18,11 @@ _where = click.option(
 
 
 def _stem(results: tuple[Path, ...]) -> str:
-    stems = list(dict.fromkeys(path.stem for path in results))
-    return "+".join(stems[:3]) + "+more" * (len(results) > len(stems[:3]))
+    """How the names of the files that are made from these results start."""
+    stems = list(dict.fromkeys(path.stem for path in results))[:3]
+    if len(results) > len(stems):
+        stems.append("more")
+    return "+".join(stems)
 
 
 @click.command()
@@ -62,12 +65,14 @@ def plot(
     from sims._show.plots import KINDS, pages_of, usual_kinds
     from sims._show.style import house_style, save
 
-    found = gather(results, where)
-    usual = [kind for kind in usual_kinds(found) if kind != "misses" or not wishes["relative_to"]]
+    result = gather(results, where)
+    usual = usual_kinds(result)
+    if wishes["relative_to"]:
+        usual.remove("misses")
     with house_style():
         for kind in [choice("kind", kind, KINDS) for kind in kinds] or usual:
-            for each in pages_of(found, kind, Wishes(**wishes)):
-                for path in save(each.figure, out, f"{_stem(results)}_{each.name}"):
+            for page in pages_of(result, kind, Wishes(**wishes)):
+                for path in save(page.figure, out, f"{_stem(results)}_{page.name}"):
                     click.echo(path)
 
 
@@ -111,16 +116,18 @@ def table(
     from sims._results.gathering import gather
     from sims._show import tables, wide
 
-    found = gather(results, where)
-    if infima and "infima" not in found.metadata:
+    result = gather(results, where)
+    if infima and "infima" not in result.metadata:
         raise UserError(
             f"--infima needs an exact study of one proportion, and {results[0]} is none"
         )
     if infima and (measure or columns):
         raise UserError("--infima has no use with --measure or --columns")
-    rows, note = (
-        (tables.infima(found), "") if infima else wide.table_of(found, form, measure, columns)
-    )
+    if infima:
+        rows = tables.infima(result)
+        note = ""
+    else:
+        rows, note = wide.table_of(result, form, measure, columns)
     if form is None:
         tables.print_table(rows)
     else:
@@ -165,8 +172,10 @@ def compare(base: Path, new: Path, as_json: bool, markdown: bool, **tolerances: 
     if as_json and markdown:
         raise UserError("give --json or --markdown, not both")
     verdict = sims.compare(base, new, **tolerances)
-    if as_json or markdown:
-        click.echo(verdict_json(verdict) if as_json else verdict_markdown(verdict))
+    if as_json:
+        click.echo(verdict_json(verdict))
+    elif markdown:
+        click.echo(verdict_markdown(verdict))
     else:
         print_verdict(verdict)
     raise SystemExit(0 if verdict.ok else 1)

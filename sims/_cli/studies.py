@@ -23,8 +23,10 @@ def show_result(result: "Result", path: Path) -> None:
     from sims._results.findings import summary
     from sims._show.tables import infima, overview, print_table
 
-    over_p = [(infima(result), " --infima")] if "infima" in result.metadata else []
-    for table, flag in [(overview(result), ""), *over_p]:
+    tables = {"": overview(result)}  # by the flag that prints it
+    if "infima" in result.metadata:
+        tables[" --infima"] = infima(result)
+    for flag, table in tables.items():
         if len(table) <= _MOST_ROWS:
             print_table(table)
         else:
@@ -58,32 +60,27 @@ def init(study: Path) -> None:
 
 
 @click.command()
-@click.argument("study", type=options.FILE)
-def check(study: Path) -> None:
+@click.argument("path", metavar="STUDY", type=options.FILE)
+def check(path: Path) -> None:
     """Validate a study, and estimate its size and running time."""
-    found = _load(study)
+    study = _load(path)
 
     from sims._run.exact import estimate_exact_seconds
     from sims._run.tasks import running
     from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
 
-    with running(found.code):
-        if found.exact:
-            seconds = estimate_exact_seconds(found)
+    with running(study.code):
+        if study.exact:
+            seconds = estimate_exact_seconds(study)
+            how = "computed exactly"
         else:
-            check_users_code(found)
-            compile_kernels(found)
-            seconds = estimate_seconds(found)
-    cells = sum(
-        len({(row.level, row.alternative) for row in stream.rows}) for stream in found.streams
-    )
-    each = (
-        "computed exactly" if found.exact else f"{counted(found.replications, 'replication')} each"
-    )
-    click.echo(
-        f"{study} is valid: {counted(cells, 'cell')}, "
-        f"{counted(len(found.resolved['methods']), 'method')}, {each}."
-    )
+            check_users_code(study)
+            compile_kernels(study)
+            seconds = estimate_seconds(study)
+            how = f"{counted(study.replications, 'replication')} each"
+    cells = counted(study.cell_count, "cell")
+    methods = counted(len(study.resolved["methods"]), "method")
+    click.echo(f"{path} is valid: {cells}, {methods}, {how}.")
     click.echo(f"Estimated time on one core, from a short trial: {duration(seconds)}.")
 
 
@@ -113,11 +110,11 @@ def run(
     keep: bool,
 ) -> None:
     """Run a study, or go on with one. Code that it names is run too."""
-    found = _load(study, replications=replications, seed=seed)
+    resolved = _load(study, replications=replications, seed=seed)
 
     from sims._run.runner import run_study
 
-    result = run_study(found, out, jobs, scheduler, fresh, keep)
+    result = run_study(resolved, out, jobs, scheduler, fresh, keep)
     path = out / f"{result.name}.parquet"
     show_result(result, path)
     kept = f" and {path.with_suffix('.replications.parquet')}" if keep else ""
@@ -152,14 +149,16 @@ def summarise(file: Path, truth: str | None, by: tuple[str, ...], out: Path, **g
     settings = Format(**{key: given.pop(key) for key in vars(Format()) if key in given})
     with suppress(TypeError, ValueError):
         truth = float(truth)  # type: ignore[arg-type, assignment]
-    by = tuple(name.strip() for each in by for name in each.split(","))
+    by = tuple(name.strip() for flag in by for name in flag.split(","))
     result = summary.summarise(file, summary.Wishes(truth, by=by, **given), out, settings)
-    show_result(result, path := out / f"{given['name']}.parquet")
+    path = out / f"{given['name']}.parquet"
+    show_result(result, path)
     say(f"Wrote {path}. Next: covlab report {path}")
 
 
 summarize = copy.copy(summarise)
-summarize.name, summarize.hidden = "summarize", True
+summarize.name = "summarize"
+summarize.hidden = True
 
 
 @click.command()

@@ -21,7 +21,8 @@ NAMES = {
     **{"jackknife": "jackknife", "percentile": "percentile", "basic": "basic", "bca": "BCa"},
 }
 _LOOKS = looks(NAMES)
-_COLUMN, _PAGE = 3.5, 7.2  # a journal's widths, in inches
+_COLUMN = 3.5  # a journal's widths, in inches
+_PAGE = 7.2
 _LEVEL_ENTRY = (f"level {LEVEL}", LEVEL_LINE)
 
 
@@ -31,12 +32,13 @@ def limits_of(result: Result) -> pd.DataFrame:
 
 
 def curve_of(result: Result, method: str) -> Curve:
-    own = limits_of(result).query("method == @method")
-    return Curve(own["low"].to_numpy(), own["high"].to_numpy())
+    limits = limits_of(result).query("method == @method")
+    return Curve(limits["low"].to_numpy(), limits["high"].to_numpy())
 
 
 def figures(results: Mapping[str, Result]) -> Iterator[tuple[str, Figure]]:
-    binomial, bootstraps = results["binomial"], ["percentile", "basic", "bca"]
+    binomial = results["binomial"]
+    bootstraps = ["percentile", "basic", "bca"]
     yield "fig1_clopper_pearson_coverage", _clopper_pearson(binomial)
     yield "fig2_hpd_construction", _hpd_construction()
     yield "fig3_likelihood_ratio", _likelihood_ratio()
@@ -91,7 +93,8 @@ def _cut_curve(
     axes: Axes, method: str, height: Callable[[Any], Any], interval: intervals.Interval
 ) -> None:
     """A curve over p, shaded over the interval, with the line that cuts it there."""
-    p, inside = np.linspace(0, 0.6, 601), np.linspace(interval.low, interval.high, 201)
+    p = np.linspace(0, 0.6, 601)
+    inside = np.linspace(interval.low, interval.high, 201)
     colour = _LOOKS[method]["color"]
     axes.plot(p, height(p), color=colour)
     axes.fill_between(inside, height(inside), color=colour, alpha=0.2, linewidth=0)
@@ -103,7 +106,8 @@ def _cut_curve(
 
 
 def _hpd_construction() -> Figure:
-    k, n = 3, 18
+    k = 3
+    n = 18
     figure, axes = _one_panel()
     posterior = stats.beta(k + 1, n - k + 1)
     _cut_curve(axes, "hpd", posterior.pdf, intervals.proportion(k, n, "hpd", LEVEL))
@@ -114,7 +118,8 @@ def _hpd_construction() -> Figure:
 
 
 def _likelihood_ratio() -> Figure:
-    k, n = 10, 40
+    k = 10
+    n = 40
     figure, axes = _one_panel()
     support = intervals.proportion(k, n, "lr", K=8)
     _cut_curve(
@@ -132,9 +137,9 @@ def _five_lines(lengths: pd.DataFrame, x: str, **labels: str) -> Figure:
     figure, axes = _one_panel(5.2, 3.4)
     methods = list(lengths["method"].unique())
     for place, method in enumerate(methods):
-        own = lengths[lengths["method"] == method]
+        rows = lengths[lengths["method"] == method]
         # Staggered, so that the markers of curves that coincide can be told apart.
-        axes.plot(own[x], own["length"], **_LOOKS[method], markevery=(3 * place + 1, 15))
+        axes.plot(rows[x], rows["length"], **_LOOKS[method], markevery=(3 * place + 1, 15))
     axes.set(ylim=(0, None), **labels)
     legend_below(figure, [(NAMES[method], _LOOKS[method]) for method in methods])
     return figure
@@ -160,9 +165,9 @@ def _simulation(result: Result, methods: list[str], title: str) -> Figure:
     figure = Figure(figsize=(_PAGE, 3.3))
     coverage, length = figure.subplots(1, 2)
     for method in methods:
-        own = result.table[result.table["method"] == method]
-        draw_line(coverage, own["n"], own["coverage"], _LOOKS[method], own["coverage_se"])
-        draw_line(length, own["n"], own["length"], _LOOKS[method], own["length_se"])
+        rows = result.table[result.table["method"] == method]
+        draw_line(coverage, rows["n"], rows["coverage"], _LOOKS[method], rows["coverage_se"])
+        draw_line(length, rows["n"], rows["length"], _LOOKS[method], rows["length_se"])
     level_line(coverage, LEVEL)
     coverage.set(xlabel="sample size n", ylabel="coverage probability", title="(a) coverage")
     length.set(

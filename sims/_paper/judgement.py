@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from sims._messages import listed
@@ -30,31 +29,26 @@ def sizes_text(sizes: Iterable[int], among: list[int]) -> str:
             runs[-1].append(n)
         else:
             runs.append([n])
-    return listed(
-        [
-            text
-            for run in runs
-            for text in ([f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run))
-        ]
-    )
+    texts = []
+    for run in runs:
+        if len(run) > 2:
+            texts.append(f"{run[0]} to {run[-1]}")
+        else:
+            texts += map(str, run)
+    return listed(texts)
 
 
 def by_size(*evidence: pd.Series) -> str:
     """The verdict on a claim that needs all of this evidence, each a series over n."""
     weakest = pd.concat(evidence, axis=1).min(axis=1)
-    outcome = pd.Series(
-        np.select(
-            [weakest > DECISIVE, weakest < -DECISIVE],
-            ["holds", "fails"],
-            "too close to call at this N",
-        ),
-        weakest.index,
-    )
-    if outcome.nunique() == 1:
-        return outcome.iloc[0]
-    parts = [
-        f"{word} for n = {sizes_text(outcome.index[outcome == word], list(outcome.index))}"
-        for word in ("holds", "fails", "too close to call at this N")
-        if (outcome == word).any()
-    ]
+    holds = weakest > DECISIVE
+    fails = weakest < -DECISIVE
+    outcomes = {"holds": holds, "fails": fails, "too close to call at this N": ~holds & ~fails}
+    sizes = list(weakest.index)
+    parts = []
+    for words, where in outcomes.items():
+        if where.all():
+            return words
+        if where.any():
+            parts.append(f"{words} for n = {sizes_text(weakest.index[where], sizes)}")
     return "; ".join(parts)

@@ -28,8 +28,8 @@ CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAG
 def reproduce(out: Path, quick: bool, jobs: int | None) -> list[Claim]:
     folder = out / "results"
     paths = {name: folder / f"{name}.parquet" for name in STUDIES}
-    for path in paths.values() if quick else ():
-        if path.exists() and read_result(path).table["replications"].max() > QUICK:
+    for path in paths.values():
+        if quick and path.exists() and read_result(path).table["replications"].max() > QUICK:
             raise UserError(
                 f"--quick would overwrite the larger run in {folder}; use another --out"
             )
@@ -56,12 +56,11 @@ def claims(results: Mapping[str, Result]) -> list[Claim]:
 
 def claims_page(results: Mapping[str, Result]) -> str:
     table = pd.DataFrame(claims(results)).rename(columns={"text": "the report says"})
+    count = results["mean_3x2"].table["replications"].iloc[0]
     return (
         "# The claims of Dalitz (2017)\n\n"
-        "Written by `covlab paper`, from N = "
-        f"{results['mean_3x2'].table['replications'].iloc[0]:,} "
-        "replications at each n. Binomial figures are exact, for n = 100 unless stated. A "
-        "simulated "
-        f"difference decides when it exceeds {DECISIVE} standard errors. Words in brackets are our "
-        "reading of a claim that gives no number.\n\n" + as_markdown(table)
+        f"Written by `covlab paper`, from N = {count:,} replications at each n. Binomial figures "
+        "are exact, for n = 100 unless stated. A simulated difference decides when it exceeds "
+        f"{DECISIVE} standard errors. Words in brackets are our reading of a claim that gives no "
+        f"number.\n\n{as_markdown(table)}"
     )

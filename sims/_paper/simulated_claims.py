@@ -25,14 +25,17 @@ class _Evidence:
         self.replications = int(result.table["replications"].iloc[0])
 
     def _gap(self, measure: str, first: str, second: str) -> tuple[pd.Series, pd.Series]:
-        values, errors = self.wide[measure], self.wide[f"{measure}_se"]
+        values = self.wide[measure]
+        errors = self.wide[f"{measure}_se"]
         return values[first] - values[second], np.hypot(errors[first], errors[second])
 
     def falling(self, *methods: str, measure: str = "coverage") -> list[pd.Series]:
+        """The evidence that each method has more of the measure than the next."""
         gaps = (self._gap(measure, first, second) for first, second in pairwise(methods))
         return [gap / error for gap, error in gaps]
 
     def within(self, margin: float | pd.Series, measure: str, first: str, second: str) -> pd.Series:
+        """The evidence that the two differ by less than the margin."""
         gap, error = self._gap(measure, first, second)
         return (margin - gap.abs()) / error
 
@@ -45,50 +48,50 @@ class _Evidence:
 
 
 def mean_claims(result: Result) -> Iterator[Claim]:
-    found = _Evidence(result)
-    best = [each for other in ("z", *_BOOTSTRAPS) for each in found.falling("t", other)]
+    evidence = _Evidence(result)
+    best = [gap for rival in ("z", *_BOOTSTRAPS) for gap in evidence.falling("t", rival)]
     yield Claim(
         "Mean: t covers best of the five; BCa is the best bootstrap and basic the worst",
-        by_size(*best, *found.falling("bca", "percentile", "basic")),
-        found.numbers("coverage", ("t", "z", "bca", "percentile", "basic"), 10, 100),
+        by_size(*best, *evidence.falling("bca", "percentile", "basic")),
+        evidence.numbers("coverage", ("t", "z", "bca", "percentile", "basic"), 10, 100),
     )
     yield Claim(
         "Mean: BCa is about as long as z (within 5%) and covers more; percentile covers "
         "about like z (within 0.01)",
         by_size(
-            found.within(0.05 * found.wide["length"]["z"], "length", "bca", "z"),
-            *found.falling("bca", "z"),
-            found.within(0.01, "coverage", "percentile", "z"),
+            evidence.within(0.05 * evidence.wide["length"]["z"], "length", "bca", "z"),
+            *evidence.falling("bca", "z"),
+            evidence.within(0.01, "coverage", "percentile", "z"),
         ),
-        found.numbers("coverage", ("bca", "z", "percentile"), 5, 20)
+        evidence.numbers("coverage", ("bca", "z", "percentile"), 5, 20)
         + "; "
-        + found.numbers("length", ("bca", "z"), 5, 20),
+        + evidence.numbers("length", ("bca", "z"), 5, 20),
     )
 
 
 def rate_claims(result: Result) -> Iterator[Claim]:
-    found = _Evidence(result)
-    wide = found.wide
+    evidence = _Evidence(result)
+    wide = evidence.wide
     yield Claim(
         "Rate: Hessian covers best, then the jackknife, then the bootstraps, which are "
         "clearly below the level",
         by_size(
             *(
-                each
+                gap
                 for method in _BOOTSTRAPS
-                for each in found.falling("hessian", "jackknife", method)
+                for gap in evidence.falling("hessian", "jackknife", method)
             ),
             *(
                 (LEVEL - wide["coverage"][method]) / wide["coverage_se"][method]
                 for method in _BOOTSTRAPS
             ),
         ),
-        found.numbers("coverage", ("hessian", "jackknife", "bca"), 10, 100),
+        evidence.numbers("coverage", ("hessian", "jackknife", "bca"), 10, 100),
     )
     yield Claim(
         "Rate: BCa covers more than percentile, and percentile more than basic",
-        by_size(*found.falling("bca", "percentile", "basic")),
-        found.numbers("coverage", ("bca", "percentile", "basic"), 5, 10, 15),
+        by_size(*evidence.falling("bca", "percentile", "basic")),
+        evidence.numbers("coverage", ("bca", "percentile", "basic"), 5, 10, 15),
     )
     # The Hessian interval's length is a multiple of the estimate, which gives the bias its error.
     bias = wide["bias"]["hessian"]
@@ -99,11 +102,11 @@ def rate_claims(result: Result) -> Iterator[Claim]:
         "Rate: the jackknife interval is wider than the Hessian one, yet covers less; λ̂ is "
         "too large on average",
         by_size(
-            *found.falling("jackknife", "hessian", measure="length"),
-            *found.falling("hessian", "jackknife"),
+            *evidence.falling("jackknife", "hessian", measure="length"),
+            *evidence.falling("hessian", "jackknife"),
             bias / bias_error,
         ),
-        found.numbers("length", ("jackknife", "hessian"), 20) + f"; bias {bias[20]:+.4f}",
+        evidence.numbers("length", ("jackknife", "hessian"), 20) + f"; bias {bias[20]:+.4f}",
     )
     hessian, jackknife = (
         wide["error_length_corr"][method][20] for method in ("hessian", "jackknife")
@@ -113,10 +116,10 @@ def rate_claims(result: Result) -> Iterator[Claim]:
     yield Claim(
         "Rate, n = 20: the error's size correlates 0.60 with σ(Hessian) and 0.40 with "
         "σ(jackknife) (within 0.01)",
-        by_size(pd.Series([(0.01 - miss) * found.replications**0.5 / 1.3])),
+        by_size(pd.Series([(0.01 - miss) * evidence.replications**0.5 / 1.3])),
         f"{hessian:.3f} and {jackknife:.3f}",
     )
-    error = wide["coverage_se"]["hessian"][100] * (found.replications / 1e6) ** 0.5
+    error = wide["coverage_se"]["hessian"][100] * (evidence.replications / 1e6) ** 0.5
     margin = normal_quantile(LEVEL) * error
     yield Claim(
         "N = 10⁶ gives coverage to ±0.0004 (near 0.95)",

@@ -70,6 +70,14 @@ class Study:
     def exact(self) -> bool:
         return self.replications == 0
 
+    @property
+    def cell_count(self) -> int:
+        """A cell holds the rows that differ in their method alone."""
+        return sum(
+            len({(row.estimand, row.level, row.alternative) for row in stream.rows})
+            for stream in self.streams
+        )
+
     @cached_property
     def layout(self) -> Layout:
         kinds: list[Row] = []
