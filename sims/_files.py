@@ -47,11 +47,13 @@ def decode(raw: bytes, name: str) -> tuple[str, bool]:
     except UnicodeError:
         if encoding:
             raise UserError(f"{name} is not valid {encoding} text; it may be cut short") from None
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        text = raw.decode("cp1252", errors="replace")
+        guessed = True
     return plain_lines(text, name), guessed
 
 
 def plain_lines(text: str, name: str) -> str:
+    """The text with \\n for every line end, and without byte-order marks or padding."""
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise UserError(f"{name} is not a text file")
@@ -78,9 +80,12 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def yaml_text(values: dict[str, Any]) -> str:
-    writer, text = YAML(typ="safe", pure=True), io.StringIO()
-    writer.default_flow_style, writer.width, writer.allow_unicode = None, 100, True
+    writer = YAML(typ="safe", pure=True)
+    writer.default_flow_style = None
+    writer.width = 100
+    writer.allow_unicode = True
     writer.representer.sort_base_mapping_type_on_output = False
+    text = io.StringIO()
     writer.dump(values, text)
     return text.getvalue()
 

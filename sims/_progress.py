@@ -35,19 +35,23 @@ def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
 
 class _Lines:
     def __init__(self, title: str, total: float) -> None:
-        self._title, self._total, self._done = title, total, 0.0
-        self._first = self._started = self._told = 0.0
+        self._title = title
+        self._total = total
+        self._done = 0.0
+        # The first task's time, with its compiling, says little of the rest, so this starts after.
+        self._started = self._last_line = 0.0
+        self._done_at_start = 0.0
 
     def __call__(self, amount: float) -> None:
         now = time.monotonic()
-        if not self._done:  # The first task's time, with its compiling, says little of the rest.
-            self._first, self._started, self._told = amount, now, now
+        if not self._done:
+            self._started = self._last_line = now
+            self._done_at_start = amount
         self._done += amount
+        elapsed = now - self._started
         # Lines thin out as a run goes on, so that a log of days stays readable.
-        if (
-            now > self._told + max(_LINE_SECONDS, (now - self._started) / 10)
-            and self._first < self._done < self._total
-        ):
-            left = (now - self._started) * (self._total - self._done) / (self._done - self._first)
+        is_due = now > self._last_line + max(_LINE_SECONDS, elapsed / 10)
+        if is_due and self._done_at_start < self._done < self._total:
+            left = elapsed * (self._total - self._done) / (self._done - self._done_at_start)
             say(f"{self._title}: {self._done / self._total:.0%} done, about {duration(left)} left")
-            self._told = now
+            self._last_line = now

@@ -32,11 +32,10 @@ def users_traceback(error: BaseException) -> str:
         for frame in traceback.extract_tb(error.__traceback__)
         if not frame.filename.startswith((*_HERE, "<frozen"))
     ]
-    head = "Traceback (most recent call last):\n" if frames else ""
-    return (
-        head
-        + "".join(traceback.format_list(frames) + traceback.format_exception_only(error)).rstrip()
-    )
+    lines = traceback.format_list(frames) + traceback.format_exception_only(error)
+    if frames:
+        lines.insert(0, "Traceback (most recent call last):\n")
+    return "".join(lines).rstrip()
 
 
 class Code:
@@ -54,11 +53,13 @@ class Code:
     @cached_property
     def _pickled(self) -> bytes:
         # A worker may be unable to import the function's module, so that travels with it.
+        unregistered = set(sys.modules) - cloudpickle.list_registry_pickle_by_value()
         modules = [
             sys.modules[name]
             for name, places in packages.files().items()
-            if not (packages.installed(name, places[0]) or packages.compiled(places))
-            and name in set(sys.modules) - cloudpickle.list_registry_pickle_by_value()
+            if name in unregistered
+            and not packages.installed(name, places[0])
+            and not packages.compiled(places)
         ]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
@@ -78,7 +79,10 @@ class Code:
     def check_call(
         self, positional: list[str], options: Mapping[str, Any], role: str, *ours: str
     ) -> None:
-        """Fail now, and clearly, if the function cannot be called with these arguments."""
+        """Fail now, and clearly, if the function cannot be called with these arguments.
+
+        `role` is what a message calls it, and `ours` are the keywords that covlab would add.
+        """
         named, takes_any = keywords_of(self.function, len(positional))
         if not takes_any:
             no_other_options(options, named, f"{role} '{self.name}'")
@@ -104,12 +108,16 @@ class _NamedCode(Code):
     workspace: Workspace
 
     def __init__(self, reference: str, where: str, name: str, workspace: Workspace) -> None:
-        self.reference, self._where, self.name, self.workspace = reference, where, name, workspace
+        self.reference = reference
+        self._where = where
+        self.name = name
+        self.workspace = workspace
         try:
             module = workspace.load(where)
         except (Exception, SystemExit) as error:
             raise UserError(f"cannot import {where}: {users_traceback(error)}") from None
-        if not callable(function := getattr(module, name, None)):
+        function = getattr(module, name, None)
+        if not callable(function):
             known = [key for key, value in vars(module).items() if callable(value)]
             raise UserError(f"{where} has no function '{name}'. {suggestion(name, known)}")
         self.function = function
@@ -127,9 +135,11 @@ def find_code(value: Any, folder: Path, workspaces: dict[Path, Workspace]) -> Co
         raise ValueError(f"{shown(value)} must read file.py:function or module:function")
     if where.endswith(".py"):
         path = (folder / where.replace("\\", "/")).resolve()
-        read_bytes(path, 1)
-        folder, where = path.parent, path.name
-    if (folder := folder.resolve()) not in workspaces:
+        read_bytes(path, 1)  # for its error, if the file cannot be read
+        folder = path.parent
+        where = path.name
+    folder = folder.resolve()
+    if folder not in workspaces:
         workspaces[folder] = Workspace(folder)
     return _NamedCode(value, where, name, workspaces[folder])
 

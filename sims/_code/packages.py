@@ -6,14 +6,14 @@ import sysconfig
 import time
 from contextlib import suppress
 from functools import cache
-from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
-from typing import Any
 
 OURS = ("_covlab", "intervals", "sims")
 
 
 def _process_start() -> float:
+    """When this process started, on Linux. Elsewhere, now."""
     with suppress(OSError, AttributeError):
         ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
         age = time.clock_gettime(time.CLOCK_BOOTTIME) - (ticks + 1) / os.sysconf("SC_CLK_TCK")
@@ -27,33 +27,36 @@ UNLOADED_AT = dict.fromkeys(set(sys.modules) - set(OURS), _process_start())
 
 
 def top(name: str) -> str:
+    """The package of a module."""
     return name.partition(".")[0]
 
 
 def files() -> dict[str, list[str]]:
     """For each package that is not Python's own, the places of its loaded modules."""
-    found: dict[str, list[str]] = {}
+    places: dict[str, list[str]] = {}
     for name, module in sys.modules.copy().items():
         if top(name) not in sys.stdlib_module_names and not name.startswith("__"):
             place = place_of(spec_of(module))
-            found.setdefault(top(name), []).extend([place] if place else [])
-    return {name: places for name, places in found.items() if places}
+            if place:
+                places.setdefault(top(name), []).append(place)
+    return places
 
 
-def spec_of(module: Any) -> Any:
+def spec_of(module: object) -> ModuleSpec | None:
     """Asked in the ordinary way, a lazily imported module would run."""
     with suppress(AttributeError):
         return object.__getattribute__(module, "__dict__").get("__spec__")
     return None
 
 
-def place_of(spec: Any) -> str | None:
-    with suppress(AttributeError, KeyError):
-        return (
-            spec.origin
-            if spec.has_location
-            else next(iter(spec.submodule_search_locations or ()), None)
-        )
+def place_of(spec: ModuleSpec | None) -> str | None:
+    """A module's file, or the folder of a package that has none."""
+    if spec is None:
+        return None
+    with suppress(AttributeError, KeyError):  # Some libraries make odd specs.
+        if spec.has_location:
+            return spec.origin
+        return next(iter(spec.submodule_search_locations or ()), None)
     return None
 
 
@@ -87,7 +90,7 @@ def installed(name: str, place: str) -> bool:
     path = Path(place).resolve()
     if name in OURS or {"site-packages", "dist-packages"} & set(path.parts):
         return True
-    home = next((each.parent for each in [path, *path.parents] if top(each.name) == name), path)
+    home = next((part.parent for part in [path, *path.parents] if top(part.name) == name), path)
     records = (record.read_text(errors="replace") for record in home.glob("*.dist-info/RECORD"))
     listed = any(f"\n{name}{end}" in f"\n{text}" for text in records for end in "/.")
     return listed or path.is_relative_to(sysconfig.get_path("stdlib"))

@@ -14,14 +14,14 @@ import threading
 import time
 import traceback
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from sims._code import packages
 from sims._code.packages import top
@@ -36,20 +36,39 @@ def _digest(source: bytes) -> str:
     return hashlib.sha256(source).hexdigest()[:20]
 
 
+class _Source(NamedTuple):
+    root: Path  # the folder from which it was imported
+    content: bytes
+
+
+class _Luggage(NamedTuple):
+    """What a workspace takes along to a worker. It is hashable, so that it is unpacked once."""
+
+    token: str
+    folder: Path
+    loaded: str  # as JSON
+    files: tuple[tuple[Path, bytes], ...]  # by their paths within the folder
+
+
 class Workspace:
+    """The modules of one folder. While it is active it is also the first of Python's finders."""
+
     def __init__(self, folder: Path) -> None:
-        self.folder, self.token = folder, uuid.uuid4().hex
+        self.folder = folder
+        self.token = uuid.uuid4().hex
         self.loaded: Loaded = {}
         self.copy: tempfile.TemporaryDirectory[str] | None = None  # where a worker lacks the files
-        self._modules: dict[str, ModuleType] = {}
-        self._named: dict[str, Path] = {}
-        self._sources: dict[Path, tuple[Path, bytes]] = {}  # each file's import root and content
-        self._before = packages.files()
-        places = {name: each for name, each in self._before.items() if name not in packages.OURS}
-        changed = {name for name in places if packages.outdated(name, places[name])}
-        self._own = changed | {
-            name for name in places if not packages.installed(name, places[name][0])
+        self._modules: dict[str, ModuleType] = {}  # the run's, while it is not active
+        self._named_files: dict[str, Path] = {}  # by the name of their module
+        self._sources: dict[Path, _Source] = {}
+
+        self._loaded_before = packages.files()
+        places = {
+            name: files for name, files in self._loaded_before.items() if name not in packages.OURS
         }
+        changed = {name for name in places if packages.outdated(name, places[name])}
+        of_user = {name for name in places if not packages.installed(name, places[name][0])}
+        self._renewed = changed | of_user  # the packages that the run imports afresh
         self.outdated = [name for name in changed if packages.compiled(places[name])]
         importlib.invalidate_caches()
 
@@ -70,118 +89,136 @@ class Workspace:
                 sys.modules.update(aside)
 
     def _take_modules(self) -> dict[str, ModuleType]:
-        own = {name: each for name, each in sys.modules.copy().items() if top(name) in self._own}
-        places = {name: packages.place_of(packages.spec_of(own[name])) for name in own}
+        """Take the renewed packages out of `sys.modules`, but for compiled ones."""
+        names = [name for name in sys.modules.copy() if top(name) in self._renewed]
+        places = {name: packages.place_of(packages.spec_of(sys.modules[name])) for name in names}
         compiled = {top(name) for name, place in places.items() if packages.compiled([place or ""])}
-        return {name: sys.modules.pop(name) for name in own if top(name) not in compiled}
+        return {name: sys.modules.pop(name) for name in names if top(name) not in compiled}
 
     def load(self, where: str) -> ModuleType:
         """A module by its name, or by the name of its file in the folder."""
         with self.active():
-            if where.endswith(".py"):
-                path, where = self.folder / where, re.sub(r"\W", "_", where[:-3])
-                # A file called random.py displaces nothing.
-                while where in (*sys.stdlib_module_names, *packages.OURS) or (
-                    where in sys.modules
-                    and getattr(sys.modules[where], "__file__", "") != str(path)
-                ):
-                    where += "_"
-                self._named[where] = path
-            return importlib.import_module(where)
+            name = self._name_for(self.folder / where) if where.endswith(".py") else where
+            return importlib.import_module(name)
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def _name_for(self, path: Path) -> str:
+        """A module's name that is free, so that a file called random.py displaces nothing."""
+
+        def is_taken(name: str) -> bool:
+            if _is_reserved(name):
+                return True
+            return name in sys.modules and getattr(sys.modules[name], "__file__", "") != str(path)
+
+        name = re.sub(r"\W", "_", path.stem)
+        while is_taken(name):
+            name += "_"
+        self._named_files[name] = path
+        return name
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         """Python's own answer, with the folder first. It only notes what is about to be loaded."""
-        if top(name) in (*sys.stdlib_module_names, *packages.OURS):
+        if _is_reserved(top(name)):
             return None
-        others = (finder for finder in sys.meta_path if not isinstance(finder, Workspace))
-        spec = next(filter(None, (finder.find_spec(name, path) for finder in others)), None)
-        if name in self._named:
-            spec = spec_from_file_location(name, self._named[name])
-        elif path is None and (beside := PathFinder.find_spec(name, [str(self.folder)])):
-            spec = beside if beside.origin or not spec else spec  # A mere folder is no package.
-        if spec and (place := packages.place_of(spec)):
-            if path is None and name not in self._own:
-                packages.UNLOADED_AT[name] = time.time()
-            if (
-                top(name) in self._own
-                or name in self._named
-                or not packages.installed(top(name), place)
-            ):
-                self._note(spec, Path(place))
+        spec = self._spec(name, path)
+        place = packages.place_of(spec)
+        if spec is None or not place:
+            return spec
+        if path is None and name not in self._renewed:
+            packages.UNLOADED_AT[name] = time.time()
+        is_known = top(name) in self._renewed or name in self._named_files
+        if is_known or not packages.installed(top(name), place):
+            self._note(spec, Path(place))
         return spec
+
+    def _spec(self, name: str, path: Sequence[str] | None) -> ModuleSpec | None:
+        if name in self._named_files:
+            return spec_from_file_location(name, self._named_files[name])
+        finders = (finder for finder in sys.meta_path if not isinstance(finder, Workspace))
+        usual = next(filter(None, (finder.find_spec(name, path) for finder in finders)), None)
+        beside = PathFinder.find_spec(name, [str(self.folder)]) if path is None else None
+        if beside and (beside.origin or not usual):  # A mere folder displaces no package.
+            return beside
+        return usual
 
     def _note(self, spec: ModuleSpec, path: Path) -> None:
         # A library that imports a user's module keeps hold of it, so it too lasts for one run.
-        holders = {
+        importers = {
             top(frame.f_globals.get("__name__", "__main__"))
             for frame, _ in traceback.walk_stack(None)
             if frame.f_code.co_name == "<module>"
         }
-        self._own |= {top(spec.name), *(holders & set(packages.files()) - set(self._before))}
-        if path.is_file():
-            with suppress(OSError, TypeError):  # Python misses an edit within the same second.
-                if Path(spec.cached).stat().st_mtime <= path.stat().st_ctime:  # type: ignore[arg-type]
-                    Path(spec.cached).unlink()  # type: ignore[arg-type]
-            depth = spec.name.count(".") + bool(spec.submodule_search_locations)
-            self._sources[path] = path.parents[depth], (source := path.read_bytes())
-            shown = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
-            self.learn({spec.name: [str(shown), _digest(source)]})
+        new_packages = set(packages.files()) - set(self._loaded_before)
+        self._renewed |= {top(spec.name), *(importers & new_packages)}
+        if not path.is_file():
+            return
+        if spec.cached:
+            with suppress(OSError):  # Python misses an edit within the same second.
+                if Path(spec.cached).stat().st_mtime <= path.stat().st_ctime:
+                    Path(spec.cached).unlink()
+        depth = spec.name.count(".") + bool(spec.submodule_search_locations)
+        content = path.read_bytes()
+        self._sources[path] = _Source(path.parents[depth], content)
+        shown = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
+        self.learn({spec.name: [str(shown), _digest(content)]})
 
     def learn(self, loaded: Loaded) -> None:
         """Take in what another process loaded, which must be the same code."""
         for name, (file, digest) in loaded.items():
-            if self.loaded.setdefault(name, [file, digest])[1] != digest:
+            _, known = self.loaded.setdefault(name, [file, digest])
+            if known != digest:
                 raise UserError(f"{file} changed during the run, or differs on a worker; run again")
 
     def has(self, loaded: Loaded) -> bool:
         """Whether this is the code that the run has loaded, or would load."""
+        return all(self._digest_of(name, file) == digest for name, (file, digest) in loaded.items())
+
+    def _digest_of(self, name: str, file: str) -> str | None:
+        if name in self.loaded:
+            return self.loaded[name][1]
         with suppress(OSError):
-            return all(
-                digest
-                == (
-                    self.loaded[name][1]
-                    if name in self.loaded
-                    else _digest((self.folder / file).read_bytes())
-                )
-                for name, (file, digest) in loaded.items()
-            )
-        return False
+            return _digest((self.folder / file).read_bytes())
+        return None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, self._luggage
+        return _arrive, (self._luggage,)
 
     @cached_property
-    def _luggage(self) -> tuple[Any, ...]:
+    def _luggage(self) -> _Luggage:
         """The sources as loaded; and, room allowing, their packages' data and their neighbours."""
-        sources = self._sources.copy()
-        files = {path.relative_to(root): source for path, (root, source) in sources.items()}
-        homes = {root / path.relative_to(root).parts[0] for path, (root, _) in sources.items()}
-        beside = [*self.folder.glob("*.py"), *(p.parent for p in self.folder.glob("*/__init__.py"))]
+        files = {}
+        homes = set()
+        for path, source in self._sources.copy().items():
+            within = path.relative_to(source.root)
+            files[within] = source.content
+            homes.add(source.root / within.parts[0])
+        neighbours = list(self.folder.glob("*.py"))
+        neighbours += [path.parent for path in self.folder.glob("*/__init__.py")]
         room = _SPARE_BYTES
-        for home in dict.fromkeys(sorted(homes) + sorted(beside)):
+        for home in dict.fromkeys(sorted(homes) + sorted(neighbours)):
             for path in [home, *home.rglob("*")]:
                 with suppress(OSError):
-                    if (
-                        "__pycache__" not in path.parts
-                        and path.is_file()
-                        and path.stat().st_size <= room
-                    ):
-                        room -= len(
-                            files.setdefault(path.relative_to(home.parent), path.read_bytes())
-                        )
-        return self.token, self.folder, json.dumps(self.loaded), tuple(files.items())
+                    is_wanted = "__pycache__" not in path.parts and path.is_file()
+                    if is_wanted and path.stat().st_size <= room:
+                        content = files.setdefault(path.relative_to(home.parent), path.read_bytes())
+                        room -= len(content)
+        return _Luggage(self.token, self.folder, json.dumps(self.loaded), tuple(files.items()))
+
+
+def _is_reserved(package: str) -> bool:
+    return package in sys.stdlib_module_names or package in packages.OURS
 
 
 @lru_cache(maxsize=4)
-def _arrive(
-    token: str, folder: Path, loaded: str, files: tuple[tuple[Path, bytes], ...]
-) -> Workspace:
-    workspace = Workspace(folder)
-    if not workspace.has(json.loads(loaded)):
+def _arrive(luggage: _Luggage) -> Workspace:
+    """On a worker: the folder itself if it has the same code, and else a copy from the luggage."""
+    workspace = Workspace(luggage.folder)
+    if not workspace.has(json.loads(luggage.loaded)):
         workspace.copy = tempfile.TemporaryDirectory(prefix="covlab-")
         workspace.folder = Path(workspace.copy.name)
-        for path, content in files:
+        for path, content in luggage.files:
             (workspace.folder / path).parent.mkdir(parents=True, exist_ok=True)
             (workspace.folder / path).write_bytes(content)
-    workspace.token = token
+    workspace.token = luggage.token
     return workspace

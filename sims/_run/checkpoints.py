@@ -29,9 +29,8 @@ class Record(NamedTuple):
 
 
 def _checksum(key: bytes, record: Record) -> bytes:
-    return hashlib.sha256(
-        repr((key, record.replications, record.notes)).encode() + record.tally
-    ).digest()[:8]
+    head = repr((key, record.replications, record.notes)).encode()
+    return hashlib.sha256(head + record.tally).digest()[:8]
 
 
 @contextmanager
@@ -64,40 +63,41 @@ class Checkpoints:
 
     def __init__(self, path: Path | None, fresh: bool) -> None:
         self._path = path
-        self._stored: dict[bytes, list[tuple[bool, Record]]] = {}
+        self._stored: dict[bytes, list[tuple[bool, Record]]] = {}  # each with whether it is whole
         self._unsaved: dict[tuple[bytes, bool], Record] = {}
-        self._replaced: dict[bytes, int] = {}  # this run's last save, which the next supersedes
-        self.dropped: list[bytes] = []  # keys whose records the next save deletes
+        self._last_whole: dict[bytes, int] = {}  # this run's last save, which the next supersedes
+        self._dropped: list[bytes] = []
         self._saved_at = time.monotonic()
-        if path is not None and path.exists():
-            try:
-                if not fresh:
-                    self._read(path)
-            except sqlite3.DatabaseError as error:
-                if error.sqlite_errorcode not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                    raise UserError(
-                        f"cannot read the checkpoints in {path}: {error}. Try again, or use --fresh"
-                    ) from None
-                say(f"warning: the checkpoints in {path} are damaged ({error}); starting over")
-                fresh = True
-            if fresh:
-                self._stored.clear()
-                path.unlink()
-                path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+        if path is not None and path.exists() and (fresh or not self._read(path)):
+            self._stored.clear()
+            path.unlink()
+            path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
 
     @property
     def are_kept(self) -> bool:
         return self._path is not None
 
-    def drop(self, key: bytes) -> None:
-        self.dropped.append(key)
+    def _read(self, path: Path) -> bool:
+        """Returns whether the file is sound."""
+        try:
+            with closing(sqlite3.connect(path)) as database:
+                database.execute(_TABLE)
+                for key, whole, *fields, checksum in database.execute("SELECT * FROM work"):
+                    record = Record(*fields)
+                    if checksum == _checksum(key, record):
+                        self._stored.setdefault(key, []).append((bool(whole), record))
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                raise UserError(
+                    f"cannot read the checkpoints in {path}: {error}. Try again, or use --fresh"
+                ) from None
+            say(f"warning: the checkpoints in {path} are damaged ({error}); starting over")
+            return False
+        return True
 
-    def _read(self, path: Path) -> None:
-        with closing(sqlite3.connect(path)) as database:
-            database.execute(_TABLE)
-            for key, whole, *fields, checksum in database.execute("SELECT * FROM work"):
-                if checksum == _checksum(key, record := Record(*fields)):
-                    self._stored.setdefault(key, []).append((bool(whole), record))
+    def drop(self, key: bytes) -> None:
+        """Have the next save delete this key's records."""
+        self._dropped.append(key)
 
     def furthest(self, key: bytes, replications: int) -> Record | None:
         """The record that a run of so many replications can go on from, or end with."""
@@ -119,14 +119,20 @@ class Checkpoints:
     def save(self) -> None:
         if self._path is None or not self._unsaved:
             return
-        rows = [(*at, *each, _checksum(at[0], each)) for at, each in self._unsaved.items()]
-        old = [(key, self._replaced.get(key)) for key, whole in self._unsaved if whole]
+        rows = [
+            (key, whole, *record, _checksum(key, record))
+            for (key, whole), record in self._unsaved.items()
+        ]
+        now_whole = {
+            key: record.replications for (key, whole), record in self._unsaved.items() if whole
+        }
+        superseded = [(key, self._last_whole.get(key)) for key in now_whole]
         try:
             with closing(sqlite3.connect(self._path)) as database, database:
                 database.execute(_TABLE)
-                database.executemany("DELETE FROM work WHERE key=?", zip(self.dropped))
+                database.executemany("DELETE FROM work WHERE key=?", zip(self._dropped))
                 database.executemany(
-                    "DELETE FROM work WHERE key=? AND whole AND replications=?", old
+                    "DELETE FROM work WHERE key=? AND whole AND replications=?", superseded
                 )
                 database.executemany("INSERT OR REPLACE INTO work VALUES (?,?,?,?,?,?)", rows)
         except sqlite3.Error as error:
@@ -134,9 +140,9 @@ class Checkpoints:
                 f"cannot save checkpoints in {self._path}: {error}. Is the disk full? What was "
                 "saved before is intact, and the same command goes on from there"
             ) from None
-        self._replaced |= {row[0]: row[2] for row in rows if row[1]}
+        self._last_whole |= now_whole
         self._unsaved.clear()
-        self.dropped.clear()
+        self._dropped.clear()
         self._saved_at = time.monotonic()
 
     @contextmanager

@@ -8,13 +8,17 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import cloudpickle
 
 from sims._messages import UserError, say
 from sims._run.tasks import Finished, Task, perform_in_worker
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_TASKS_PER_THREAD = 3  # that are under way, so that no worker waits for the next
 CONNECT_SECONDS = 5
 WAIT_SECONDS = 30  # for a cluster without workers to get one
 
@@ -24,7 +28,7 @@ def _perform_pickled(task: bytes) -> list[Finished]:
     return perform_in_worker(cloudpickle.loads(task))
 
 
-def connect(address: str) -> Any:
+def connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
@@ -40,15 +44,19 @@ def connect(address: str) -> Any:
         raise UserError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
-def run_on_cluster(tasks: Iterator[Task], client: Any) -> Generator[list[Finished], None, None]:
+def run_on_cluster(
+    tasks: Iterator[Task], client: "Client"
+) -> Generator[list[Finished], None, None]:
     """The answers, in the order of the tasks. Dask itself sends lost work again."""
     from distributed import KilledWorker
 
-    address, pending = client.scheduler.address, deque[Any]()
+    address = client.scheduler.address
+    pending: deque[Future] = deque()
     try:
-        threads, checked = _threads(client), time.monotonic()
+        threads = _threads(client)
+        counted_at = time.monotonic()
         while True:
-            for task in islice(tasks, max(0, 3 * threads - len(pending))):
+            for task in islice(tasks, max(0, _TASKS_PER_THREAD * threads - len(pending))):
                 pending.append(client.submit(_perform_pickled, cloudpickle.dumps(task), pure=False))
             if not pending:
                 return
@@ -60,8 +68,9 @@ def run_on_cluster(tasks: Iterator[Task], client: Any) -> Generator[list[Finishe
             else:
                 pending.popleft()
                 yield answer
-            if time.monotonic() > checked + 1:
-                threads, checked = _threads(client), time.monotonic()
+            if time.monotonic() > counted_at + 1:  # Workers come and go.
+                threads = _threads(client)
+                counted_at = time.monotonic()
     except KilledWorker:
         raise UserError("one task killed several Dask workers in turn; see their logs") from None
     except UserError:
@@ -72,7 +81,7 @@ def run_on_cluster(tasks: Iterator[Task], client: Any) -> Generator[list[Finishe
         raise UserError(f"the Dask cluster at {address} failed: {error!r}") from None
 
 
-def _ask_for_threads(client: Any) -> dict[str, int]:
+def _ask_for_threads(client: "Client") -> dict[str, int]:
     try:
         return client.sync(
             client.scheduler.ncores, callback_timeout=max(WAIT_SECONDS, CONNECT_SECONDS)
@@ -83,8 +92,10 @@ def _ask_for_threads(client: Any) -> dict[str, int]:
         ) from None
 
 
-def _threads(client: Any) -> int:
-    started, told = time.monotonic(), False
+def _threads(client: "Client") -> int:
+    """How many the cluster has. If it has none, this waits a while for a worker."""
+    started = time.monotonic()
+    told = False
     while not (threads := sum(_ask_for_threads(client).values())):
         text = f"the Dask scheduler at {client.scheduler.address} has no workers"
         if time.monotonic() > started + WAIT_SECONDS:

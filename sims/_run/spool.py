@@ -16,6 +16,7 @@ from sims._messages import UserError
 from sims._results.kept import CHUNK
 
 _WIDTH = len(Replications._fields)
+_BYTES = 8 * _WIDTH  # of a replication
 
 
 class Spool:
@@ -34,16 +35,16 @@ class Spool:
 
     def write(self, name: str, start: int, replications: Array) -> None:
         with self._writing(), (self._folder / name).open("ab") as file:
-            file.truncate(start * _WIDTH * 8)
+            file.truncate(start * _BYTES)
             file.write(replications.tobytes())
 
     def read(self, name: str, count: int) -> Iterator[Array]:
         """The first `count`, or as many as there are."""
         path = self._folder / name
-        count = min(count, path.stat().st_size // (_WIDTH * 8)) if path.exists() else 0
+        count = min(count, path.stat().st_size // _BYTES) if path.exists() else 0
         for first in range(0, count, CHUNK):
             size = min(CHUNK, count - first) * _WIDTH
-            yield np.fromfile(path, count=size, offset=first * _WIDTH * 8).reshape(-1, _WIDTH)
+            yield np.fromfile(path, count=size, offset=first * _BYTES).reshape(-1, _WIDTH)
 
     def remove(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)

@@ -1,14 +1,15 @@
 """Tasks: pieces of work, grouped to last long enough that sending them costs little."""
 
 import hashlib
-import platform
+import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -31,7 +32,8 @@ _MOST_TALLIES = 2**12  # in a task, which bounds its memory
 @cache
 def engine() -> str:
     """Names the code that computes tallies. Tallies from different engines are never mixed."""
-    root, sources = Path(__file__).parents[2], hashlib.sha256()
+    root = Path(__file__).parents[2]
+    sources = hashlib.sha256()
     folders = ("_covlab", "intervals", "sims/_code", "sims/_measures", "sims/_run", "sims/_study")
     paths = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
     for path in paths:
@@ -39,8 +41,8 @@ def engine() -> str:
     if packages.outdated("sims", list(map(str, paths))):
         raise UserError("covlab has changed on disk since this process loaded it; restart Python")
     return (
-        f"covlab code {sources.hexdigest()[:12]}, Python "
-        f"{'.'.join(platform.python_version_tuple()[:2])}, "
+        f"covlab code {sources.hexdigest()[:12]}, "
+        f"Python {sys.version_info.major}.{sys.version_info.minor}, "
         f"numpy {np.__version__}, scipy {scipy.__version__}, numba {numba.__version__}"
     )
 
@@ -110,31 +112,44 @@ def perform_in_worker(task: Task) -> list[Finished]:
         finished = perform(task)
     refuse_outdated(task.code, "a worker")
     if any(code.workspace and code.workspace.copy for code in task.code):
-        for text in (p.failure or "" for each in finished for parts in each.parts for p in parts):
-            if "ModuleNotFoundError" in text or "FileNotFoundError" in text:
-                raise UserError(f"a worker lacks a file that your code needs: {text}")
+        for piece in finished:
+            _refuse_missing_files(piece)
     return finished
 
 
-def refuse_outdated(code: list[Code], who: str) -> None:
+def _refuse_missing_files(finished: Finished) -> None:
+    """On a worker that has only a copy of the code, they are no failure of the method."""
+    for part in chain.from_iterable(finished.parts):
+        text = part.failure or ""
+        if "ModuleNotFoundError" in text or "FileNotFoundError" in text:
+            raise UserError(f"a worker lacks a file that your code needs: {text}")
+
+
+def refuse_outdated(functions: list[Code], who: str) -> None:
     """Users' code may call any library, and a compiled one cannot be loaded anew."""
-    for name in (name for each in code if each.workspace for name in each.workspace.outdated):
-        raise UserError(f"{name} has changed on disk since {who} loaded it; restart {who}")
+    for code in functions:
+        if code.workspace and code.workspace.outdated:
+            name = code.workspace.outdated[0]
+            raise UserError(f"{name} has changed on disk since {who} loaded it; restart {who}")
 
 
-def _kind(stream: Stream, rows: tuple[int, ...]) -> Any:
+def _kind(stream: Stream, rows: tuple[int, ...]) -> Hashable:
+    """Work of one kind takes a time that depends on n alone."""
     return stream.target, type(stream.population), rows
 
 
 class Packer:
-    """Cuts and joins pieces into tasks, by how long earlier ones took."""
+    """Cuts and joins pieces into tasks, by how long earlier ones took.
+
+    `travels`: the tasks go to other processes.
+    """
 
     def __init__(self, study: Study, travels: bool, keep: bool = False) -> None:
         self._study = study
         self.blank = Task(
             [], study.seed, study.null_value, keep, study.code, engine() if travels else None
         )
-        self._measured: dict[Any, tuple[int, float]] = {}  # for a kind of work: n, seconds a block
+        self._measured: dict[Hashable, tuple[int, float]] = {}  # by kind: n, seconds a block
 
     def learn(self, finished: Finished) -> None:
         stream = self._study.streams[finished.stream_index]
@@ -142,9 +157,8 @@ class Packer:
         self._measured[_kind(stream, finished.rows)] = stream.n, seconds
 
     def _block_seconds(self, piece: Piece) -> float:
-        n, seconds = self._measured.get(
-            _kind(piece.stream, piece.rows), (piece.stream.n, TASK_SECONDS)
-        )
+        unmeasured = piece.stream.n, TASK_SECONDS
+        n, seconds = self._measured.get(_kind(piece.stream, piece.rows), unmeasured)
         # Too long a guess only costs one more task; a jackknife can grow with n squared.
         seconds *= max(1, piece.stream.n / n) ** 2
         return max(seconds, TASK_SECONDS * len(piece.rows) / _MOST_TALLIES)
@@ -162,6 +176,7 @@ class Packer:
                 blocks = blocks[count:]
                 if room < cost:
                     yield replace(self.blank, pieces=chosen)
-                    chosen, room = [], TASK_SECONDS
+                    chosen = []
+                    room = TASK_SECONDS
         if chosen:
             yield replace(self.blank, pieces=chosen)

@@ -11,8 +11,11 @@ from _covlab.arguments import shown
 from sims._study.document import Document, Place
 from sims._study.schema import RangeKeys, read_keys
 
+_MOST_FAULTS = 3  # that are told of one axis
+
 
 def points_of(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the axes' values."""
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
@@ -20,47 +23,41 @@ def placed(value: Any, *place: Any) -> list[tuple[Any, Place]]:
     """The entries of a key that takes one or a list of them, each with its place."""
     if isinstance(value, list) and not value:
         raise ValueError(f"{place[0]} is an empty list")
-    return (
-        [(e, (*place, i)) for i, e in enumerate(value)]
-        if isinstance(value, list)
-        else [(value, place)]
-    )
+    if not isinstance(value, list):
+        return [(value, place)]
+    return [(entry, (*place, index)) for index, entry in enumerate(value)]
 
 
 def read_label(keys: dict[str, Any], document: Document, *place: Any) -> str | None:
     """Take the label out of `keys`."""
     label = document.text(keys.pop("label", None), *place, "label")
-    if label is not None and (not isinstance(label, str | int | float) or not str(label).strip()):
+    if label is None:
+        return None
+    if not isinstance(label, str | int | float) or not str(label).strip():
         raise ValueError(f"label must be some text, not {shown(label)}")
-    return None if label is None else normalize("NFC", str(label))
+    return normalize("NFC", str(label))
 
 
-def whole_if_ranged(axis: Any, values: list[Any]) -> list[Any]:
+def whole_if_ranged(written: Any, values: list[Any]) -> list[Any]:
     """A range of whole numbers gives integers, which a count of clusters must be."""
-    whole = isinstance(axis, dict) and all(isinstance(v, float) and v.is_integer() for v in values)
-    return [int(value) for value in values] if whole else values
+    is_range = isinstance(written, dict)
+    if is_range and all(isinstance(value, float) and value.is_integer() for value in values):
+        return [int(value) for value in values]
+    return values
 
 
 def read_axis(
-    value: Any, check: Callable[[Any], Any], document: Document, *place: Any
+    written: Any, check: Callable[[Any], Any], document: Document, *place: Any
 ) -> list[Any]:
     """The checked values of an axis; none if it has a fault."""
-    name, faults = place[-1], len(document.faults)
-    if isinstance(value, dict):
-        keys = read_keys(RangeKeys, value, document, *place)
-        if keys.start is None or keys.to is None or keys.points is None:
-            if len(document.faults) == faults:
-                document.fault(place, f"a range for {name} needs from, to and points")
-            return []
-        # Rounded, so that 0.3 from a range is the same cell as 0.3 from a list.
-        size = max(abs(keys.start), abs(keys.to))
-        points = np.linspace(keys.start, keys.to, keys.points)
-        value = [
-            float(f"{p:.14g}") if abs(p) > 1e-14 * size or p == keys.start else 0.0 for p in points
-        ]
-    values = value if isinstance(value, list) else [value]
-    if not values:
-        document.fault(place, f"{name} is an empty list")
+    name = place[-1]
+    faults_before = len(document.faults)
+    if isinstance(written, dict):
+        values = _read_range(written, document, place)
+    else:
+        values = written if isinstance(written, list) else [written]
+        if not values:
+            document.fault(place, f"{name} is an empty list")
     checked: dict[str, Any] = {}
     for index, item in enumerate(values):
         with document.at(*place, index):
@@ -69,6 +66,21 @@ def read_axis(
             if key in checked:
                 raise ValueError(f"{name} holds {shown(item)} twice")
             checked[key] = item
-        if len(document.faults) > faults + 2:
+        if len(document.faults) >= faults_before + _MOST_FAULTS:
             break
     return list(checked.values()) if len(checked) == len(values) else []
+
+
+def _read_range(written: dict[str, Any], document: Document, place: Place) -> list[float]:
+    faults_before = len(document.faults)
+    keys = read_keys(RangeKeys, written, document, *place)
+    if keys.start is None or keys.to is None or keys.points is None:
+        if len(document.faults) == faults_before:
+            document.fault(place, f"a range for {place[-1]} needs from, to and points")
+        return []
+    # Rounded, so that 0.3 from a range is the same cell as 0.3 from a list, and 0 is 0.
+    rounding = 1e-14 * max(abs(keys.start), abs(keys.to))
+    return [
+        float(f"{point:.14g}") if abs(point) > rounding or point == keys.start else 0.0
+        for point in np.linspace(keys.start, keys.to, keys.points)
+    ]

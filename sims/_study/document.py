@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
@@ -18,10 +18,22 @@ from sims._files import decode, read_bytes
 from sims._messages import UserError, say
 from sims._study import limits
 
+if TYPE_CHECKING:
+    from sims._code.workspace import Workspace
+    from sims._data.reader import Data
+
 Place = tuple[Any, ...]  # keys and indices, from the top
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 _TAG = "tag:yaml.org,2002:"
+_TEXT_TAGS = ("str", "timestamp", "value")
+_ALLOWED_TAGS = ("map", "seq", "int", "float", "bool", "null", *_TEXT_TAGS)
+_NESTING_KEYS = ("mixture", "groups", "data")  # of a population, which may hold data as an array
+
+
+class Fault(NamedTuple):
+    line: int  # 0 where that is not known
+    text: str
 
 
 @dataclass
@@ -29,10 +41,10 @@ class Document:
     values: dict[Any, Any]
     path: Path | None = None
     lines: dict[Place, int] = field(default_factory=dict)
-    faults: list[tuple[int, str]] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
     written: dict[Place, str] = field(default_factory=dict)  # the scalars, as they were typed
-    workspaces: dict[Path, Any] = field(default_factory=dict)  # of its code, by folder
-    data: Any = None  # its data file, if the caller has read that already
+    workspaces: dict[Path, "Workspace"] = field(default_factory=dict)  # of its code, by folder
+    data: "Data | None" = None  # its data file, if the caller has read that already
 
     @property
     def folder(self) -> Path:
@@ -45,9 +57,11 @@ class Document:
         return self.written.get(place) or value
 
     def fault(self, place: Place, text: str) -> None:
+        """Note a fault, on the line of this place or of the nearest one around it."""
         while place and place not in self.lines:
             place = place[:-1]
-        if (fault := (self.lines.get(place, 0), text)) not in self.faults:
+        fault = Fault(self.lines.get(place, 0), text)
+        if fault not in self.faults:
             self.faults.append(fault)
 
     @contextmanager
@@ -59,20 +73,20 @@ class Document:
             self.fault(place, str(error))
 
     def raise_faults(self) -> None:
-        if self.faults:
-            name = self.path or "study"
-            lines = [
-                f"{name}{f', line {line}' if line else ''}: {text}"
-                for line, text in sorted(self.faults, key=lambda fault: fault[0])
-            ]
-            raise UserError("\n".join(lines))
+        if not self.faults:
+            return
+        name = self.path or "study"
+        lines = [
+            f"{name}, line {line}: {text}" if line else f"{name}: {text}"
+            for line, text in sorted(self.faults, key=lambda fault: fault.line)
+        ]
+        raise UserError("\n".join(lines))
 
 
 def read_document(source: StudySource, **overrides: Any) -> Document:
     """`overrides` that are not None replace the keys of their names."""
     if isinstance(source, Mapping):
-        document = Document({})
-        document.values = _plain(source, [limits.VALUES], 0)
+        document = Document(_plain(source, _Budget(), depth=0))
     elif isinstance(source, str | os.PathLike):
         document = _read_file(Path(source))
     else:
@@ -85,34 +99,47 @@ def read_document(source: StudySource, **overrides: Any) -> Document:
             document.lines.pop((key,), None)
             if key == "replications":
                 document.values.pop("precision", None)
-    if excesses := limits.excesses(document.values):
-        for place, text in excesses:
-            document.fault(place, text)
+    excesses = limits.excesses(document.values)
+    for place, text in excesses.items():
+        document.fault(place, text)
+    if excesses:
         document.raise_faults()
     return document
 
 
-def _spend(budget: list[int], depth: int) -> None:
-    budget[0] -= 1
-    if budget[0] < 0 or depth > limits.DEPTH:
-        raise UserError(
-            f"with its aliases expanded, the study passes the limit of {limits.VALUES:,} values "
-            f"or of {limits.DEPTH} levels"
-        )
+class _Budget:
+    """Counts a study's values as they are copied, since aliases can make a short file endless."""
+
+    def __init__(self) -> None:
+        self._left = limits.VALUES
+
+    def spend(self, depth: int) -> None:
+        self._left -= 1
+        if self._left < 0 or depth > limits.DEPTH:
+            raise UserError(
+                f"with its aliases expanded, the study passes the limit of {limits.VALUES:,} "
+                f"values or of {limits.DEPTH} levels"
+            )
 
 
-def _plain(value: Any, budget: list[int], depth: int, population: bool = False) -> Any:
+def _plain(value: Any, budget: _Budget, depth: int, in_population: bool = False) -> Any:
     """A copy with tuples, ranges, arrays and paths as YAML would give them, but for data."""
-    _spend(budget, depth)
-    if population and getattr(value, "shape", None):
+    budget.spend(depth)
+    if in_population and getattr(value, "shape", None):
         return value
-    value = value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, Mapping):
-        nests = population and not {"sampler", "dataset"} & set(value)
-        inner = ("mixture", "groups", "data") if nests else () if depth else ("population",)
-        return {key: _plain(item, budget, depth + 1, key in inner) for key, item in value.items()}
+        leading_on: tuple[str, ...] = ()  # the keys whose values are populations or data
+        if depth == 0:
+            leading_on = ("population",)
+        elif in_population and not limits.names_function(value):
+            leading_on = _NESTING_KEYS
+        return {
+            key: _plain(item, budget, depth + 1, key in leading_on) for key, item in value.items()
+        }
     if isinstance(value, list | tuple | range):
-        return [_plain(item, budget, depth + 1, population) for item in value]
+        return [_plain(item, budget, depth + 1, in_population) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -146,7 +173,8 @@ def _syntax_error(path: Path, text: str, error: YAMLError) -> str:
         return f"{path} is not valid YAML: {str(error).splitlines()[0]}"
     if "\t" in "".join(text.split("\n")[mark.line : mark.line + 1]):
         return f"{path}, line {mark.line + 1}: YAML allows no tab here; use spaces"
-    opened, context = getattr(error, "context_mark", None), getattr(error, "context", None)
+    opened = getattr(error, "context_mark", None)
+    context = getattr(error, "context", None)
     since = f" ({context}, from line {opened.line + 1})" if opened and context else ""
     return f"{path}, line {mark.line + 1}: not valid YAML: {getattr(error, 'problem', '')}{since}"
 
@@ -155,13 +183,14 @@ class _Walk:
     """Turns YAML nodes into plain values. It builds no other object, so it runs no code."""
 
     def __init__(self, document: Document, parser: YAML) -> None:
-        self._document, self._constructor = document, parser.constructor
-        self._budget = [limits.VALUES]
+        self._document = document
+        self._constructor = parser.constructor
+        self._budget = _Budget()
 
     def value(self, node: Node, place: Place) -> Any:
-        _spend(self._budget, len(place))
+        self._budget.spend(depth=len(place))
         kind = str(node.tag).removeprefix(_TAG)
-        if kind not in ("map", "seq", "str", "int", "float", "bool", "null", "timestamp", "value"):
+        if kind not in _ALLOWED_TAGS:
             raise UserError(f"line {node.start_mark.line + 1}: the tag {kind} is not allowed")
         if isinstance(node, MappingNode):
             return self._mapping(node, place)
@@ -170,7 +199,7 @@ class _Walk:
                 self._document.lines[(*place, index)] = item.start_mark.line + 1
             return [self.value(item, (*place, index)) for index, item in enumerate(node.value)]
         self._document.written[place] = node.value
-        if kind in ("str", "timestamp", "value"):
+        if kind in _TEXT_TAGS:
             return str(node.value)
         try:
             return self._constructor.construct_object(node)
@@ -179,19 +208,20 @@ class _Walk:
 
     def _mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
         merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
+        # Merges go first, so that the mapping's own keys have the last word on their lines.
         for key_node, value_node in sorted(node.value, key=lambda pair: pair[0].value != "<<"):
-            key, line = key_node.value, key_node.start_mark.line + 1
+            key = key_node.value
+            line = key_node.start_mark.line + 1
             if not isinstance(key, str):
                 raise UserError(f"line {line}: a key must be a word")
             if str(key_node.tag) == _TAG + "merge" and isinstance(value_node, MappingNode):
                 merged |= self.value(value_node, place)
-            elif key in own:
+            elif key in written:
                 first = self._document.lines[(*place, key)]
-                self._document.faults.append(
-                    (line, f"key '{key}' stands twice, first on line {first}")
-                )
+                text = f"key '{key}' stands twice, first on line {first}"
+                self._document.faults.append(Fault(line, text))
             else:
                 self._document.lines[(*place, key)] = line
-                own[key] = self.value(value_node, (*place, key))
-        return merged | own
+                written[key] = self.value(value_node, (*place, key))
+        return merged | written

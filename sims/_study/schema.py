@@ -1,10 +1,12 @@
 """The keys of a study and the kinds of their values."""
 
 import re
+from functools import partial
 from typing import Annotated, Any, TypeVar
 from unicodedata import category, normalize
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
 
 from _covlab.arguments import choice, is_number, probability, shown, suggestion, whole_number
 from intervals._door import CONVENTIONS, MAX_RESAMPLES
@@ -14,7 +16,8 @@ from sims._study.document import Document, Place
 
 def checked_name(value: Any) -> str:
     name = normalize("NFC", value) if isinstance(value, str) else ""
-    plain = "".join("a" if category(letter)[0] == "M" else letter for letter in name)  # accents
+    # To a regular expression, a combining accent is no letter.
+    plain = "".join("a" if category(letter)[0] == "M" else letter for letter in name)
     if not re.fullmatch(r"\w([\w .+-]{0,98}[\w+-])?", plain) or name.endswith(".limits"):
         raise ValueError(
             f"name {shown(value)} cannot name the result file: use up to 100 letters, digits, "
@@ -31,18 +34,25 @@ def _seed(value: Any) -> int:
 
 
 def _null_value(value: Any) -> float | None:
-    if value is not None and not is_number(value):
+    if value is None:
+        return None
+    if not is_number(value):
         raise ValueError(f"null_value must be one number, not {shown(value)}")
-    return value if value is None else float(value)
+    return float(value)
 
 
 def _whole(name: str, least: int, most: int) -> BeforeValidator:
     def check(value: Any) -> int:
         # A dict that came from a YAML 1.1 parser has 1e6 as text.
-        text = isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d\d?", value)
-        return whole_number(name, float(value) if text else value, least, most)
+        if isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d\d?", value):
+            value = float(value)
+        return whole_number(name, value, least, most)
 
     return BeforeValidator(check)
+
+
+def _convention(value: Any) -> str:
+    return choice("convention", value, CONVENTIONS)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -70,17 +80,13 @@ class StudyKeys(Keys):
     methods: Annotated[list[Any], BeforeValidator(_listed)] = []
     bootstrap: dict[str, Any] = {}
     replications: Annotated[int | None, _whole("replications", 1, limits.REPLICATIONS)] = None
-    precision: Annotated[float | None, BeforeValidator(lambda v: probability("precision", v))] = (
-        None
-    )
+    precision: Annotated[float | None, BeforeValidator(partial(probability, "precision"))] = None
     seed: Annotated[int, BeforeValidator(_seed)] = 0
 
 
 class BootstrapKeys(Keys):
     resamples: Annotated[int, _whole("resamples", 2, MAX_RESAMPLES)] = 1000
-    convention: Annotated[str, BeforeValidator(lambda v: choice("convention", v, CONVENTIONS))] = (
-        "scipy"
-    )
+    convention: Annotated[str, BeforeValidator(_convention)] = "scipy"
     model: str | None = None
     fixed: dict[str, Any] | None = None
     start: Any = None
@@ -138,7 +144,7 @@ def is_misspelt(key: str, document: Document) -> bool:
     return any(f"'{key}'?" in suggestion(name, StudyKeys.model_fields) for name in unknown)
 
 
-def _explain(model: type[Keys], place: Place, key: Any, error: Any) -> str:
+def _explain(model: type[Keys], place: Place, key: Any, error: ErrorDetails) -> str:
     if error["type"] in ("extra_forbidden", "invalid_key"):
         known = [field.alias or name for name, field in model.model_fields.items()]
         within = f" in {place[0]}" if place else ""
