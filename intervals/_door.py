@@ -28,13 +28,13 @@ from intervals._samples import Samples
 from intervals._schemes.scheme import Draws
 from intervals._statistics.built_in import STATISTICS, find_statistic
 from intervals._statistics.contrasts import CONTRASTS, contrast_of
-from intervals._statistics.estimator import Estimand, Estimator
+from intervals._statistics.estimator import Estimator
 from intervals._statistics.families import Family
 from intervals._statistics.unestimated import unestimated
 
 __all__ = [
     # Estimators
-    "CONTRASTS", "EXPONENTIAL_RATE", "STATISTICS", "Estimand", "Estimator", "cautions",
+    "CONTRASTS", "EXPONENTIAL_RATE", "STATISTICS", "Estimator", "cautions",
     "contrast_of", "find_model", "find_statistic", "free_parameter", "model_estimator",
     "unestimated",
     # Methods

@@ -1,5 +1,8 @@
 """The public functions. They import the rest when called, so that `import sims` stays quick."""
 
+# Annotations stay text, so that they need no pandas or matplotlib.
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,32 +14,54 @@ if TYPE_CHECKING:
 
     from sims._results.comparison import Verdict
 
-    _Results: TypeAlias = (
-        str | os.PathLike[str] | pd.DataFrame | Sequence[str | os.PathLike[str] | pd.DataFrame]
-    )
+    Table: TypeAlias = "PathLike | pd.DataFrame"
 
-_Path = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 
 
 def run(
-    study: _Path | Mapping[str, Any],
+    study: PathLike | Mapping[str, Any],
     *,
     jobs: int = 1,
-    out: _Path | None = None,
+    out: PathLike | None = None,
     replications: int | None = None,
     seed: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
     keep: bool = False,
-) -> "pd.DataFrame":
-    """Run a study, given as the path of a YAML file or as a dict with the same keys.
+) -> pd.DataFrame:
+    """Run a coverage study.
 
-    Returns a row for each cell and method; the table's `attrs` hold the metadata. With `out`, a
-    folder, the result is also written to ``<out>/<name>.parquet``, and work is saved there as it
-    goes and reused, unless `fresh`. `jobs` processes share the work (-1: one for each core), or
-    else the Dask cluster at `scheduler`. `replications` and `seed` replace the study's own.
-    `keep` also writes every replication, to ``<out>/<name>.replications.parquet``.
+    Parameters
+    ----------
+    study : path or dict
+        A YAML file, or a dict with the same keys, in which functions may stand for their names.
+    jobs : int, default 1
+        The processes that share the work; -1 gives one for each core. It changes no number.
+    out : path, optional
+        A folder. The result is written to ``<out>/<name>.parquet``, and work is saved there as it
+        goes, so that an interrupted or a longer run goes on from it.
+    replications, seed : int, optional
+        In place of the study's own.
+    scheduler : str, optional
+        The address of a running Dask cluster, which then does the work.
+    fresh : bool, default False
+        Discard the work that is saved in `out`.
+    keep : bool, default False
+        Also write every replication, to ``<out>/<name>.replications.parquet``.
 
+    Returns
+    -------
+    DataFrame
+        A row for each cell and method. Its `attrs` hold the study as it ran, and the versions.
+
+    Raises
+    ------
+    ValueError
+        If the study is not valid, with every fault and its line; or if your code fails throughout.
+
+    Examples
+    --------
     >>> table = run({"population": {"distribution": "bernoulli", "p": 0.5},
     ...              "statistic": "proportion", "n": [17, 40], "methods": ["wald"]})
     >>> table["coverage"].round(3).tolist()
@@ -53,9 +78,26 @@ def run(
     return run_study(resolve(document), folder, jobs, scheduler, fresh, keep).annotated()
 
 
-def load(path: _Path) -> "pd.DataFrame":
-    """Read a result file, of this release or an earlier one, as `run` returned it.
+def load(path: PathLike) -> pd.DataFrame:
+    """Read a result file, of this release or an earlier one.
 
+    Parameters
+    ----------
+    path : path
+        The parquet file that `run` or `summarise` wrote.
+
+    Returns
+    -------
+    DataFrame
+        The table as `run` returned it. Columns that an older file lacks are NaN.
+
+    Raises
+    ------
+    ValueError
+        If the file is no result, is damaged, or comes from a later release.
+
+    Examples
+    --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as out:
     ...     table = run({"name": "demo", "population": {"distribution": "norm"}, "n": 10,
@@ -69,7 +111,7 @@ def load(path: _Path) -> "pd.DataFrame":
 
 
 def summarise(
-    table: "_Path | pd.DataFrame",
+    table: Table,
     truth: float | str | None = None,
     *,
     estimate: str = "estimate",
@@ -81,14 +123,44 @@ def summarise(
     level: float = 0.95,
     null_value: float | None = None,
     name: str = "summary",
-    out: _Path | None = None,
-) -> "pd.DataFrame":
-    """Turn replications that were made anywhere, one in each row of `table`, into a result.
+    out: PathLike | None = None,
+) -> pd.DataFrame:
+    """Turn replications that were made anywhere into a result.
 
-    `truth` is a number or a column's name, and the arguments up to `by` name columns. Without
-    `low` and `high` the limits are the normal ones, or those of t with a column `df`. A `by`
-    column becomes ``pop_<name>``, except `n`. A file that a run has kept needs no arguments.
+    Parameters
+    ----------
+    table : DataFrame or path
+        One replication in each row. A file that a run has kept needs no other argument.
+    truth : float or str, optional
+        The true value, or its column. By default that is the column "truth".
+    estimate, se, low, high : str
+        The names of these columns. Without `low` and `high` the limits are the normal ones, or
+        those of t if there is a column "df".
+    method : str, default "method"
+        The column that tells methods apart.
+    by : str or list of str
+        The columns that tell scenarios apart. Each becomes ``pop_<name>``, except "n".
+    level : float, default 0.95
+        The confidence level of the intervals.
+    null_value : float, optional
+        The column `rejection` is the share of intervals that exclude it.
+    name : str, default "summary"
+        The name of the result.
+    out : path, optional
+        A folder, to which the result is also written as ``<name>.parquet``.
 
+    Returns
+    -------
+    DataFrame
+        A row for each scenario and method, with the columns of `run`.
+
+    Raises
+    ------
+    ValueError
+        If a column is absent or does not hold numbers, or the file could be read in two ways.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> table = pd.DataFrame({"estimate": [0.9, 1.2, 1.6, 1.1], "se": 0.2, "method": "mine"})
     >>> summarise(table, 1.0)[["coverage", "bias"]].round(3).values.tolist()
@@ -99,24 +171,46 @@ def summarise(
 
     by = (by,) if isinstance(by, str) else tuple(by)
     wishes = summary.Wishes(truth, estimate, se, low, high, method, by, level, null_value, name)
-    return summary.summarise(
-        table, wishes, None if out is None else Path(out), Format()
-    ).annotated()
+    folder = None if out is None else Path(out)
+    return summary.summarise(table, wishes, folder, Format()).annotated()
 
 
 def compare(
-    base: "_Path | pd.DataFrame",
-    new: "_Path | pd.DataFrame",
+    base: Table,
+    new: Table,
     *,
     coverage_tolerance: float = 0.002,
     length_tolerance: float = 0.01,
     failure_tolerance: float = 0.001,
-) -> "Verdict":
-    """Judge whether `new` is worse than `base`; each is a result table or the path of one.
+) -> Verdict:
+    """Judge whether a new result is worse than a base.
 
     A row regresses when a change is both significant and larger than its tolerance. A row that
-    `new` lacks is no pass. Raises ValueError where the two cannot be compared.
+    `new` lacks is no pass.
 
+    Parameters
+    ----------
+    base, new : DataFrame or path
+        The two results. Rows are matched by their keys.
+    coverage_tolerance : float, default 0.002
+        A fall in coverage to let pass.
+    length_tolerance : float, default 0.01
+        A relative growth in length to let pass.
+    failure_tolerance : float, default 0.001
+        A rise in the share of failures to let pass.
+
+    Returns
+    -------
+    Verdict
+        It is true if nothing regressed, and its table says what changed.
+
+    Raises
+    ------
+    ValueError
+        If the two have no row in common, or either is no result.
+
+    Examples
+    --------
     >>> study = {"population": {"distribution": "norm"}, "statistic": "mean", "n": 10,
     ...          "methods": ["t"], "replications": 10_000}
     >>> compare(run(study, seed=1), run(study, seed=2)).ok
@@ -125,27 +219,46 @@ def compare(
     from sims._results.comparison import Tolerances, compare_tables
 
     tolerances = Tolerances(coverage_tolerance, length_tolerance, failure_tolerance)
-    before, after = (
-        load(each) if isinstance(each, str | os.PathLike) else each for each in (base, new)
-    )
+    before = load(base) if isinstance(base, str | os.PathLike) else base
+    after = load(new) if isinstance(new, str | os.PathLike) else new
     return compare_tables(before, after, tolerances)
 
 
 def plot(
-    results: "_Results",
+    results: Table | Sequence[Table],
     kind: str = "coverage",
     *,
     x: str | None = None,
     row: str | None = None,
     col: str | None = None,
     relative_to: str | None = None,
-) -> "Figure":
-    """A grid of panels for a result: a table, which may be filtered or joined, a path, or a list.
+) -> Figure:
+    """Draw results as a grid of panels.
 
-    `kind` is "coverage", "length", "misses", "tradeoff", "heatmap", "rejection" or "zip". `x`,
-    `row` and `col` name key columns. `relative_to` names a method: lengths are then ratios to its
-    own, and shares differences.
+    Parameters
+    ----------
+    results : DataFrame, path, or a list of these
+        Results, from `run` or as files. A table may be filtered, or joined with others.
+    kind : str, default "coverage"
+        Or "length", "misses", "tradeoff", "heatmap", "rejection" or "zip".
+    x, row, col : str, optional
+        The key columns that run along the x axis, down the panels and across them. By default
+        they are chosen from the study's axes.
+    relative_to : str, optional
+        A method. Lengths are then ratios to its lengths, and shares are differences.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It keeps covlab's style wherever it is saved.
+
+    Raises
+    ------
+    ValueError
+        If a name is unknown, the result lacks what `kind` needs, or the panels are too many.
+
+    Examples
+    --------
     >>> table = run({"population": {"distribution": "expon"}, "statistic": "mean", "n": [5, 20],
     ...              "level": [0.9, 0.95], "methods": ["t", "z"], "replications": 1000})
     >>> len(plot(table, "length", relative_to="t").axes)
@@ -160,9 +273,27 @@ def plot(
         return figure_of(gather(results), kind, Wishes(x, row, col, relative_to))
 
 
-def report(results: "_Results", out: _Path) -> None:
-    """Write one HTML page, which opens with the answer. `results` are as for `plot`.
+def report(results: Table | Sequence[Table], out: PathLike) -> None:
+    """Write one HTML page, with the answer in words, figures, and a table to filter and sort.
 
+    Parameters
+    ----------
+    results : DataFrame, path, or a list of these
+        Results, from `run` or as files. A table may be filtered, or joined with others.
+    out : path
+        The page's file, which ends in ``.html``. The page needs no other file and no network.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    ValueError
+        If `results` are none, or `out` cannot be written.
+
+    Examples
+    --------
     >>> import tempfile
     >>> table = run({"population": {"distribution": "norm"}, "statistic": "mean", "n": 10,
     ...              "methods": ["t"], "replications": 1000})
@@ -176,20 +307,40 @@ def report(results: "_Results", out: _Path) -> None:
 
 
 def table(
-    results: "_Results",
+    results: Table | Sequence[Table],
     format: str = "markdown",
     *,
     measure: str | None = None,
     columns: str | None = None,
 ) -> str:
-    """The table as "markdown", "latex" or "csv". `results` are as for `plot`.
+    """Write results as the text of a table.
 
-    With `measure` it is wide: that one measure, with a column for each method, or for each value
-    of `columns`.
+    Parameters
+    ----------
+    results : DataFrame, path, or a list of these
+        Results, from `run` or as files. A table may be filtered, or joined with others.
+    format : {"markdown", "latex", "csv"}, default "markdown"
+        Only CSV has every digit.
+    measure : str, optional
+        One column of the result, such as "coverage". The table is then wide, as in a paper.
+    columns : str, optional
+        The key that a wide table has a column for. By default that is the method.
 
-    >>> found = run({"population": {"distribution": "bernoulli", "p": 0.5}, "n": [17, 40],
+    Returns
+    -------
+    str
+        The table. A wide one has a note on its Monte Carlo errors, except in CSV.
+
+    Raises
+    ------
+    ValueError
+        If `results` are none, or a name is unknown.
+
+    Examples
+    --------
+    >>> result = run({"population": {"distribution": "bernoulli", "p": 0.5}, "n": [17, 40],
     ...              "statistic": "proportion", "methods": ["wald", "wilson"]})
-    >>> print(table(found, measure="coverage"), end="")
+    >>> print(table(result, measure="coverage"), end="")
     | n | wald | wilson |
     | ---: | ---: | ---: |
     | 17 | 0.9510 | 0.9510 |
@@ -202,4 +353,5 @@ def table(
     from sims._show.wide import WRITERS, table_of
 
     form = choice("format", format, WRITERS)
-    return WRITERS[form](table_of(gather(results), form, measure, columns)[0])
+    rows, _ = table_of(gather(results), form, measure, columns)
+    return WRITERS[form](rows)

@@ -1,5 +1,7 @@
 import ast
 import doctest
+import inspect
+import re
 import subprocess
 import sys
 
@@ -8,6 +10,7 @@ from cases import ROOT
 
 import intervals
 import sims
+from intervals import _door
 
 # Each part of sims may import the ones listed, and `intervals`.
 MAY_IMPORT = {
@@ -28,6 +31,11 @@ MAY_IMPORT = {
     "testing": ["_functions", "_results"],
     "__init__": ["_code", "_functions", "_results", "testing"],
 }
+# Each part of intervals may import those before it.
+LAYERS = [
+    *("_limits", "_levels", "_samples", "_special", "_plans", "_statistics", "_likelihood"),
+    *("_schemes", "_resampling", "_methods", "_calls", "_functions", "_door", "__init__"),
+]
 
 
 def imports(path):
@@ -62,6 +70,29 @@ def test_sims_enters_intervals_by_one_door():
     assert used - set(intervals.__all__) == {"_door"}
 
 
+def test_the_door_holds_only_what_sims_takes_from_it():
+    paths = (ROOT / "sims").rglob("*.py")
+    taken = {
+        name[2] for path in paths for name in imports(path) if name[:2] == ["intervals", "_door"]
+    }
+    assert taken == set(_door.__all__)
+    assert {name[0] for name in imports(ROOT / "intervals" / "_door.py")} == {"intervals"}
+
+
+def test_imports_within_intervals_go_one_way():
+    for path in (ROOT / "intervals").rglob("*.py"):
+        part = path.relative_to(ROOT / "intervals").parts[0].removesuffix(".py")
+        used = {name[1] for name in imports(path) if name[0] == "intervals"}
+        assert used <= set(LAYERS[: LAYERS.index(part) + 1]), path
+
+
+def test_the_fast_passes_stand_behind_one_function():
+    fast = ROOT / "intervals" / "_resampling" / "fast"
+    outside = [path for path in (ROOT / "intervals").rglob("*.py") if fast not in path.parents]
+    used = {".".join(name) for path in outside for name in imports(path) if "fast" in name}
+    assert used == {"intervals._resampling.fast.fill_tails"}
+
+
 def test_imports_within_sims_go_one_way():
     for path in (ROOT / "sims").rglob("*.py"):
         part = path.relative_to(ROOT / "sims").parts[0].removesuffix(".py")
@@ -85,6 +116,22 @@ def test_the_public_names_are_these_and_each_has_an_example(module, names):
     assert sorted(module.__all__) == names.split()
     for name in set(module.__all__) - {"testing"}:
         assert doctest.DocTestParser().get_examples(getattr(module, name).__doc__), name
+
+
+PUBLIC = [
+    getattr(module, name) for module in (intervals, sims, sims.testing) for name in module.__all__
+]
+
+
+@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC), ids=lambda f: f.__name__)
+def test_help_explains_each_parameter_the_result_and_the_errors(function):
+    parts = re.split(r"^(\w+)\n-+\n", inspect.getdoc(function), flags=re.MULTILINE)
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+    assert {"Parameters", "Returns", "Raises", "Examples"} <= set(sections)
+    entries = re.findall(r"^\**(\w[\w, ]*?)(?: :|$)", sections["Parameters"], re.MULTILINE)
+    signature = inspect.signature(function)
+    assert sorted(", ".join(entries).split(", ")) == sorted(signature.parameters)
+    assert "_SupportsArray" not in str(signature)  # which is how ArrayLike expands
 
 
 def test_every_other_module_is_private():

@@ -7,8 +7,8 @@ import numpy as np
 
 from _covlab.arrays import Array
 from intervals._limits import Limits, Note
-from intervals._resampling import fast
 from intervals._resampling.calibration import Calibration
+from intervals._resampling.fast import fill_tails
 from intervals._resampling.settings import Reading, Resampling, Wanted
 from intervals._resampling.spread import Spread
 from intervals._resampling.tails import PivotTails, ReplicateTails, Tails
@@ -69,7 +69,7 @@ class _Readers:
         for_general_way: list[_Reader] = []
         for tails in filter(None, (self.tails, self.pivots)):
             # A single call is not worth the compiler's time.
-            left_over = fast.fill_tails(tails, resampler) if in_study else None
+            left_over = fill_tails(tails, resampler) if in_study else None
             if left_over is None:
                 for_general_way.append(tails)
                 continue

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,9 @@ import sims
 from sims._measures import columns, tally
 from sims._results.kept import tally_of
 from sims._run import tasks
+from sims._run.runner import run_study
+from sims._study.document import read_document
+from sims._study.resolution import resolve
 
 
 def assert_near(row, column, expected, extra=0.0):
@@ -283,3 +288,27 @@ def test_precision_picks_the_replications():
     keys = study(level=[0.9, 0.99], precision=0.01)
     del keys["replications"]
     assert sims.run(keys)["replications"][0] == 3458  # 1.96² × 0.9 × 0.1 / 0.01², rounded up
+
+
+def test_one_fit_serves_several_estimands_with_the_rows_that_each_gives_alone():
+    keys = {
+        "population": {"distribution": "gamma", "a": 2, "scale": 3},
+        "statistic": [
+            {"mle": "gamma", "parameter": p, "fixed": {"loc": 0}} for p in ("a", "scale")
+        ],
+        "n": 15,
+        "methods": ["hessian", "profile", "jackknife", "bca"],
+        "bootstrap": {"resamples": 99},
+        "replications": 150,
+    }
+    study = resolve(read_document(keys))
+    shape, scale = study.streams
+    joint = replace(
+        shape,
+        target=replace(shape.target, parameters=("a", "scale")),
+        truths=shape.truths + scale.truths,
+        rows=shape.rows + tuple(row._replace(estimand=1) for row in scale.rows),
+    )
+    together = run_study(replace(study, streams=[joint])).table
+    pd.testing.assert_frame_equal(together, run_study(study).table, check_exact=True)
+    assert together["truth"].tolist() == [2] * 4 + [3] * 4
