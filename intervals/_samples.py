@@ -31,7 +31,7 @@ class Samples:
         return len(self.values)
 
     def __getitem__(self, samples: slice) -> "Samples":
-        return replace(self, values=self.values[samples])
+        return Samples(self.values[samples], self.sizes, self.columns)
 
     @property
     def column_count(self) -> int:

@@ -123,7 +123,9 @@ PUBLIC = [
 ]
 
 
-@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC), ids=lambda f: f.__name__)
+@pytest.mark.parametrize(
+    "function", [*filter(inspect.isfunction, PUBLIC)], ids=lambda f: f.__name__
+)
 def test_help_explains_each_parameter_the_result_and_the_errors(function):
     parts = re.split(r"^(\w+)\n-+\n", inspect.getdoc(function), flags=re.MULTILINE)
     sections = dict(zip(parts[1::2], parts[2::2], strict=True))

@@ -7,12 +7,42 @@ import numpy as np
 from _covlab.arrays import Array
 from _covlab.jit import kernel, step
 
+_RAW_DRAWS = 2**15  # at a time, which stay in the cache
 _PACKED_BITS = 27  # of a word's 32 that become indices, so at most one word in 32 is rejected
 
 
 def plain_indices(rng: np.random.Generator, n: int, resamples: int) -> Array:
     """(resamples, n) indices below n: the very ones that scipy.stats.bootstrap draws."""
-    return rng.integers(0, n, (resamples, n), np.uint32)
+    indices = np.empty(resamples * n, np.uint32)
+    done = 0
+    # A study's generator makes two such indices from each raw draw, which is quicker done here.
+    source = rng.bit_generator
+    if type(source) is np.random.PCG64DXSM and not source.state["has_uint32"] and n > 1:
+        while indices.size - done > 2 * _RAW_DRAWS:
+            done += _below(source.random_raw(_RAW_DRAWS).view(np.uint32), n, indices[done:])
+    indices[done:] = rng.integers(0, n, indices.size - done, np.uint32)
+    return indices.reshape(resamples, n)
+
+
+@kernel
+def _below(words: Array, n: int, indices: Array) -> int:
+    """Write an index for each accepted word of 32 bits, and return how many those are.
+
+    This is Lemire's multiply-and-reject, as numpy does it.
+    """
+    base = np.uint64(np.uint32(n))
+    least_accepted = np.uint32(2**32 % n)
+    rejected = 0
+    for i in range(words.size):
+        product = np.uint64(words[i]) * base
+        indices[i] = product >> np.uint64(32)
+        rejected += int(np.uint32(product) < least_accepted)
+    if rejected:
+        kept = 0
+        for i in range(words.size):
+            indices[np.uint64(kept)] = indices[i]
+            kept += int(np.uint32(np.uint64(words[i]) * base) >= least_accepted)
+    return words.size - rejected
 
 
 def packed_indices(rng: np.random.Generator, n: int, resamples: int) -> Array:

@@ -1,7 +1,7 @@
 """A plan: the resamples that all samples of a block share."""
 
 import copy
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,21 +28,18 @@ class Plan:
     ) -> None:
         self.resamples = resamples
         self.whole: Part | None = None  # the one part, unless the plan is too large to be kept
-        self._strata: list[Iterable[Part]] = []
+        self._strata: list[_Stratum] = []
         part_size = max(1, _PART_SIZE // sum(sizes))
-        in_parts = resamples > part_size
-        for n, source in zip(sizes, sources, strict=True):
-            stratum = _Stratum(n, resamples, source, packed, part_size)
-            if not in_parts:
-                self._strata.append(list(stratum))
-                continue
-            self._strata.append(stratum)
-            if len(self._strata) < len(sizes):
-                # The next stratum's draws come after all of this one's.
-                for _ in stratum:
+        strata = zip(sizes, sources, strict=True)
+        if resamples <= part_size:
+            span = slice(0, resamples)
+            self.whole = Part.joined(*[_part(n, span, source, packed) for n, source in strata])
+            return
+        for n, source in strata:
+            if self._strata:  # A stratum's draws come after all of the one before.
+                for _ in self._strata[-1]:
                     pass
-        if not in_parts:
-            (self.whole,) = self
+            self._strata.append(_Stratum(n, resamples, source, packed, part_size))
 
     def __iter__(self) -> Iterator[Part]:
         if self.whole:
@@ -59,26 +56,28 @@ class Plan:
         return np.asarray(sum(part.counts.T @ part.counts for part in self))
 
 
+def _part(n: int, span: slice, source: Source, packed: bool) -> Part:
+    """The resamples of that span, within a stratum of n rows."""
+    if isinstance(source, np.ndarray):
+        return Part(source[span], span.start)
+    draw = packed_indices if packed and n <= SHORT else plain_indices
+    return Part(draw(source, n, span.stop - span.start), span.start)
+
+
 class _Stratum:
-    """The resamples of one stratum, in parts."""
+    """The resamples of one stratum of a plan in parts."""
 
     def __init__(self, n: int, resamples: int, source: Source, packed: bool, part_size: int):
         self._n = n
         self._spans = list(slices(0, resamples, part_size))
         self._source = source
-        self._draw = packed_indices if packed and n <= SHORT else plain_indices
+        self._packed = packed
         # The first pass advances the caller's generator; later ones replay it from here.
-        self._first_state: Source | None = None
-        if len(self._spans) > 1 and isinstance(source, np.random.Generator):
-            self._first_state = copy.deepcopy(source)
+        self._first_state = None if isinstance(source, np.ndarray) else copy.deepcopy(source)
 
     def __iter__(self) -> Iterator[Part]:
         source = self._source
         if self._first_state is not None:
             self._source = copy.deepcopy(self._first_state)
         for span in self._spans:
-            if isinstance(source, np.ndarray):
-                indices = source[span]
-            else:
-                indices = self._draw(source, self._n, span.stop - span.start)
-            yield Part(indices, span.start)
+            yield _part(self._n, span, source, self._packed)

@@ -23,9 +23,10 @@ class Spread:
         self.used = np.empty(shape)
 
     def take(self, tile: Tile, resampler: Resampler) -> None:
-        for estimand, replicates in enumerate(tile.replicates):
+        for estimand in range(len(tile.replicates)):
+            replicates = tile.replicates[estimand]
             used: Array | int = replicates.shape[1]
-            mean = replicates.mean(axis=1)
+            mean = replicates.sum(axis=1) / used
             if not np.isfinite(mean).all():
                 kept = ~np.isnan(replicates) if self._keeps_infinite else np.isfinite(replicates)
                 used = kept.sum(axis=1)

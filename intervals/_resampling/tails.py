@@ -99,7 +99,8 @@ class ReplicateTails(Tails):
 
     def take(self, tile: Tile, resampler: Resampler) -> None:
         regression = self.regression(resampler.plan)
-        for estimand, replicates in enumerate(tile.replicates):
+        for estimand in range(len(tile.replicates)):
+            replicates = tile.replicates[estimand]
             estimates = self.estimates[estimand, tile.samples]
             estimates["rounding"] = tile.rounding[estimand]
             if regression:

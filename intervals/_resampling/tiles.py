@@ -3,6 +3,7 @@
 The fast path must equal it.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,17 +31,15 @@ class Tiler:
     def __init__(self, fit: Fit, resamples: int) -> None:
         self._fit = fit
         self._resamples = resamples
-        self._memory = np.empty(0)
+        self._rooms: dict[int, list[Array]] = {}  # by the number of samples
 
     def tiles(self, resampler: Resampler, samples: slice, with_errors: bool) -> Iterator[Tile]:
         """The tiles of these samples, which lie within the resampler's block."""
         in_parts = resampler.plan is not None and not resampler.plan.whole
         samples_per_tile = max(1, (_BULK_SIZE if in_parts else _TILE_SIZE) // self._resamples)
         for tile in slices(samples.start, samples.stop, samples_per_tile):
-            shape = len(self._fit.batches), tile.stop - tile.start, self._resamples
-            room = self._room(2 if with_errors else 1, shape)
-            replicates = room[0]
-            errors = room[1] if with_errors else None
+            replicates, room_for_errors = self._room(tile.stop - tile.start)
+            errors = room_for_errors if with_errors else None
             resampler.fill(tile, replicates, errors)
             rounding = [
                 batch.rounding(tile, replicates[estimand])
@@ -48,10 +47,17 @@ class Tiler:
             ]
             yield Tile(tile, replicates, errors, rounding)
 
-    def _room(self, count: int, shape: tuple[int, int, int]) -> Array:
-        """So many arrays of that shape, reused and aligned: no vector straddles two cache lines."""
-        size = count * shape[0] * shape[1] * shape[2]
-        if self._memory.size < size:
-            unaligned = np.empty(size + _CACHE_LINE // 8)
-            self._memory = unaligned[-unaligned.ctypes.data % _CACHE_LINE // 8 :]
-        return self._memory[:size].reshape(count, *shape)
+    def _room(self, samples: int) -> list[Array]:
+        """Two arrays for a tile, which are used again. Unwritten, one costs no memory."""
+        if samples not in self._rooms:
+            shape = len(self._fit.batches), samples, self._resamples
+            self._rooms[samples] = [_aligned(shape), _aligned(shape)]
+        return self._rooms[samples]
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """An empty array in which no vector straddles two cache lines."""
+    size = math.prod(shape)
+    memory = np.empty(size + _CACHE_LINE // 8)
+    start = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[start : start + size].reshape(shape)

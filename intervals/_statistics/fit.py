@@ -32,10 +32,10 @@ class Fit:
 
     def replicate(self, samples: slice, part: Part, out: Array) -> None:
         """Write the estimates from each resample into (estimands, samples, resamples)."""
-        for batch, replicates in zip(self.batches, out, strict=True):
-            batch.replicate(samples, part, replicates)
+        for estimand, batch in enumerate(self.batches):
+            batch.replicate(samples, part, out[estimand])
 
     def replicate_errors(self, samples: slice, part: Part, out: Array) -> None:
         """Like `replicate`, for the standard errors from each resample."""
-        for batch, errors in zip(self.batches, out, strict=True):
-            batch.replicate_errors(samples, part, errors)
+        for estimand, batch in enumerate(self.batches):
+            batch.replicate_errors(samples, part, out[estimand])

@@ -154,9 +154,10 @@ def tally_one(
 @reordering_step
 def _fill_errors(replications: Replications, errors: Array, sizes: Array) -> float:
     """A size is that of a finite error, and else 0. Returns the sum of the infinite errors."""
+    truth, estimate, _, _, _ = replications
     unbounded = 0.0
     for i in range(errors.size):
-        errors[i] = replications.estimate[i] - replications.truth[i]
+        errors[i] = estimate[i] - truth[i]
         sizes[i] = abs(errors[i]) if abs(errors[i]) < math.inf else 0.0
         unbounded += errors[i] if abs(errors[i]) == math.inf else 0.0
     return unbounded
@@ -169,7 +170,8 @@ def _fill_lengths(replications: Replications, rule: Rule, lengths: Array) -> Non
     start = truth if rule.side > 0 else low
     end = truth if rule.side < 0 else high
     for i in range(low.size):
-        length = end[i] - start[i] if start[i] < math.inf and end[i] > -math.inf else math.inf
+        is_defined = (start[i] < math.inf) & (end[i] > -math.inf)
+        length = end[i] - start[i] if is_defined else math.inf
         lengths[i] = length if low[i] <= high[i] else math.nan
 
 

@@ -66,24 +66,24 @@ class Randomness:
         draws = []
         for index in range(start // size, pieces_needed(stop, size)):
             first = index * size
-            draws.append(self._draw(index, size, stop - first)[max(0, start - first) :])
+            drawn = self._draw(index, size, stop - first)
+            draws.append(drawn.values[max(0, start - first) : stop - first])
         if self._population.makes_objects:
-            return replace(draws[0], values=np.concatenate([draw.values for draw in draws]))
-        values = np.concatenate([draw.values for draw in draws], dtype=float)
+            return replace(drawn, values=np.concatenate(draws))
+        values = np.concatenate(draws, dtype=float)
         if not np.isfinite(values).all():
             raise UserError(
                 f"the population {self._population} gave a value that is NaN or infinite"
             )
-        return replace(draws[0], values=np.ascontiguousarray(values))
+        return replace(drawn, values=np.ascontiguousarray(values))
 
     def _draw(self, index: int, size: int, wanted: int) -> Samples:
-        """The first `wanted` samples of a draw.
+        """A draw of `size` samples, or at least its first `wanted`.
 
         An array's values may depend on its shape, so it is drawn whole. Objects come one by one.
         """
         count = min(size, wanted) if self._population.makes_objects else size
-        rng = self._generator(_SAMPLES, index)
-        return self._population.samples(rng, count, self._sizes)[:wanted]
+        return self._population.samples(self._generator(_SAMPLES, index), count, self._sizes)
 
     @cached_property
     def _resampler(self) -> tuple[np.random.Generator, dict[str, object]]:

@@ -11,6 +11,7 @@ from scipy import stats
 from intervals._methods.evaluation import evaluate
 from intervals._methods.registry import methods_of
 from intervals._methods.request import Request
+from intervals._plans.indices import plain_indices
 from intervals._plans.part import Part
 from intervals._plans.plan import Plan
 from intervals._resampling.quantiles import (
@@ -243,3 +244,11 @@ def test_the_rounding_of_any_statistic_follows_its_typical_move(seed, kind, size
     typical, condition = moves[:, 3 * moves.shape[1] // 4], abs(x).max(axis=1) / np.ptp(x, axis=1)
     expected = 2.0**-52 * (4 * abs(batch.value) + 16 * typical * (2 + condition))
     assert_allclose(batch.rounding(slice(0, 4), replicates), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("n", [2, 1000, 3_000_001])
+def test_long_plans_are_those_of_numpys_integers(n):
+    ours, theirs = (np.random.Generator(np.random.PCG64DXSM(n)) for _ in range(2))
+    for resamples in (1 + 300_000 // n, 1, 1):
+        expected = theirs.integers(0, n, (resamples, n), np.uint32)
+        assert (plain_indices(ours, n, resamples) == expected).all()

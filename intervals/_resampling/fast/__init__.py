@@ -83,9 +83,11 @@ def _fill_pivots(task: Task, samples: Array, tails: Tails, part: Part) -> list[i
 
 def _fill_replicates(task: Task, samples: Array, recipe: Recipe, inverse: Array) -> list[int]:
     """`inverse` is that of the Gram matrix, or empty if the acceleration needs no regression."""
+    left_over = []
     unfit = recipe.unfit[samples]
-    left_over = samples[unfit].tolist()
-    samples = samples[~unfit]
+    if np.count_nonzero(unfit):  # On so few, that takes a fraction of the time of `any`.
+        left_over = samples[unfit].tolist()
+        samples = samples[~unfit]
     done = np.zeros(len(samples), bool)
     if len(task.counts) <= tiny.LONGEST:
         tiny.limits_of_distinct(task, samples, inverse, done)
@@ -93,7 +95,7 @@ def _fill_replicates(task: Task, samples: Array, recipe: Recipe, inverse: Array)
         regressed.limits_with_regression(task, samples, inverse, done)
     else:
         screened.limits_by_screen(task, samples, done)
-        if not done.all():
+        if np.count_nonzero(done) < len(done):
             plain.limits_by_product(task, samples[~done])
         return left_over
     return left_over + samples[~done].tolist()
