@@ -1,4 +1,7 @@
-"""What every registered method promises. A new registry entry is tested here unasked."""
+"""What every registered method promises. A new method is tested here unasked.
+
+A new family needs a branch in `call`, or an entry in `SUBJECTS`.
+"""
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ import intervals
 import sims
 from intervals._methods.registry import METHODS
 from intervals._plans.plan import Plan
+from intervals._statistics.contrasts import CONTRASTS
 from intervals._statistics.families import CountFamily
 from sims._run.randomness import Randomness
 from sims._study.document import read_document
@@ -47,6 +51,7 @@ def call(method, x=X, level=0.95, statistic="mean", resamples=999, y=Y, rng=0, *
     elif method.family.name == "poisson":
         interval = intervals.poisson(K, 47, **common)
     elif isinstance(method.family, CountFamily):
+        assert method.family.name in CONTRASTS, "say here how this family of counts is called"
         interval = intervals.two_proportions(*TABLES, contrast=method.family.name, **common)
     elif contrast:
         interval = intervals.two_samples(x, y, statistic, contrast=contrast, **common)

@@ -74,7 +74,11 @@ def statistic(
     least_n: int = 2,
     independent_samples: bool = True,
 ) -> Estimator:
-    """The estimator of a single number, which `apply` computes from the samples' values."""
+    """The estimator of a single number, which `apply` computes from the samples' values.
+
+    `truth` finds the estimand's true value from a population, and `ends` are its least and greatest
+    value. The other arguments are the fields of `Estimator` that have their names.
+    """
 
     def fitter(samples: Samples) -> Fit:
         return Fit([apply(samples.values)])

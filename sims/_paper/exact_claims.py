@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sims._paper.figures import LEVEL, curve_of, limits_of
+from sims._paper.figures import LEVEL, coverage_curve, limits_of
 from sims._paper.judgement import Claim, by_size, certain, sizes_text
 from sims._results.store import Result
 
 
 def coverage_claims(result: Result) -> Iterator[Claim]:
     methods = result.table["method"].unique()
-    least = {method: curve_of(result, method).infimum() for method in methods}
-    mean = {method: curve_of(result, method).mean() for method in methods}
+    least = {method: coverage_curve(result, method).infimum() for method in methods}
+    mean = {method: coverage_curve(result, method).mean() for method in methods}
     coverage = result.table.pivot(index="pop_p", columns="method", values="coverage")
     below = (coverage < LEVEL).mean()
 

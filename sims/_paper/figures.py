@@ -31,7 +31,8 @@ def limits_of(result: Result) -> pd.DataFrame:
     return result.limits.assign(length=result.limits["high"] - result.limits["low"])
 
 
-def curve_of(result: Result, method: str) -> Curve:
+def coverage_curve(result: Result, method: str) -> Curve:
+    """A method's coverage as a function of p, from the limits of an exact study with one n."""
     limits = limits_of(result).query("method == @method")
     return Curve(limits["low"].to_numpy(), limits["high"].to_numpy())
 
@@ -62,7 +63,7 @@ def _one_panel(width: float = _COLUMN, height: float = 2.7) -> tuple[Figure, Axe
 
 
 def _exact_coverage(axes: Axes, result: Result, method: str, title: str) -> None:
-    axes.plot(*curve_of(result, method).trace(), color=_LOOKS[method]["color"], linewidth=0.6)
+    axes.plot(*coverage_curve(result, method).trace(), color=_LOOKS[method]["color"], linewidth=0.6)
     level_line(axes, LEVEL)
     axes.set(
         xlabel="true proportion p", ylabel="coverage probability", xlim=(-0.01, 1.01), title=title
@@ -133,7 +134,7 @@ def _likelihood_ratio() -> Figure:
     return figure
 
 
-def _five_lines(lengths: pd.DataFrame, x: str, **labels: str) -> Figure:
+def _length_curves(lengths: pd.DataFrame, x: str, **labels: str) -> Figure:
     figure, axes = _one_panel(5.2, 3.4)
     methods = list(lengths["method"].unique())
     for place, method in enumerate(methods):
@@ -147,12 +148,12 @@ def _five_lines(lengths: pd.DataFrame, x: str, **labels: str) -> Figure:
 
 def _greatest_length(result: Result) -> Figure:
     greatest = limits_of(result).groupby(["method", "n"], sort=False)["length"].max().reset_index()
-    return _five_lines(greatest, "n", xlabel="sample size n", ylabel="greatest interval length")
+    return _length_curves(greatest, "n", xlabel="sample size n", ylabel="greatest interval length")
 
 
 def _length(result: Result) -> Figure:
     lengths = limits_of(result).eval("estimate = k / n")
-    return _five_lines(
+    return _length_curves(
         lengths,
         "estimate",
         xlabel="observed proportion p̂",

@@ -1,8 +1,8 @@
 """Blocks and their random streams.
 
-A stream derives from the seed, the population, n, its purpose and the block's index: never from
-the worker, the order of the cells or the list of methods. Changing anything here changes every
-result.
+A stream derives from the seed, the population, n, its purpose and an index: never from the worker,
+the order of the cells or the list of methods. The index is the block's; for samples it is that of
+a draw, which spans up to eight blocks. Changing anything here changes every result.
 """
 
 import hashlib

@@ -36,7 +36,7 @@ class Piece:
     replications: int  # of the whole stream
 
 
-class Batch(NamedTuple):
+class Blocks(NamedTuple):
     """The samples of consecutive blocks, which are evaluated together."""
 
     samples: Samples
@@ -78,7 +78,7 @@ class Simulation:
             )
         return samples.without_column_axis() if needed == 1 else samples
 
-    def batches(self, blocks: range, replications: int) -> Iterator[Batch]:
+    def batches(self, blocks: range, replications: int) -> Iterator[Blocks]:
         size = self.randomness.block_size
         per_draw = self.randomness.blocks_per_draw
         per_batch = 1
@@ -92,9 +92,9 @@ class Simulation:
             first = max(stretch.start, blocks.start)
             samples = self.samples(first * size, min(stretch.stop * size, replications))
             for batch in slices(0, len(samples), per_batch * size):
-                yield Batch(samples[batch], first + batch.start // size)
+                yield Blocks(samples[batch], first + batch.start // size)
 
-    def apply(self, batch: Batch, rows: Sequence[Row]) -> list[Scored]:
+    def apply(self, batch: Blocks, rows: Sequence[Row]) -> list[Scored]:
         """For each row, the truths, estimates and limits of the batch."""
         population = self._stream.population
         truths = [truth.of_samples(batch.samples, population) for truth in self._stream.truths]
@@ -116,7 +116,7 @@ class Simulation:
             scored.append(Scored(truths[row.estimand], estimate, limits))
         return scored
 
-    def built_in(self, batch: Batch, rows: Sequence[Row] = ()) -> list[Estimates]:
+    def built_in(self, batch: Blocks, rows: Sequence[Row] = ()) -> list[Estimates]:
         """For each estimand, the estimates, and the limits of these rows' built-in methods."""
         requests = [
             row.candidate.request.at(row.level, row.alternative)
@@ -135,7 +135,7 @@ class Simulation:
             raise UserError(f"statistic '{name}' failed: {users_traceback(error)}") from error
 
     def _of_user(
-        self, batch: Batch, row: Row, built_in: Estimates, may_spoil: bool
+        self, batch: Blocks, row: Row, built_in: Estimates, may_spoil: bool
     ) -> tuple[Array, Limits]:
         """The estimates and limits of a user's method, which is called a block at a time."""
         method = UserMethod(row, self.estimator)

@@ -12,7 +12,7 @@ from _covlab.arrays import slices
 from sims._code.functions import active
 from sims._measures.tally import TALLY, merge
 from sims._run.randomness import block_count, block_size
-from sims._run.simulation import Batch, Piece, Simulation
+from sims._run.simulation import Blocks, Piece, Simulation
 from sims._run.tasks import Finished, Task, perform
 from sims._run.user_methods import UserMethod, always_raises, arguments_for
 from sims._study.study import Row, Stream, Study
@@ -71,7 +71,7 @@ def _uses(study: Study) -> dict[str, list[_Use]]:
         return {}
     uses = defaultdict(list)
     for stream in study.streams:
-        if stream.target.code and not stream.target.mere_name:
+        if stream.target.code and not stream.target.is_only_a_name:
             uses[f"statistic '{stream.target.name}'"].append(_Use(stream, None))
         for row in stream.rows:
             if row.candidate.code:
@@ -87,7 +87,7 @@ def _always_raised(study: Study, use: _Use) -> BaseException | None:
         samples = simulation.samples(tried.start, tried.stop)
         error: BaseException | None
         if use.row is None:
-            estimates = simulation.built_in(Batch(samples, 0))[0]
+            estimates = simulation.built_in(Blocks(samples, 0))[0]
             error = estimates.error
             all_failed = bool(np.isnan(estimates.estimate).all())
         else:

@@ -22,8 +22,11 @@ _SHOWN = (0.003, 0.997)  # the quantiles of the limits at which the scale ends
 _CENTILES = Scale("centile of the rank", (0, 100), [0, 50, 100], ["0", "50", "100"])
 
 
-def _ranked(chunk: Array, alternative: str) -> Array:
-    """The limits less the truth, as (lines, 2). Wald's come in the order of |z|, failures last."""
+def _lines_to_draw(chunk: Array, alternative: str) -> Array:
+    """The limits less the truth, as (lines, 2), of replications at evenly spaced ranks.
+
+    Those that cover come first, then those that miss, each by `_nearness`, and failures last.
+    """
     replications = Replications(*chunk.T)
     truth, _, _, low, high = replications
     failed = ~(low <= high)
@@ -53,6 +56,7 @@ class Zip(Chart):
     caption = "Intervals, ranked by how near they miss. Misses should start at the line."
 
     def arrange(self) -> None:
+        """Give each row of the result a panel, read its replications, and find a common scale."""
         if self.x or self.relative_to:
             raise UserError("x and relative_to have no use with a zip plot")
         cell_counts = self.dims["method"].value_counts()
@@ -63,7 +67,8 @@ class Zip(Chart):
         self.note_failures()
         alternatives = self.result.table["alternative"]
         self._limits = {
-            row: _ranked(chunk, alternatives[row]) for row, chunk in self.result.replications()
+            row: _lines_to_draw(chunk, alternatives[row])
+            for row, chunk in self.result.replications()
         }
         limits = np.concatenate([self._limits[row] for row in self.table.index])
         finite = limits[np.isfinite(limits)]

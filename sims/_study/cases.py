@@ -101,7 +101,7 @@ class _Matcher:
 
 def _variant(target: Target, contrast: str | None, of_objects: bool) -> tuple[Target, Estimator]:
     """The target with its contrast. No estimator reads objects, so for them it is a mere name."""
-    variant = replace(target, contrast=contrast, mere_name=of_objects)
+    variant = replace(target, contrast=contrast, is_only_a_name=of_objects)
     return variant, variant.estimator()
 
 

@@ -125,7 +125,7 @@ def _read_subjects(keys: StudyKeys, document: Document) -> _Subjects:
     if keys.statistic is not None:
         with document.at("statistic"):
             wanted = read_targets(keys.statistic, allow_any_estimand(keys.population), document)
-    estimators = [entry.target.estimator() for entry in wanted if not entry.target.mere_name]
+    estimators = [entry.target.estimator() for entry in wanted if not entry.target.is_only_a_name]
 
     populations: list[Placed] = []
     described = None

@@ -40,10 +40,10 @@ class Target:
     parameters: tuple[str, ...] = ()  # of a model; `options` then holds its start and fixed
     contrast: str | None = None
     given_label: str | None = None
-    mere_name: bool = False  # It names what users' methods estimate by themselves.
+    is_only_a_name: bool = False  # covlab computes no estimate; users' methods do all the work.
 
     def of_one_group(self) -> Estimator:
-        if self.mere_name:
+        if self.is_only_a_name:
             return unestimated(self.name)
         subject = self.code.function if self.code else self.name
         if self.parameters:
@@ -133,7 +133,7 @@ def _read_entry(entry: Any, any_text: bool, document: Document, place: Place) ->
         targets = [_of_model(read_keys(EstimatorKeys, options, document, *place), document)]
     elif is_text and spelled(name) not in STATISTICS:
         no_other_options(options, ["truth", "label"], f"the estimand '{name}'")
-        targets = [Target(name, mere_name=True)]
+        targets = [Target(name, is_only_a_name=True)]
     else:
         targets = _built_in(name, options, document, place)
     return [Wanted(replace(target, given_label=label), truth, place) for target in targets]

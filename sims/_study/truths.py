@@ -81,6 +81,7 @@ def find_truths(
 
 
 def _by_function(code: Code, population: Population) -> Truth:
+    """The function's value; or the function itself, if it needs each replication's data."""
     if population.makes_objects and "data" in code.keywords.named:
         return Truth(math.nan, code=code)
     with active(code):
@@ -115,7 +116,7 @@ class _Finder:
 
     def truth(self, population: Population, from_large_sample: bool) -> Truth:
         contrast = self._target.contrast
-        if self._target.mere_name:
+        if self._target.is_only_a_name:
             text = f"the dataset {population.key} needs `truth:`, a number or file.py:function"
             if from_large_sample:
                 text += "; it has no statistic to take of a large sample"
@@ -136,10 +137,12 @@ class _Finder:
 
     def _of_one_group(self, population: Population) -> float:
         if id(population) not in self._known:
-            self._known[id(population)] = float(self._find(population))
+            self._known[id(population)] = float(self._from_what_it_knows(population))
         return self._known[id(population)]
 
-    def _find(self, population: Population) -> float:
+    def _from_what_it_knows(self, population: Population) -> float:
+        """The truth by the first way that works: a count's parameter, the estimand's formula, the
+        estimate from a whole finite population, or the parameter of that very model."""
         target = self._target
         of_counts = count_parameter(self._estimator, population)
         if of_counts is not None:

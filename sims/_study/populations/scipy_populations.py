@@ -55,14 +55,15 @@ class ScipyPopulation(Population):
     def check_draws(self) -> None:
         """Truths come from the distribution function, so the draws must follow it."""
         x = np.sort(self.draw(np.random.default_rng(0), (1, 400))[0])
-        points = x[[40, 200, 360]]
+        points = x[[40, 200, 360]]  # the 10th, 50th and 90th percentiles
         # Draws that underflow or overflow tie where the distribution does not.
         points = points[(abs(points) > 1e-300) & (abs(points) < 1e300)]
         nudge = 1e-9 * abs(points)
-        least, most = self._distribution.cdf([points - nudge, points + nudge], **self.parameters)
+        cdf_below = self._distribution.cdf(points - nudge, **self.parameters)
+        cdf_above = self._distribution.cdf(points + nudge, **self.parameters)
         share = np.searchsorted(x, points, "right") / len(x)
         # By the inequality of Dvoretzky, Kiefer and Wolfowitz, chance does this once in 10^13.
-        if (np.maximum(least - share, share - most) > 0.2).any():
+        if (np.maximum(cdf_below - share, share - cdf_above) > 0.2).any():
             raise ValueError(f"scipy's draws of {self} do not follow its distribution function")
 
     def parameter_of(self, model: str, parameter: str, fixed: Mapping[str, float]) -> float | None:
@@ -72,15 +73,18 @@ class ScipyPopulation(Population):
         return None
 
     def mean(self, column: int = 0) -> float:
-        mean = self._checked(self._distribution.mean(**self._floats), order=1)
+        mean = self._confirmed(self._distribution.mean(**self._floats), order=1)
         return mean if self._has_moment(1) else math.nan
 
     def covariance(self, first: int = 0, second: int = 0) -> float:
-        variance = self._checked(self._distribution.var(**self._floats), order=2)
+        variance = self._confirmed(self._distribution.var(**self._floats), order=2)
         return variance if variance >= 0 and self._has_moment(2) else math.nan
 
-    def _checked(self, moment: float, order: int) -> float:
-        """A few counts are summed too, since a formula of scipy's can lose all its digits."""
+    def _confirmed(self, moment: float, order: int) -> float:
+        """scipy's mean (order 1) or variance (order 2), unless a sum over few counts disagrees.
+
+        A formula of scipy's can lose all its digits.
+        """
         if not self._discrete:
             return moment
         least, most = self._distribution.support(**self._floats)
@@ -139,7 +143,9 @@ class ObjectPopulation(Population):
             )
         if self._frozen:
             self._discrete = hasattr(variable, "pmf")
-        else:  # These all have a pmf, which may never return for a continuous one.
+        else:
+            # These all have a pmf, which may never return for a continuous one. A discrete one's
+            # density is infinite at its atoms, and 0 between them.
             self._discrete = variable.pdf(median) == math.inf and variable.pdf(median + 0.5) == 0
 
     @cached_property
