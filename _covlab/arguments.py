@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from _covlab.arrays import Array
+from _covlab.arrays import Array, unmasked
 from _covlab.other_names import OTHER_NAMES
 
 _MOST_LISTED = 25  # names in a message
@@ -100,9 +100,7 @@ def probability(argument: str, value: Any) -> float:
 def numbers_in(argument: str, value: Any) -> Array:
     """Any container of real numbers as an array; a missing value becomes NaN."""
     try:
-        if np.ma.isMaskedArray(value):
-            return np.ma.filled(value.astype(float), np.nan)
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value))
         if array.dtype == object and hasattr(value, "to_numpy"):
             array = value.to_numpy(dtype=object, na_value=np.nan)
         if array.dtype == object and not any(isinstance(v, str | bytes) for v in array.flat):

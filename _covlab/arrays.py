@@ -19,3 +19,10 @@ def slices(start: int, stop: int, length: int) -> Iterator[slice]:
 def pieces_needed(count: int, length: int) -> int:
     """How many pieces of that length hold so many items."""
     return -(-count // length)
+
+
+def unmasked(value: Any) -> Any:
+    """The value with NaN for whatever is masked. numpy's own conversions drop a mask in silence."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(np.result_type(value, float)), np.nan)
+    return value

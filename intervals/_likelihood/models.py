@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from _covlab.arguments import is_number, numbers_in, shown, suggestion
-from _covlab.arrays import Array
+from _covlab.arrays import Array, unmasked
 from intervals._likelihood.frame import Frame
 from intervals._likelihood.maxima import LOST, SPIKED, Maxima, Status, overwrite
 from intervals._likelihood.newton import Peak, among, maximise
@@ -228,7 +228,7 @@ class UserModel(Model):
             try:
                 # Terms for each observation may be returned in place of their sum.
                 terms = self._function(whole[sample, point].copy(), x[sample].copy())
-                heights[sample, point] = np.sum(terms)
+                heights[sample, point] = np.sum(unmasked(terms))
             except (ValueError, ArithmeticError):
                 # Such as math.log(-1): outside the parameter's range, unless this is the start.
                 if np.array_equal(theta[sample, point], self._given):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from _covlab.arguments import no_other_options, shown
-from _covlab.arrays import Array
+from _covlab.arrays import Array, unmasked
 from _covlab.signatures import function_name, keywords_of
 from intervals._limits import Note
 from intervals._statistics.batch import Batch
@@ -85,7 +85,7 @@ class _UserFunction:
         if isinstance(result, float) and not shape:
             return result
         if not isinstance(result, tuple):
-            array = np.asarray(result)
+            array = np.asarray(unmasked(result))
             if array.dtype.kind in "biuf" and array.size == np.prod(shape):
                 return array.astype(float).reshape(shape)
         raise NotOneNumber(

@@ -1,44 +1,69 @@
-"""What a user's method may return, and how that is read."""
+"""What a user's method may return. It is read here and nowhere else.
+
+    a record with the fields              is read as
+    ----------------------------------    -----------------------------------------------------
+    low, high, and perhaps estimate, se   those
+    estimate, se, and perhaps df          those, with Wald's limits
+    two that are known to be no limits    nothing: (statistic, pvalue) is refused
+    two others                            limits; with a warning, unless they are plainly a pair
+    ----------------------------------    -----------------------------------------------------
+    any other iterable of two             limits
+
+A record is a mapping, a named tuple, a Series, a DataFrame, or an object with attributes. Its
+fields may have any of the names in `field_names`. A mapping's keys are never guessed at.
+"""
 
 import math
-import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from _covlab.arguments import shown
-from _covlab.arrays import Array
-from sims._messages import UserError
+from _covlab.arrays import Array, unmasked
+from sims._measures.field_names import FIELDS, bare, names_by_field
+from sims._messages import UserError, listed
 from sims._study.candidates import Candidate
 
-_LIMITS = ("low", "high")
-_ESTIMATES = ("estimate", "se", "df")
-_FIELDS = _LIMITS + _ESTIMATES
 _MAY_BE_SHARED = ("se", "df")  # A vectorised method may give one of these for all its samples.
+_PLAIN_PAIRS = {("l", "u"), ("left", "right"), ("min", "max"), ("a", "b"), ("start", "end")}
+# Names that say that a field is something else than a limit, as `bare` spells them.
+_NO_LIMITS = {
+    *("statistic", "stat", "pvalue", "pval", "p", "t", "z", "n", "level", "alpha"),
+    *("mean", "median", "centre", "center", "value", "loc", "scale", "correlation"),
+    *("sd", "std", "var", "variance", "sem", "error", "margin", "width", "halfwidth"),
+    *("intercept", "const", "slope"),
+}
 
 
 class Returned(NamedTuple):
-    """One sample's numbers, or an array of each for many samples. What was not given is NaN."""
+    """One sample's numbers, or an array of each for many samples."""
 
     low: Any = math.nan
     high: Any = math.nan
     estimate: Any = math.nan
     se: Any = math.nan
-    df: Any = math.nan
+    df: Any = math.inf
     gives_estimate: Any = False
     wants_wald: Any = False  # The limits are to be made from the estimate and its se.
 
 
+class _Form(NamedTuple):
+    """How a record with certain names is read."""
+
+    names: dict[str, Any]  # for each of our fields that it has, its own name
+    doubt: str = ""  # what the user should be told of this reading
+
+
 class Reader:
-    """Reads what one method returns.
+    """Reads what one method returns. `doubts` gathers the warnings that this calls for."""
 
-    With `no_other_estimate`, an object that unpacks into two limits may also give its estimate.
-    """
-
-    def __init__(self, candidate: Candidate, no_other_estimate: bool) -> None:
+    def __init__(self, candidate: Candidate) -> None:
         self._candidate = candidate
-        self._no_other_estimate = no_other_estimate
+        self.doubts: set[str] = set()
 
     def one(self, result: object) -> Returned:
         """The result for one sample."""
@@ -58,51 +83,125 @@ class Reader:
             arrays = {name: _array(name, value, size) for name, value in fields.items()}
         except (TypeError, ValueError):
             raise self._refusal(result, size) from None
-        absent = {name: np.full(size, np.nan) for name in _FIELDS if name not in fields}
-        return Returned(
-            **arrays,
-            **absent,
-            gives_estimate=np.full(size, "estimate" in fields),
-            wants_wald=np.full(size, "low" not in fields),
-        )
+        defaults = Returned(gives_estimate="estimate" in fields, wants_wald="low" not in fields)
+        absent = {
+            name: np.full(size, default)
+            for name, default in defaults._asdict().items()
+            if name not in fields
+        }
+        return Returned(**arrays, **absent)
 
     def _fields(self, result: Any, size: int) -> dict[str, Any]:
         """The fields that were given: both limits, or neither but an estimate and its se."""
-        if type(result) is dict or isinstance(result, Mapping):
-            fields = {name: result[name] for name in _FIELDS if name in result}
-        else:
-            fields = self._of_object(result)
-        has_limits = "low" in fields and "high" in fields
-        has_no_limit = "low" not in fields and "high" not in fields
-        if has_limits or (has_no_limit and "estimate" in fields and "se" in fields):
-            return fields
-        raise self._refusal(result, size)
+        is_mapping = type(result) is dict or isinstance(result, Mapping)
+        record = result if is_mapping else _as_record(result)
+        form = _form_of(tuple(record), is_mapping)
+        if form is None:
+            raise self._refusal(result, size, names=list(record))
+        if form.doubt:
+            self.doubts.add(f"method '{self._candidate.label}' {form.doubt}")
+        fields = {field: record[name] for field, name in form.names.items()}
+        for optional in ("estimate", "se", "df"):
+            is_needed = optional != "df" and "low" not in fields
+            if fields.get(optional, 0) is None and not is_needed:
+                del fields[optional]
+        return fields
 
-    def _of_object(self, result: Any) -> dict[str, Any]:
-        fields = {name: getattr(result, name) for name in _FIELDS if hasattr(result, name)}
-        try:
-            low, high = result
-        except (TypeError, ValueError):
-            return fields
-        if "se" in fields and "low" not in fields:
-            warnings.warn(
-                f"method '{self._candidate.label}' returns a pair, which is read as low, high. For "
-                "an estimate and its se, return a dict",
-                stacklevel=1,
-            )
-        limits = {"low": low, "high": high}
-        return fields | limits if self._no_other_estimate else limits
-
-    def _refusal(self, result: object, size: int) -> UserError:
+    def _refusal(self, result: object, size: int, names: list[Any] | None = None) -> UserError:
         what = "two numbers"
         if self._candidate.vectorized:
             what = (
                 f"two arrays with an entry for each of the {size} samples, since it is `vectorized`"
             )
+        given = " ".join(shown(result).split())
+        if names:
+            given = f"a {type(result).__name__} with the fields {shown(names)}"
+        elif isinstance(result, pd.DataFrame):
+            given = f"a DataFrame of shape {result.shape}"
+        if hasattr(result, "confidence_interval"):
+            given += ". Return its confidence_interval"
         return UserError(
             f"method '{self._candidate.label}' must return low, high as {what}, or a mapping with "
-            f"low and high or with estimate and se; not {shown(result)}"
+            f"low and high or with estimate and se; not {given}"
         )
+
+
+def _as_record(result: Any) -> dict[Any, Any]:
+    """The parts of a result by their names. Those of a bare pair are called low and high."""
+    if type(result) in (tuple, list) and len(result) == 2:
+        return {"low": result[0], "high": result[1]}
+    if isinstance(result, pd.Series):
+        return _by_label(list(result.index), list(result.array))
+    if hasattr(result, "columns"):  # a DataFrame of pandas or polars
+        with suppress(TypeError, KeyError):
+            return _by_label(list(result.columns), [result[name] for name in result.columns])
+        return {}
+    if isinstance(result, np.ndarray | np.void) and result.dtype.names:
+        return {name: result[name] for name in result.dtype.names}
+    record = _attributes(result)
+    try:
+        low, high = result
+    except (TypeError, ValueError):
+        return record
+    is_named_tuple = hasattr(result, "_fields")
+    unpacks_its_fields = list(map(id, record.values())) == [id(low), id(high)]
+    if is_named_tuple or unpacks_its_fields:
+        return record  # Its names say what the two are.
+    return record | {"low": low, "high": high}
+
+
+def _by_label(labels: list[Any], values: list[Any]) -> dict[Any, Any]:
+    """Two labels that are no text, as in `conf_int()` or `quantile([…])`, only number a pair."""
+    if len(labels) == 2 and not any(isinstance(label, str) for label in labels):
+        labels = ["low", "high"]
+    return dict(zip(labels, values, strict=True))
+
+
+def _attributes(result: object) -> dict[str, Any]:
+    """Its public fields, and its properties that have our names."""
+    names = getattr(result, "_fields", None)
+    if names is None:
+        names = [*getattr(result, "__dict__", ()), *getattr(result, "__slots__", ())]
+    return {
+        name: getattr(result, name)
+        for name in (*names, *FIELDS)
+        if not name.startswith("_") and hasattr(result, name)
+    }
+
+
+@lru_cache(maxsize=256)
+def _form_of(names: tuple[Any, ...], is_mapping: bool) -> _Form | None:
+    """None if a record with these names cannot be read."""
+    by_field = names_by_field(names)
+    known = {field: of_field[0] for field, of_field in by_field.items() if len(of_field) == 1}
+    if "low" in known and "high" in known:
+        known.pop("df", None)
+        return _Form(known)
+    if "estimate" in known and "se" in known and "low" not in names and "high" not in names:
+        used = {field: name for field, name in known.items() if field not in ("low", "high")}
+        return _Form(used, _of_unused([name for name in names if name not in used.values()]))
+    spellings = tuple(map(bare, names))
+    may_be_limits = by_field.keys() <= {"low", "high"} and _NO_LIMITS.isdisjoint(spellings)
+    if len(names) != 2 or is_mapping or not may_be_limits:
+        return None
+    doubt = ""
+    if spellings not in _PLAIN_PAIRS:
+        doubt = (
+            f"returns the fields {listed(list(map(shown, names)))}, which are read as low, high. "
+            "If that is right, name them so"
+        )
+    return _Form({"low": names[0], "high": names[1]}, doubt)
+
+
+def _of_unused(names: list[Any]) -> str:
+    """The doubt over fields beside an estimate and its se, which may be limits or a df."""
+    doubtful = [shown(name) for name in names if bare(name) not in _NO_LIMITS]
+    if not doubtful:
+        return ""
+    return (
+        f"gets its limits from estimate, se and any df; not used: {listed(doubtful)}. Limits of "
+        "its own must be called low and high"
+    )
 
 
 def _number(value: Any) -> float:
@@ -117,8 +216,12 @@ def _array(name: str, value: Any, size: int) -> Array:
 
 
 def _floats(value: Any) -> Array:
+    """What is masked or missing, or has an imaginary part, is NaN."""
     if isinstance(value, str):
         raise TypeError("text is no number")
+    if value is pd.NA:
+        return np.array(np.nan)
+    value = unmasked(value)
     if np.iscomplexobj(value):  # A root of a negative number is no limit.
         value = np.where(np.imag(value) == 0, np.real(value), np.nan)
     return np.array(value, float)

@@ -1,5 +1,6 @@
 """Call a user's interval method, so that nothing it does can harm the others."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ class UserMethod:
         self._code = row.candidate.code
         self._vectorized = row.candidate.vectorized
         self._ends = estimator.estimands[row.estimand].ends
-        self._reader = Reader(row.candidate, no_other_estimate=not estimator.estimates)
+        self._reader = Reader(row.candidate)
 
     def __call__(
         self, arguments: Sequence[Argument], rng: Callable[[], np.random.Generator]
@@ -65,6 +66,8 @@ class UserMethod:
         """The method gets copies of arrays. `rng` is called only if the method takes one."""
         with active(self._code):
             returned, raised, error = self._call(arguments, self._options(rng))
+        for doubt in self._reader.doubts:
+            warnings.warn(doubt, stacklevel=1)
         notes = () if error is None else (Note(raised, f"{type(error).__name__}: {error}"),)
         both = Limits(*self._limits(returned), notes, returned.se)
         limits = one_sided(both, self._row.alternative, self._ends)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from _covlab.arguments import is_number, shown, spelled
-from _covlab.arrays import Array
+from _covlab.arrays import Array, unmasked
 from intervals._door import CONTRASTS, Estimator, Samples, evaluate
 from sims._code.copies import private_copy
 from sims._code.functions import Code, active, find_code, names_code, users_traceback
@@ -52,7 +52,7 @@ def _called(code: Code, population: Population, arguments: dict[str, Any]) -> fl
         text = f"truth '{code.name}' failed for {population}: {users_traceback(error)}"
         raise UserError(text) from None
     if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
+        value = unmasked(value).item()
     if not is_number(value):
         raise UserError(f"truth '{code.name}' must return one finite number, not {shown(value)}")
     return float(value)

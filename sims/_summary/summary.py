@@ -184,7 +184,8 @@ def _replications(columns: _Columns, wishes: Wishes, level: Array, name: str) ->
                 f"{name} needs the columns low and high, or estimate and se. If it has other "
                 "names for them, give those under these four"
             )
-        low, high = wald_limits(estimate, se, columns.numbers("df", "df"), level)
+        df = columns.numbers("df", "df") if columns.has("df") else np.full(len(se), np.inf)
+        low, high = wald_limits(estimate, se, df, level)
         kind = "t" if columns.has("df") else "normal"
         say(f"Without low and high, the limits are the {kind} ones.")
     return Replications(truth, estimate, se, low, high)

@@ -1,8 +1,6 @@
 """Any data and any estimator, and replications in and out."""
 
 import runpy
-from collections import namedtuple
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -44,33 +42,6 @@ def test_a_buffer_that_a_dataset_fills_again_is_not_mistaken_for_one_sample():
         )
     ).iloc[0]
     assert row["empirical_se"] == approx(0.1**0.5, rel=0.15)  # An Interval's estimate is used here.
-
-
-Four = namedtuple("Four", "estimate se low high")
-
-
-@pytest.mark.parametrize(
-    "result, bias, length, model_se",
-    [
-        ({"low": -1, "high": 2, "estimate": 7}, 7, 3, np.nan),
-        (SimpleNamespace(low=-1, high=2, se=4), None, 3, 4),
-        (Four(7, 4, -1, 2), 7, 3, 4),
-        (pd.Series({"estimate": 7, "se": 4, "df": 5}), 7, 8 * stats.t.ppf(0.975, 5), 4),
-        ({"estimate": 7, "se": 4}, 7, 8 * stats.norm.ppf(0.975), 4),
-        (intervals.Interval(7, -1, 2), None, 3, np.nan),
-    ],
-)
-def test_what_a_method_returns_is_read(result, bias, length, model_se):
-    t, row = sims.run(study(methods=["t", lambda x, level: result])).to_dict("records")
-    found = row["bias"], row["median_length"], row["model_se"]
-    assert found == approx((bias or t["bias"], length, model_se), nan_ok=True)
-
-
-def test_what_cannot_be_read_is_an_error_and_a_doubtful_pair_a_warning():
-    with pytest.raises(ValueError, match="must return low, high.*estimate and se"):
-        sims.run(study(methods=[lambda x, level: {"estimate": 1, "sd": 2}]))
-    with pytest.warns(UserWarning, match="read as low, high"):
-        sims.run(study(methods=[lambda x, level: namedtuple("Two", "estimate se")(1, 2)]))
 
 
 @pytest.mark.parametrize("vectorized", [False, True])

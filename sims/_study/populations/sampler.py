@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from _covlab.arrays import Array
+from _covlab.arrays import Array, unmasked
 from sims._code.functions import Code, active, users_traceback
 from sims._messages import UserError
 from sims._study.axes import points_of, read_axis
@@ -28,7 +28,8 @@ class SamplerPopulation(Population):
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
         try:
             with active(*self.code):
-                x = np.array(self.code[0].function(rng, size, **self.parameters), float)
+                drawn = self.code[0].function(rng, size, **self.parameters)
+                x = np.array(unmasked(drawn), float)
         except Exception as error:
             raise UserError(f"sampler {self} failed: {users_traceback(error)}") from None
         if x.shape[:2] != size or x.ndim > 3:

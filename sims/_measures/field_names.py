@@ -1,0 +1,73 @@
+"""The names under which people and programs write an estimate, its standard error and its limits.
+
+They serve the fields that a user's method returns, and the columns of replications from elsewhere.
+"""
+
+import re
+from collections.abc import Iterable
+
+FIELDS = ("low", "high", "estimate", "se", "df")
+
+# In the spelling of `bare`. Among them are those of broom, rsimsum, SimDesign, metafor, emmeans,
+# Stata, statsmodels and lifelines.
+_OTHER_NAMES = {
+    "low": "lower lo lb ll lcl lci lwr lowerlimit lowerbound lowerci lowercl lowci conflow "
+    "conflower cilow cilower cilo cil cilb cill confintlow confintlower meancilower asymplcl",
+    "high": "upper up hi ub ul ucl uci upr upp upperlimit upperbound upperci uppercl highci "
+    "confhigh confupper cihigh ciupper ciupp ciup cihi ciu ciub ciul confinthigh confintupp "
+    "confintupper meanciupper asympucl",
+    "estimate": "est estimates pointestimate coef coefficient params thetahat betahat",
+    "se": "stderr stderror standarderror bse secoef meanse",
+    "df": "dof dfresid dfresidual degreesoffreedom",
+}
+_FIELD_OF = {name: field for field, names in _OTHER_NAMES.items() for name in names.split()}
+
+_PERCENT = re.compile(r"(\d+\.?\d*) ?%")  # R's confint: "2.5 %"
+_BRACKETED = re.compile(r"\[(0\.\d+)|(0\.\d+)\]")  # statsmodels' summary: "[0.025" and "0.975]"
+_WITH_LEVEL = re.compile(r"(?:coef|ci)?(lower|low|l|min|upper|high|u|max)(\d\d)(?:ci)?")  # "min95"
+
+
+def bare(name: object) -> str:
+    """A name in small letters and digits alone, so that `Std. Error` is `std_error`."""
+    return re.sub(r"[\W_]", "", str(name).casefold())
+
+
+def tail_of(name: object) -> float | None:
+    """For a limit that is named after its probability, that probability: 0.025 for "2.5 %"."""
+    text = str(name).strip()
+    if percent := _PERCENT.fullmatch(text):
+        return float(percent[1]) / 100
+    if bracketed := _BRACKETED.fullmatch(text):
+        return float(bracketed[1] or bracketed[2])
+    if with_level := _WITH_LEVEL.fullmatch(bare(text)):
+        side, level = with_level.groups()
+        lower_tail = (1 - int(level) / 100) / 2
+        return lower_tail if side in ("lower", "low", "l", "min") else 1 - lower_tail
+    return None
+
+
+def field_of(name: object) -> str | None:
+    """The one of FIELDS that a name stands for."""
+    spelling = bare(name)
+    if spelling in FIELDS:
+        return spelling
+    tail = tail_of(name)
+    if tail is None:
+        return _FIELD_OF.get(spelling)
+    if tail == 0.5:
+        return None
+    return "low" if tail < 0.5 else "high"
+
+
+def names_by_field(names: Iterable[object]) -> dict[str, list[object]]:
+    """For each field that is there, its names. The field's own name displaces all others."""
+    by_field: dict[str, list[object]] = {}
+    for name in names:
+        field = field_of(name)
+        if field:
+            by_field.setdefault(field, []).append(name)
+    for field, of_field in by_field.items():
+        exact: list[object] = [name for name in of_field if name == field]
+        in_any_case = [name for name in of_field if bare(name) == field]
+        by_field[field] = exact or in_any_case or of_field
+    return by_field
