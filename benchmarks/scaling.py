@@ -12,6 +12,7 @@ from timing import ROOT, THREE, Scoreboard, best_of, mean_study, peak_megabytes,
 
 import sims
 from sims._run.cluster import run_on_cluster
+from sims._run.simulation import Terms
 from sims._run.tasks import TASK_SECONDS, Packer
 from sims._study.document import read_document
 from sims._study.resolution import resolve
@@ -100,7 +101,7 @@ def cells(board: Scoreboard) -> None:
 
 def scheduler(board: Scoreboard) -> None:
     count = 500
-    empty = Packer(resolve(read_document(REPORT[0])), True).blank
+    empty = Packer(resolve(read_document(REPORT[0])), Terms(seed=0), True).blank
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,

@@ -71,11 +71,13 @@ def run(
 
     document = read_document(study, replications=replications, seed=seed)
 
+    from sims._code.watch import global_generators_restored
     from sims._run.runner import run_study
     from sims._study.resolution import resolve
 
     folder = None if out is None else Path(out)
-    return run_study(resolve(document), folder, jobs, scheduler, fresh, keep).annotated()
+    with global_generators_restored():  # A user's module may seed them as it is imported.
+        return run_study(resolve(document), folder, jobs, scheduler, fresh, keep).annotated()
 
 
 def load(path: PathLike) -> pd.DataFrame:

@@ -27,7 +27,7 @@ MAY_IMPORT = {
     "_advice": ["_messages", "_progress", "_results"],
     "_paper": ["_messages", "_files", "_study", "_run", "_results", "_show"],
     "_summary": ["_messages", "_data", "_measures", "_study", "_results"],
-    "_functions": ["_data", "_study", "_run", "_results", "_summary", "_show"],
+    "_functions": ["_code", "_data", "_study", "_run", "_results", "_summary", "_show"],
     "testing": ["_functions", "_results"],
     "__init__": ["_code", "_functions", "_results", "testing"],
 }

@@ -16,7 +16,7 @@ from intervals._methods.registry import METHODS
 from intervals._plans.plan import Plan
 from intervals._statistics.contrasts import CONTRASTS
 from intervals._statistics.families import CountFamily
-from sims._run.randomness import Randomness
+from sims._run.simulation import Simulation, Terms
 from sims._study.document import read_document
 from sims._study.resolution import resolve
 
@@ -146,9 +146,10 @@ def test_a_study_gives_what_single_calls_give(method, alternative):
             replications=140,
             **side,
         )
-        randomness, limits = Randomness(0, resolve(read_document(keys)).streams[0]), []
-        for i, x in enumerate(randomness.samples(0, 140).values):
-            rng = randomness.resamples(i // 128)
+        simulation = Simulation(resolve(read_document(keys)).streams[0], Terms(seed=0))
+        limits = []
+        for i, x in enumerate(simulation.samples(0, 140).values):
+            rng = simulation.randomness.resamples(i // 128)
             plan = Plan([10], 200, [rng], packed=True).whole.indices
             limits.append(call(method, x[:10], 0.95, statistic, plan, x[10:], rng, **side))
         weights, (low, high) = np.full(140, 1 / 140), np.reshape(limits, (140, 2)).T

@@ -29,7 +29,7 @@ from sims._messages import UserError
 
 Loaded = dict[str, list[str]]  # for each module, its file and the digest of its source
 _SPARE_BYTES = 2**21  # of files that travel although nothing has loaded them yet
-_LOCK = threading.RLock()
+USERS_TURN = threading.RLock()  # held while users' code runs
 
 
 def _digest(source: bytes) -> str:
@@ -74,7 +74,7 @@ class Workspace:
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        with _LOCK:
+        with USERS_TURN:
             if sys.meta_path[0] is self:
                 yield
                 return

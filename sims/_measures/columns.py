@@ -163,6 +163,11 @@ COLUMNS = (
         lambda t: _mean_se(t, t.score, t.block_score),
         0.0,
     ),
+    Column(
+        "warned_share",
+        "The share of **all** for which your method gave a warning",
+        lambda t: t.warned / t.count,
+    ),
 )
 
 

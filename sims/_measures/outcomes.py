@@ -27,6 +27,7 @@ class OutcomeTable(NamedTuple):
     se: Array  # without columns if no method gives one
     low: Array
     high: Array
+    warned: Array  # without columns if no method warned
     sorted_spans: Array  # the lengths, or for a bound what the truth is added to or taken from
 
 
@@ -48,7 +49,7 @@ def tally_outcomes(
     """
     most = first.mass.size * second.mass.size
     chosen = np.empty(most, np.uint64)
-    work = np.empty((7 + SCRATCH_ROWS, most))  # One allocation is quicker than eleven.
+    work = np.empty((8 + SCRATCH_ROWS, most))  # One allocation is quicker than twelve.
     weights = work[0]
     n = np.uint64(0)
     for i in range(first.mass.size):
@@ -57,15 +58,24 @@ def tally_outcomes(
             weights[n] = first.mass[i] * second.mass[j]
             n += np.uint64((weights[n] > least) | (first.is_edge[i] & second.is_edge[j]))
     se_count = n if table.se.size else np.uint64(0)
-    gathered = Replications(work[1, :n], work[2, :n], work[3, :se_count], work[4, :n], work[5, :n])
+    warned_count = n if table.warned.size else np.uint64(0)
+    gathered = Replications(
+        work[1, :n],
+        work[2, :n],
+        work[3, :se_count],
+        work[4, :n],
+        work[5, :n],
+        work[6, :warned_count],
+    )
     gathered.truth[:] = truth
-    lengths = work[6, :n]
-    scratch = work[7:]
+    lengths = work[7, :n]
+    scratch = work[8:]
     for row in rows:
         _gather(table.estimate[row], chosen, gathered.estimate)
         _gather(table.se[row], chosen, gathered.se)
         _gather(table.low[row], chosen, gathered.low)
         _gather(table.high[row], chosen, gathered.high)
+        _gather(table.warned[row], chosen, gathered.warned)
         level, side, null_value, _, relative_slack = rules[row]
         tally = tallies[row]
         rule = Rule(level, side, null_value, slack, relative_slack)

@@ -14,7 +14,7 @@ from _covlab.jit import kernel, reordering_kernel, reordering_step
 # `spread` is the root of the sum of squares about the mean, which neither cancels nor overflows.
 _POOL = np.dtype([("weight", float), ("mean", float), ("spread", float)])
 _SUMS = (
-    *("count", "failed", "covered", "miss_low", "miss_high", "rejected", "infinite"),
+    *("count", "failed", "covered", "miss_low", "miss_high", "rejected", "infinite", "warned"),
     "unbounded_error",  # the sum of the infinite errors: 0, ±inf or NaN
     "blocks",
     "median",  # of the lengths; set once, when the row is whole
@@ -45,6 +45,7 @@ class Replications(NamedTuple):
     se: Array
     low: Array
     high: Array
+    warned: Array  # 1 where the method gave a warning, and else 0
 
 
 class Rule(NamedTuple):
@@ -84,10 +85,12 @@ def _tally_blocks(
 ) -> None:
     weights = np.ones(size)
     scratch = np.empty((SCRATCH_ROWS, size))
-    truth, estimate, se, low, high = replications
+    truth, estimate, se, low, high, warned = replications
     for block in range(len(tallies)):
         rows = slice(block * size, (block + 1) * size)
-        of_block = Replications(truth[rows], estimate[rows], se[rows], low[rows], high[rows])
+        of_block = Replications(
+            truth[rows], estimate[rows], se[rows], low[rows], high[rows], warned[rows]
+        )
         tally = tallies[block]
         tally_one(of_block, weights, rule, lengths[rows], scratch, tally)
         count = tally["count"]
@@ -120,7 +123,8 @@ def tally_one(
 ) -> None:
     """Fill one `tally`, and the `lengths` of the n intervals, which are NaN for those that failed.
 
-    `weights` has n entries or more, and `scratch` is (SCRATCH_ROWS, n or more). `se` may be empty.
+    `weights` has n entries or more, and `scratch` is (SCRATCH_ROWS, n or more). `se` and `warned`
+    may be empty.
     """
     n = replications.low.size
     scores = scratch[0, :n]
@@ -130,6 +134,10 @@ def tally_one(
     tally["unbounded_error"] = _fill_errors(replications, errors, sizes)
     _fill_lengths(replications, rule, lengths)
     _count_misses(replications, weights, rule, sizes, lengths, scores, tally)
+    warned = 0.0
+    for i in range(replications.warned.size):
+        warned += weights[i] * replications.warned[i]
+    tally["warned"] = warned
     tally["rejected"] = math.nan
     if not math.isnan(rule.null_value):
         tally["rejected"] = _rejected(replications, weights, rule)
@@ -154,7 +162,8 @@ def tally_one(
 @reordering_step
 def _fill_errors(replications: Replications, errors: Array, sizes: Array) -> float:
     """A size is that of a finite error, and else 0. Returns the sum of the infinite errors."""
-    truth, estimate, _, _, _ = replications
+    truth = replications.truth
+    estimate = replications.estimate
     unbounded = 0.0
     for i in range(errors.size):
         errors[i] = estimate[i] - truth[i]
@@ -166,7 +175,7 @@ def _fill_errors(replications: Replications, errors: Array, sizes: Array) -> flo
 @reordering_step
 def _fill_lengths(replications: Replications, rule: Rule, lengths: Array) -> None:
     """A bound's length is its distance beyond the truth."""
-    truth, _, _, low, high = replications
+    truth, _, _, low, high, _ = replications
     start = truth if rule.side > 0 else low
     end = truth if rule.side < 0 else high
     for i in range(low.size):
@@ -186,7 +195,7 @@ def _count_misses(
     tally: Array,
 ) -> None:
     """Fill the tally's counts, and the `scores`."""
-    truth, _, _, low, high = replications
+    truth, _, _, low, high, _ = replications
     penalty = (1 if rule.side else 2) / (1 - rule.level)
     count = failed = covered = below = above = infinite = 0.0
     for i in range(low.size):
@@ -215,7 +224,7 @@ def _count_misses(
 @reordering_step
 def _rejected(replications: Replications, weights: Array, rule: Rule) -> float:
     """The weight of the intervals that exclude the null value."""
-    _, estimate, _, low, high = replications
+    _, estimate, _, low, high, _ = replications
     rejected = 0.0
     for i in range(low.size):
         distance = abs(estimate[i] - rule.null_value)

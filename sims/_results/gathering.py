@@ -13,11 +13,13 @@ import pandas as pd
 
 from _covlab.arguments import shown
 from _covlab.arrays import Array
-from sims._measures.tally import Replications, rule_for
+from sims._measures.tally import rule_for
 from sims._messages import UserError, listed
 from sims._results.dimensions import column_named, key_text
 from sims._results.kept import (
+    NUMBERS,
     USUAL_BLOCK,
+    as_chunk,
     is_kept,
     kept_path,
     measured_rows,
@@ -133,7 +135,7 @@ def _result_of(source: Source) -> Result:
         return result_of_kept(path) if is_kept(path) else read_result(path, with_limits=True)
     if not isinstance(source, pd.DataFrame):
         raise UserError(f"results must be a table, a path or a list of them, not {shown(source)}")
-    of_kept = {"replication", "level", "alternative", *Replications._fields}
+    of_kept = {"replication", "level", "alternative", *NUMBERS}
     if of_kept <= set(source.columns) and len(source):
         source = _measured(source)
     return Result(upgraded(source, "the table"), source.attrs)
@@ -153,7 +155,7 @@ def _measured(kept: pd.DataFrame) -> pd.DataFrame:
 def _by_key(kept: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
     keys = key_columns(kept)
     for _, rows in kept.groupby(keys, sort=False, dropna=False, observed=True):
-        yield rows[keys][:1], rows[list(Replications._fields)].to_numpy(float)
+        yield rows[keys][:1], as_chunk(rows)
 
 
 def _kept_rows(source: Source) -> Iterator[Array]:

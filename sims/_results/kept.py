@@ -19,9 +19,10 @@ from sims._measures.columns import measures
 from sims._measures.histogram import EMPTY, histogram_of, median_of, merged
 from sims._measures.tally import TALLY, Replications, Rule, merge, rule_for, tally_blocks
 from sims._messages import UserError
-from sims._results.store import Result, key_columns, opened
+from sims._results.store import Result, key_columns, keys_among, opened
 
 CHUNK = 2**17  # replications in memory at a time
+NUMBERS = ("truth", "estimate", "se", "low", "high")  # the last columns of the file
 USUAL_BLOCK = 128  # for replications that come without the size of their blocks
 _MOST_ROWS_IN_GROUP = 256  # of the result, in a row group of the file
 
@@ -74,16 +75,20 @@ def write_kept(
 ) -> None:
     """`rows` has the chunks of each row of the result."""
     keys = pa.Table.from_pandas(result.table[key_columns(result.table)], preserve_index=False)
-    numbers = [(name, pa.float64()) for name in Replications._fields]
+    numbers = [(name, pa.float64()) for name in NUMBERS]
     metadata = {"covlab": json.dumps(result.metadata | {"kept": how_tallied})}
-    schema = pa.schema([*keys.schema, ("replication", pa.int64()), *numbers], metadata)
+    schema = pa.schema(
+        [*keys.schema, ("warned", pa.bool_()), ("replication", pa.int64()), *numbers], metadata
+    )
 
     def tables() -> Iterator[pa.Table]:
         for row, chunks in enumerate(rows):
             done = 0
             for chunk in chunks:
                 key = keys[row : row + 1].take(np.zeros(len(chunk), int)).columns
-                yield pa.table([*key, done + np.arange(len(chunk)), *chunk.T], schema=schema)
+                *values, warned = chunk.T
+                replication = done + np.arange(len(chunk))
+                yield pa.table([*key, warned > 0, replication, *values], schema=schema)
                 done += len(chunk)
 
     options = {
@@ -118,12 +123,16 @@ def read_kept(
     for _, pieces in groupby(_pieces(file, metadata, name), key=itemgetter(0)):
         tables = map(itemgetter(1), pieces)
         first = next(tables)
-        key = first[:1].select(range(first.column_names.index("replication")))
-        yield key, map(_as_chunk, chain([first], tables))
+        key = first[:1].select(keys_among(first.column_names))
+        yield key, map(as_chunk, chain([first], tables))
 
 
-def _as_chunk(table: pa.Table) -> Array:
-    return np.column_stack(table.select(Replications._fields).columns)
+def as_chunk(table: pa.Table | pd.DataFrame) -> Array:
+    """Kept replications as (replications, the fields of Replications). Format 2 has no `warned`."""
+    names = table.column_names if isinstance(table, pa.Table) else table.columns
+    warned = table["warned"] if "warned" in names else np.full(len(table), np.nan)
+    columns = [*(table[name] for name in NUMBERS), warned]
+    return np.column_stack([np.asarray(column, float) for column in columns])
 
 
 def _pieces(

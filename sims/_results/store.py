@@ -23,10 +23,10 @@ from sims._measures.columns import COLUMNS
 from sims._messages import UserError
 from sims._results.verdicts import verdicts
 
-FORMAT = 2
+FORMAT = 3
 _KEYS = ("study", "population", "statistic", "n", "level", "method")
 _MEASURES = [column.name for column in COLUMNS]
-_SINCE_FORMAT_2 = _MEASURES[_MEASURES.index("bias_se") :]
+_NOT_IN_FORMAT_1 = _MEASURES[_MEASURES.index("bias_se") :]
 _KEY_ORDER = (
     *("study", "population", "pop_", "statistic", "contrast", "n", "n2"),
     *("level", "alternative", "method", "opt_"),
@@ -57,7 +57,11 @@ class Result:
 
 
 def key_columns(table: pd.DataFrame) -> list[str]:
-    return [name for name in table.columns if _kind_of_key(str(name)) in _KEY_ORDER]
+    return keys_among(table.columns)
+
+
+def keys_among(names: Iterable[str]) -> list[str]:
+    return [name for name in names if _kind_of_key(str(name)) in _KEY_ORDER]
 
 
 def in_order(keys: Iterable[str]) -> list[str]:
@@ -83,11 +87,11 @@ def rows_with(table: pd.DataFrame, key: Mapping[str, Any]) -> Array:
 
 def upgraded(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """A result's table of any format, with today's columns and without its `attrs`."""
-    needed = [column for column in (*_KEYS, "truth", *_MEASURES) if column not in _SINCE_FORMAT_2]
+    needed = [column for column in (*_KEYS, "truth", *_MEASURES) if column not in _NOT_IN_FORMAT_1]
     absent = [column for column in needed if column not in table]
     if absent:
         raise UserError(f"{name} is no covlab result: it lacks the columns {', '.join(absent)}")
-    added = {column: math.nan for column in _SINCE_FORMAT_2 if column not in table}
+    added = {column: math.nan for column in _NOT_IN_FORMAT_1 if column not in table}
     return _with_alternative(pd.DataFrame(table).assign(**added))
 
 

@@ -8,8 +8,10 @@ import pandas as pd
 
 from _covlab.arrays import Array
 from sims._measures.columns import measures
-from sims._results.store import Result, limits_digest, metadata_for
+from sims._results.dimensions import axes_of, cell_name
+from sims._results.store import Result, key_columns, limits_digest, metadata_for
 from sims._run.exact import Exact
+from sims._run.incidents import Incident
 from sims._run.keys import key_table
 from sims._run.ledger import Ledger
 from sims._study.study import Study
@@ -20,16 +22,19 @@ def exact_result(study: Study, exact: Exact) -> Result:
     table = _table(study, exact.totals)
     extra: dict[str, Any] = {"infima": exact.infima} if exact.infima else {}
     extra["limits_sha256"] = limits_digest(exact.limits)
-    failures = _first_by_method(table, exact.failures)
-    return Result(table, metadata_for(study.resolved, failures, **extra), exact.limits)
+    incidents = _incidents(table, exact.failures, exact.warnings)
+    return Result(table, metadata_for(study.resolved, **incidents, **extra), exact.limits)
 
 
 def simulated_result(study: Study, ledger: Ledger) -> Result:
     table = _table(study, ledger.totals)
-    optional = {"fits": _fits_by_method(table, ledger.fits), "truth_errors": _truth_errors(study)}
+    optional: dict[str, Any] = {
+        "fits": _fits_by_method(table, ledger.fits),
+        "truth_errors": _truth_errors(study),
+    }
     extra = {name: value for name, value in optional.items() if value}
-    failures = _first_by_method(table, ledger.failures)
-    return Result(table, metadata_for(study.resolved, failures, **extra))
+    incidents = _incidents(table, ledger.failures, ledger.warnings)
+    return Result(table, metadata_for(study.resolved, **incidents, **extra))
 
 
 def shares_randomness(study: Study) -> Array:
@@ -50,13 +55,33 @@ def _table(study: Study, totals: Array) -> pd.DataFrame:
     return pd.concat([key_table(study), pd.DataFrame(measured)], axis=1)
 
 
-def _first_by_method(table: pd.DataFrame, texts: dict[int, str]) -> dict[str, str]:
-    """Of the texts of some rows, each method's first."""
-    numbers = sorted(texts)
-    first: dict[str, str] = {}
-    for number, label in zip(numbers, table["method"].iloc[numbers], strict=True):
-        first.setdefault(label, texts[number])
-    return first
+def _incidents(
+    table: pd.DataFrame, failures: dict[int, Incident], warnings: dict[int, Incident]
+) -> dict[str, dict[str, str]]:
+    """The fields of the metadata that hold each method's first failure and first warning."""
+    fields: dict[str, dict[str, str]] = {"failures": {}}
+    for name, by_row in (("failures", failures), ("warnings", warnings)):
+        if not by_row:
+            continue
+        firsts = table.iloc[sorted(by_row)].drop_duplicates("method")
+        telling = _telling_keys(table)
+        texts = fields[name] = {}
+        places = fields[f"{name}_at"] = {}
+        for number, label in firsts["method"].items():
+            cell = cell_name(telling, [table.at[number, key] for key in telling])
+            texts[label] = by_row[number].text
+            places[label] = f"{by_row[number].at} of {cell}"
+    return fields
+
+
+def _telling_keys(table: pd.DataFrame) -> list[str]:
+    """The key columns that name a row's cell: those of its samples, and the others that vary."""
+    varying = axes_of(table)
+    return [
+        name
+        for name in key_columns(table)
+        if name in varying or name in ("population", "n", "n2") or name.startswith("pop_")
+    ]
 
 
 def _fits_by_method(table: pd.DataFrame, fits: dict[int, Counter[str]]) -> dict[str, Any]:

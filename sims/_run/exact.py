@@ -14,8 +14,8 @@ from sims._progress import progress
 from sims._results.binomial import Curve
 from sims._run.exact_limits import BrokenMethods, OutcomeLimits
 from sims._run.exact_sums import ExactSums
+from sims._run.incidents import Asides, Incident, why_failed
 from sims._run.keys import Key, frame_of, row_key, size_key
-from sims._run.parts import why_failed
 from sims._study.counts import Poisson
 from sims._study.exact_size import by_shared_limits, exact_size
 from sims._study.study import Row, Stream, Study
@@ -28,7 +28,9 @@ _TRIAL_CELLS = 20
 
 class Exact(NamedTuple):
     totals: Array  # a tally for each row
-    failures: dict[int, str]  # by the row's number
+    failures: dict[int, Incident]  # by the row's number
+    warnings: dict[int, Incident]
+    asides: Asides
     limits: pd.DataFrame  # for every outcome
     infima: list[Key]
 
@@ -36,7 +38,9 @@ class Exact(NamedTuple):
 def sum_exactly(study: Study) -> Exact:
     firsts = np.array(study.layout.firsts)
     totals = np.zeros(firsts[-1], TALLY)
-    failures: dict[int, str] = {}
+    failures: dict[int, Incident] = {}
+    warnings: dict[int, Incident] = {}
+    asides = Asides()
     infima = []
     keys = []
     tables = []
@@ -50,7 +54,7 @@ def sum_exactly(study: Study) -> Exact:
             numbers = firsts[shared.indices, None] + np.arange(len(stream.rows))  # (stream, row)
             tallies = ExactSums(shared, outcomes, study.null_value).tallies(advance)
             totals.view(TALLY_BYTES)[numbers] = tallies.view(TALLY_BYTES)
-            for row, limits, of_row in zip(stream.rows, outcomes.limits, numbers.T, strict=True):
+            for row, limits in zip(stream.rows, outcomes.limits, strict=True):
                 key = _limits_key(study, stream, row)
                 keys.append(key)
                 tables.append(
@@ -58,11 +62,28 @@ def sum_exactly(study: Study) -> Exact:
                 )
                 if outcomes.family.name == "proportion":
                     infima.append(key | _over_all_p(limits))
-                if limits.failed.any():
-                    text = why_failed(limits, int(limits.failed.argmax()))
-                    failures |= dict.fromkeys(of_row.tolist(), text)
+            asides.doubts |= outcomes.doubts
+            for index, of_row in enumerate(numbers.T):
+                failure, warning = _incidents(outcomes, index)
+                if failure:
+                    failures |= dict.fromkeys(of_row.tolist(), failure)
+                if warning:
+                    warnings |= dict.fromkeys(of_row.tolist(), warning)
     broken.raise_first()
-    return Exact(totals, failures, _limits_table(keys, tables), infima)
+    return Exact(totals, failures, warnings, asides, _limits_table(keys, tables), infima)
+
+
+def _incidents(outcomes: OutcomeLimits, row: int) -> tuple[Incident | None, Incident | None]:
+    """A row's first failure, and its first warning."""
+    failure = warning = None
+    limits = outcomes.limits[row]
+    if limits.failed.any():
+        position = int(limits.failed.argmax())
+        failure = Incident(why_failed(limits, position), outcomes.name_of(position))
+    if outcomes.warnings[row]:
+        position, text = next(iter(outcomes.warnings[row].items()))
+        warning = Incident(text, outcomes.name_of(position))
+    return failure, warning
 
 
 def _limits_key(study: Study, stream: Stream, row: Row) -> Key:

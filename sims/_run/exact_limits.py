@@ -1,11 +1,14 @@
 """The limits of an exact study's methods, for every outcome at one size."""
 
+from functools import partial
+
 import numpy as np
 
 from _covlab.arrays import Array
 from intervals._door import Limits, count_limits
-from sims._run.randomness import digest
-from sims._run.user_methods import Outcome, UserMethod, always_raises
+from sims._messages import UserError
+from sims._run.randomness import Chance, digest
+from sims._run.user_methods import Outcome, Unreadable, UserMethod, always_raises
 from sims._study.exact_size import SharedLimits
 from sims._study.study import Row
 
@@ -31,14 +34,16 @@ class BrokenMethods:
 class OutcomeLimits:
     """They serve all parameters of the populations at that size.
 
-    `counts` has the outcomes, as k and for two groups k2, which runs faster. `limits` and
-    `estimates` have an entry for each row.
+    `counts` has the outcomes, as k and for two groups k2, which runs faster. `limits`,
+    `estimates` and `warnings` have an entry for each row.
     """
 
     def __init__(self, shared: SharedLimits, seed: int, broken: BrokenMethods) -> None:
         stream = shared.streams[0]
         self._estimator = stream.target.estimator()
-        self._entropy = list(digest([seed, *stream.sizes]))
+        entropy = digest([seed, *stream.sizes])
+        global_seed = int.from_bytes(entropy[:4], "little")
+        self._chance = Chance(partial(np.random.default_rng, list(entropy)), global_seed)
         self._broken = broken
         assert self._estimator.count_family is not None
         self.family = self._estimator.count_family
@@ -55,20 +60,33 @@ class OutcomeLimits:
         usual_estimate = self.family.estimate(*self._arguments)
         self.limits: list[Limits] = []
         self.estimates: list[Array] = []
+        self.warnings: list[dict[int, str]] = []  # by the outcome's position
+        self.doubts: set[str] = set()
         for row in stream.rows:
-            limits, estimate = self._of_row(row)
-            self.limits.append(limits)
-            self.estimates.append(usual_estimate if estimate is None else estimate)
+            outcome = self._of_row(row)
+            self.limits.append(outcome.limits)
+            self.estimates.append(usual_estimate if outcome.estimate is None else outcome.estimate)
+            self.warnings.append(outcome.warnings)
 
-    def _of_row(self, row: Row) -> tuple[Limits, Array | None]:
-        """The limits, and the method's own estimates if it has any."""
+    def _of_row(self, row: Row) -> Outcome:
         if row.candidate.request:
             request = row.candidate.request.at(row.level, row.alternative)
-            return count_limits(request, *np.broadcast_arrays(*self._arguments)), None
+            limits = count_limits(request, *np.broadcast_arrays(*self._arguments))
+            return Outcome(limits, estimate=None, raised=0, error=None, warnings={})
         method = UserMethod(row, self._estimator)
-        outcome = method(self._arguments, lambda: np.random.default_rng(self._entropy))
+        try:
+            outcome = method(self._arguments, self._chance)
+        except Unreadable as error:
+            if error.position is None:
+                raise
+            raise UserError(f"for {self.name_of(error.position)}: {error}") from None
         self._broken.note(row.candidate.label, outcome)
-        return outcome.limits, outcome.estimate
+        self.doubts |= method.doubts
+        return outcome
+
+    def name_of(self, position: int) -> str:
+        """What a message calls an outcome, such as "k = 3"."""
+        return ", ".join(f"{name} = {counts[position]}" for name, counts in self.counts.items())
 
 
 def _as_array(ranges: list[range]) -> Array:

@@ -73,11 +73,12 @@ class ExactSums:
         return tallies
 
     def _usual_rows(self) -> Array:
-        """Those of two groups whose estimates and intervals are all finite, and have no se."""
+        """Those of two groups with finite estimates and intervals, and no se or warning."""
         if not (self._has_two_groups and compiles()):
             return np.zeros(len(self._rules), bool)
         largest = np.maximum(abs(self._table.estimate), abs(self._spans))
-        return (largest < _SQUARABLE).all(axis=1) & np.isnan(self._table.se).all(axis=1)
+        is_plain = np.isnan(self._table.se).all(axis=1) & ~self._table.warned.any(axis=1)
+        return (largest < _SQUARABLE).all(axis=1) & is_plain
 
     # Any row of any stream.
 
@@ -164,11 +165,14 @@ def _spans(outcomes: OutcomeLimits, rules: list[Rule]) -> Array:
 def _table(outcomes: OutcomeLimits, spans: Array) -> OutcomeTable:
     no_se = np.full(spans.shape[1], np.nan)
     se = np.array([no_se if limits.se is None else limits.se for limits in outcomes.limits])
-    if not np.isfinite(se).any():
+    if np.isnan(se).all():
         se = np.empty((len(se), 0))
     low = np.array([limits.low for limits in outcomes.limits])
     high = np.array([limits.high for limits in outcomes.limits])
-    return OutcomeTable(np.array(outcomes.estimates), se, low, high, np.sort(spans))
+    warned = np.zeros(spans.shape if any(outcomes.warnings) else (len(spans), 0))
+    for of_row, warnings in zip(warned, outcomes.warnings, strict=True):
+        of_row[list(warnings)] = 1
+    return OutcomeTable(np.array(outcomes.estimates), se, low, high, warned, np.sort(spans))
 
 
 def _masses(distribution: CountDistribution, n: int, parameters: Array) -> Masses:

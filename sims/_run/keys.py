@@ -9,6 +9,7 @@ import pandas as pd
 
 from _covlab.arguments import is_number
 from _covlab.arrays import Array
+from sims._results.dimensions import cell_name
 from sims._results.store import in_order
 from sims._study.study import Row, Stream, Study
 
@@ -32,10 +33,22 @@ def key_table(study: Study) -> pd.DataFrame:
     return table
 
 
-def _estimand_key(stream: Stream, label: str) -> Key:
+def data_name(stream: Stream) -> str:
+    """What a message calls the samples of a stream, such as "lognorm, s = 1, n = 20"."""
+    key = _population_key(stream) | size_key(stream)
+    values = (value if is_number(value) else _as_text(value) for value in key.values())
+    return cell_name(key, values)
+
+
+def _population_key(stream: Stream) -> Key:
     key: Key = {"population": stream.population.key}
     for name, value in stream.population.parameters.items():
         key[f"pop_{name}"] = value
+    return key
+
+
+def _estimand_key(stream: Stream, label: str) -> Key:
+    key = _population_key(stream)
     key["statistic"] = label
     if stream.target.contrast:
         key["contrast"] = stream.target.contrast

@@ -22,6 +22,7 @@ from sims._measures.tally import TALLY, merge, rule_for
 from sims._messages import counted, say
 from sims._results.kept import tally_of
 from sims._run.checkpoints import Checkpoints, Record
+from sims._run.incidents import Asides, Incident
 from sims._run.parts import Part
 from sims._run.randomness import block_count, block_size, digest
 from sims._run.simulation import Piece
@@ -36,7 +37,8 @@ _OVERHEAD = 30  # For the time left: a replication costs as much as if it had so
 class _Notes(NamedTuple):
     """What is saved beside a row's tally, as JSON."""
 
-    failure: str | None
+    failure: Incident | None
+    warning: Incident | None
     fits: dict[str, int] | None
     loaded: list[Loaded]  # for each of the row's functions; none without a user's code
     witness: str | None
@@ -59,8 +61,10 @@ class Ledger:
 
         self.totals = np.zeros(len(self._places), TALLY)
         self.total = self.totals.size * study.replications  # of the intervals to compute
+        self.asides = Asides()  # of this run's work alone
         # Each of these is by the row's number.
-        self.failures: dict[int, str] = {}
+        self.failures: dict[int, Incident] = {}
+        self.warnings: dict[int, Incident] = {}
         self.fits: dict[int, Counter[str]] = {}
         self._lengths: dict[int, Array] = {}  # the histograms of the rows that are under way
         self._keys = work_keys(study) if checkpoints.are_kept else {}
@@ -103,7 +107,9 @@ class Ledger:
         self._lengths[number] = np.frombuffer(record.tally, np.int64, offset=TALLY.itemsize)
         notes = _Notes(*json.loads(record.notes))
         if notes.failure:
-            self.failures[number] = notes.failure
+            self.failures[number] = Incident(*notes.failure)
+        if notes.warning:
+            self.warnings[number] = Incident(*notes.warning)
         if notes.fits:
             self.fits[number] = Counter(notes.fits)
         if notes.loaded:
@@ -157,6 +163,7 @@ class Ledger:
     def _drop(self, number: int) -> None:
         self.totals[number] = 0
         self.failures.pop(number, None)
+        self.warnings.pop(number, None)
         self.fits.pop(number, None)
         self._lengths.pop(number, None)
         self._checkpoints.drop(self._keys[number])
@@ -177,6 +184,7 @@ class Ledger:
         """Merge a piece, which must come in block order. Returns the work that it was."""
         for token, loaded in finished.loaded.items():
             self._workspaces[token].learn(loaded)
+        self.asides.add(finished.asides)
         work = 0.0
         for number, parts in self._numbered(finished):
             if finished.blocks.start == 0 and number in self._keys:
@@ -199,6 +207,8 @@ class Ledger:
         if part.failure is not None:
             self.failures.setdefault(number, part.failure)
             self.fits[number] = self.fits.get(number, Counter()) + part.fits
+        if part.warning is not None:
+            self.warnings.setdefault(number, part.warning)
         return int(total["count"][0]) - before
 
     def _save(self, number: int) -> None:
@@ -207,6 +217,7 @@ class Ledger:
         count = int(total["count"][0])
         notes = _Notes(
             self.failures.get(number),
+            self.warnings.get(number),
             self.fits.get(number),
             [workspace.loaded for workspace in self._workspaces_of(number)],
             self._witnesses.get(number),

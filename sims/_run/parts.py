@@ -1,7 +1,7 @@
-"""What travels back from a piece of work: each row's tallies, and why its replications failed."""
+"""What travels back from a piece of work: each row's tallies, with its failures and warnings."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,16 @@ from _covlab.arrays import Array, pieces_needed
 from intervals._door import Limits
 from sims._measures.histogram import histogram_of
 from sims._measures.tally import Replications, Rule, tally_blocks
+from sims._run.incidents import Incident, why_failed
 
 
 class Scored(NamedTuple):
-    """One row's results for a batch of samples."""
+    """One row's results for the samples of some blocks."""
 
     truth: Array
     estimate: Array
     limits: Limits
+    warnings: dict[int, str]  # by the sample's position: the first that a user's method gave
 
 
 class Part(NamedTuple):
@@ -25,57 +27,80 @@ class Part(NamedTuple):
 
     blocks: Array  # a tally for each
     lengths: Array  # a histogram
-    failure: str | None  # why the first failed replication failed
+    failure: Incident | None
+    warning: Incident | None
     fits: Counter[str]  # the failed fits, by their cause
     kept: Array | None  # (replications, the fields of Replications)
 
 
-def parts_of(batches: Sequence[Scored], rule: Rule, block_size: int, keep: bool) -> list[Part]:
-    """A partial last block is a part of its own, since a longer run goes on from before it."""
-    replications = _replications(batches)
+def parts_of(
+    results: Sequence[Scored], first: int, rule: Rule, block_size: int, keep: bool
+) -> list[Part]:
+    """The parts of consecutive results, which start at the replication `first`.
+
+    A partial last block is a part of its own, since a longer run goes on from before it.
+    """
+    warnings = {
+        start + position: text
+        for start, result in _with_starts(results)
+        for position, text in result.warnings.items()
+    }
+    replications = _replications(results, warned=list(warnings))
     blocks, lengths = tally_blocks(replications, rule, block_size)
     in_whole_blocks = len(lengths) // block_size * block_size
     parts = []
-    for start, stop in ((0, in_whole_blocks), (in_whole_blocks, len(lengths))):
-        if start == stop:
+    for within in (range(in_whole_blocks), range(in_whole_blocks, len(lengths))):
+        if not within:
             continue
-        tallies = blocks[start // block_size : pieces_needed(stop, block_size)]
-        failure, fits = None, Counter[str]()
+        tallies = blocks[within.start // block_size : pieces_needed(within.stop, block_size)]
+        histogram = histogram_of(lengths[within.start : within.stop])
+        failure = None
+        fits = Counter[str]()
         if tallies["failed"].any():
-            failure, fits = _causes(batches, start, stop)
-        kept = np.column_stack(replications)[start:stop] if keep else None
-        parts.append(Part(tallies, histogram_of(lengths[start:stop]), failure, fits, kept))
+            failure, fits = _causes(results, within, first)
+        warning = None
+        position = next((position for position in warnings if position in within), None)
+        if position is not None:
+            warning = Incident(warnings[position], f"replication {first + position}")
+        kept = np.column_stack(replications)[within.start : within.stop] if keep else None
+        parts.append(Part(tallies, histogram, failure, warning, fits, kept))
     return parts
 
 
-def _replications(batches: Sequence[Scored]) -> Replications:
-    by_batch = []
-    for truth, estimate, limits in batches:
+def _with_starts(results: Sequence[Scored]) -> Iterator[tuple[int, Scored]]:
+    """Each result, after the position of its first sample among all."""
+    start = 0
+    for result in results:
+        yield start, result
+        start += len(result.truth)
+
+
+def _replications(results: Sequence[Scored], warned: list[int]) -> Replications:
+    by_result = []
+    for truth, estimate, limits, _ in results:
         se = np.full(len(truth), np.nan) if limits.se is None else limits.se
-        by_batch.append(Replications(truth, estimate, se, limits.low, limits.high))
-    return Replications(*map(np.concatenate, zip(*by_batch, strict=True)))
+        by_result.append((truth, estimate, se, limits.low, limits.high))
+    truth, estimate, se, low, high = map(np.concatenate, zip(*by_result, strict=True))
+    has_warned = np.zeros(len(truth))
+    has_warned[warned] = 1
+    return Replications(truth, estimate, se, low, high, has_warned)
 
 
-def _causes(batches: Sequence[Scored], start: int, stop: int) -> tuple[str | None, Counter[str]]:
-    """Of the replications from `start` to `stop`: why the first failed, and the failed fits."""
-    text = None
+def _causes(
+    results: Sequence[Scored], within: range, first: int
+) -> tuple[Incident | None, Counter[str]]:
+    """Of the samples at the positions `within`: the first failure, and the failed fits."""
+    failure = None
     fits = Counter[str]()
-    first = 0
-    for batch in batches:
-        limits = batch.limits
-        numbers = first + np.arange(len(limits.low))
-        first += len(numbers)
-        unexplained = limits.failed & (start <= numbers) & (numbers < stop)
-        if text is None and unexplained.any():
-            text = why_failed(limits, int(unexplained.argmax()))
+    for start, result in _with_starts(results):
+        limits = result.limits
+        positions = start + np.arange(len(limits.low))
+        unexplained = limits.failed & (within.start <= positions) & (positions < within.stop)
+        if failure is None and unexplained.any():
+            index = int(unexplained.argmax())
+            failure = Incident(why_failed(limits, index), f"replication {first + start + index}")
         for note in limits.notes:
             if note.failure:
                 fits[note.failure.value] += int((unexplained & note.samples).sum())
                 unexplained &= ~note.samples
-    return text, +fits
-
-
-def why_failed(limits: Limits, index: int) -> str:
-    if limits.low[index] > limits.high[index]:
-        return "the lower limit is above the upper one"
-    return next((note.text for note in limits.notes if note.samples[index]), "a limit is NaN")
+    return failure, +fits

@@ -7,17 +7,17 @@ a draw, which spans up to eight blocks. Changing anything here changes every res
 
 import hashlib
 import json
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import pieces_needed
 from intervals._door import Samples
-from sims._messages import UserError
 from sims._study.study import Stream
 
-_SAMPLES, _RESAMPLES, _USERS = range(3)  # the purposes
+SAMPLES, RESAMPLES, _METHODS, TRUTHS = range(4)  # the purposes
 # The stride of numpy's `jumped`, which would build a new generator for every block.
 _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
 
@@ -41,6 +41,13 @@ def digest(value: object) -> bytes:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).digest()
 
 
+class Chance(NamedTuple):
+    """What a user's method may draw from."""
+
+    rng: Callable[[], np.random.Generator]  # It is made only for a method that takes one.
+    global_seed: int
+
+
 class Randomness:
     """All that is random in one stream."""
 
@@ -55,40 +62,30 @@ class Randomness:
         if not stream.population.makes_objects:
             fitting = _VALUES_IN_DRAW // (self.block_size * stream.n)
             self.blocks_per_draw = max(1, min(_BLOCKS_IN_DRAW, fitting))
+        self.draw_size = self.blocks_per_draw * self.block_size
 
     def _generator(self, purpose: int, index: int) -> np.random.Generator:
         seeds = np.random.SeedSequence(self._entropy, spawn_key=(purpose, index))
         return np.random.Generator(np.random.PCG64DXSM(seeds))
 
-    def samples(self, start: int, stop: int) -> Samples:
-        """The samples of the replications from `start` to `stop`."""
-        size = self.blocks_per_draw * self.block_size
-        draws = []
-        for index in range(start // size, pieces_needed(stop, size)):
-            first = index * size
-            drawn = self._draw(index, size, stop - first)
-            draws.append(drawn.values[max(0, start - first) : stop - first])
-        if self._population.makes_objects:
-            return replace(drawn, values=np.concatenate(draws))
-        values = np.concatenate(draws, dtype=float)
-        if not np.isfinite(values).all():
-            raise UserError(
-                f"the population {self._population} gave a value that is NaN or infinite"
-            )
-        return replace(drawn, values=np.ascontiguousarray(values))
-
-    def _draw(self, index: int, size: int, wanted: int) -> Samples:
-        """A draw of `size` samples, or at least its first `wanted`.
+    def draw(self, index: int, wanted: int) -> Samples:
+        """The draw of that index, or at least its first `wanted` samples.
 
         An array's values may depend on its shape, so it is drawn whole. Objects come one by one.
         """
-        count = min(size, wanted) if self._population.makes_objects else size
-        return self._population.samples(self._generator(_SAMPLES, index), count, self._sizes)
+        count = self.draw_size
+        if self._population.makes_objects:
+            count = min(count, wanted)
+        return self._population.samples(self._generator(SAMPLES, index), count, self._sizes)
+
+    def global_seed(self, purpose: int, index: int) -> int:
+        """For code that uses `numpy.random` or `random`. No two blocks of a stream share one."""
+        return (int(self._entropy[purpose]) + index) % 2**32
 
     @cached_property
     def _resampler(self) -> tuple[np.random.Generator, dict[str, object]]:
         """One generator for all blocks, and its first state."""
-        rng = self._generator(_RESAMPLES, 0)
+        rng = self._generator(RESAMPLES, 0)
         return rng, dict(rng.bit_generator.state)
 
     def resamples(self, block: int) -> np.random.Generator:
@@ -98,6 +95,6 @@ class Randomness:
         rng.bit_generator.advance(block * _JUMP % 2**128)  # type: ignore[attr-defined]
         return rng
 
-    def for_users(self, block: int) -> np.random.Generator:
-        """The `rng` of a user's method."""
-        return self._generator(_USERS, block)
+    def for_method(self, block: int) -> Chance:
+        """All users' methods get the same, so that each gives the same rows alone as in a list."""
+        return Chance(partial(self._generator, _METHODS, block), self.global_seed(_METHODS, block))

@@ -7,24 +7,50 @@ from scipy.special import ndtri
 from sims._messages import counted, say
 from sims._results.store import Result
 from sims._run.assembly import truths_of
+from sims._run.incidents import Asides, Incident
 from sims._study.study import Study
 
+_LONGEST_TEXT = 300  # characters of a user's warning
 
-def remark_on(study: Study, result: Result) -> None:
+
+def remark_on(study: Study, result: Result, asides: Asides) -> None:
     table = result.table
+    metadata = result.metadata
+    for doubt in sorted(asides.doubts):
+        say(f"warning: {doubt}")
     _warn_of_rough_truths(study, table)
-    for label, counts in result.metadata.get("fits", {}).items():
+    for label, counts in metadata.get("fits", {}).items():
         say(
             f"warning: {label}: no regular maximum exists for "
             f"{counted(counts['no_maximum'], 'sample')}, "
             f"and the optimiser gave up on {counts['gave_up']:,}"
         )
-    for label, text in result.metadata["failures"].items():
+    for label, text in metadata["failures"].items():
         worst = table.loc[table["method"] == label, "failed_share"].max()
-        say(
-            f"warning: {label} failed in up to {100 * worst:.3g}% of a cell's samples. "
-            f"First: {text}"
-        )
+        first = _first(Incident(text, metadata["failures_at"][label]))
+        say(f"warning: {label} failed in up to {100 * worst:.3g}% of a cell's samples. {first}")
+    for label, text in metadata.get("warnings", {}).items():
+        extent = _extent_of_warnings(table[table["method"] == label])
+        first = _first(Incident(text, metadata["warnings_at"][label]))
+        say(f"warning: {label} warned in {extent}. {first}")
+    for what, count in asides.warning_counts.items():
+        first = _first(asides.first_warnings[what])
+        say(f"warning: {what} gave {counted(count, 'warning')}. {first}")
+
+
+def _first(incident: Incident) -> str:
+    text = " ".join(incident.text.split())
+    if len(text) > _LONGEST_TEXT:
+        text = f"{text[:_LONGEST_TEXT]}..."
+    return f"First: {text} ({incident.at})"
+
+
+def _extent_of_warnings(rows: pd.DataFrame) -> str:
+    total = int(rows["replications"].sum())
+    if not total:
+        return f"up to {100 * rows['warned_share'].max():.3g}% of a cell's samples"
+    count = round(rows["warned_share"] @ rows["replications"])
+    return f"{count:,} of {counted(total, 'replication')}"
 
 
 def _warn_of_rough_truths(study: Study, table: pd.DataFrame) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,7 +20,7 @@ from sims._run.ledger import Ledger
 from sims._run.local import run_locally
 from sims._run.randomness import block_size
 from sims._run.remarks import remark_on
-from sims._run.simulation import Piece
+from sims._run.simulation import Piece, Terms
 from sims._run.spool import Spool
 from sims._run.tasks import Finished, Packer, refuse_outdated, running
 from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
@@ -52,17 +51,20 @@ def run_study(
             client = stack.enter_context(closing(cluster.connect(scheduler)))
         stack.enter_context(running(study.code))
         if study.exact:
-            result = exact_result(study, sum_exactly(study))
+            exact = sum_exactly(study)
+            result = exact_result(study, exact)
+            asides = exact.asides
         else:
             spool = Spool(store.with_suffix(".kept")) if store and keep else None
             ledger = _simulate(study, Checkpoints(store, fresh), spool, jobs, client)
             result = simulated_result(study, ledger)
+            asides = ledger.asides
             if spool and out is not None:
                 _write_replications(study, ledger, result, out)
                 spool.remove()
         if out is not None:
             write_result(result, out)
-    remark_on(study, result)
+    remark_on(study, result, asides)
     return result
 
 
@@ -96,20 +98,24 @@ def _simulate(
         for name in {code.name for code in study.code if not code.workspace}:
             say(f"{study.name}: '{name}' was passed as an object, so its work is not kept.")
     check_users_code(study)
+    terms = Terms(study.seed, study.null_value, keep=spool is not None)
 
     def finish(pieces: Iterable[Piece]) -> Generator[Finished, None, None]:
         workers = 1
         if client is None:
             workers = _worker_count(study, jobs, share_left=1 - ledger.done / ledger.total)
-        packer = Packer(study, travels=client is not None or workers > 1, keep=spool is not None)
+        packer = Packer(study, terms, travels=client is not None or workers > 1)
         if client is None:
             answers = run_locally(packer.tasks(pieces), workers, has_code=bool(study.code))
         else:
             answers = cluster.run_on_cluster(packer.tasks(pieces), client)
         with closing(answers):
-            for finished in chain.from_iterable(answers):
-                packer.learn(finished)
-                yield finished
+            for answer in answers:
+                for finished in answer.finished:
+                    packer.learn(finished)
+                    yield finished
+                if answer.error:
+                    raise answer.error
 
     witnesses = list(ledger.witnesses())
     if witnesses:

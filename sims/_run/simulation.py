@@ -4,21 +4,25 @@ population ──draw──▶ samples ──estimator, methods──▶ limits 
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array, slices
-from intervals._door import Draws, Estimates, Estimator, Limits, Samples, evaluate, joined
-from sims._code.functions import users_traceback
+from intervals._door import Draws, Estimates, Estimator, Samples, evaluate, joined
+from sims._code.functions import Code, users_traceback
+from sims._code.watch import Watch, watching
 from sims._measures.tally import rule_for
 from sims._messages import UserError, counted
+from sims._run.drawing import draw_samples
+from sims._run.incidents import Asides, Overseer
 from sims._run.parts import Part, Scored, parts_of
-from sims._run.randomness import Randomness
-from sims._run.user_methods import UserMethod, arguments_for
+from sims._run.randomness import RESAMPLES, TRUTHS, Randomness
+from sims._run.user_methods import Unreadable, UserMethod, arguments_for
 from sims._study.study import Row, Stream
+from sims._study.truths import Truth
 
 # Blocks are evaluated together up to this size, which spreads Python's overhead thin.
 _BATCH_VALUES = 2**18
@@ -36,6 +40,14 @@ class Piece:
     replications: int  # of the whole stream
 
 
+class Terms(NamedTuple):
+    """What all pieces of a run share."""
+
+    seed: int
+    null_value: float | None = None
+    keep: bool = False  # whether every replication is sent back
+
+
 class Blocks(NamedTuple):
     """The samples of consecutive blocks, which are evaluated together."""
 
@@ -43,33 +55,39 @@ class Blocks(NamedTuple):
     first_block: int
 
 
-def simulate(piece: Piece, seed: int, null_value: float | None, keep: bool) -> list[list[Part]]:
-    """For each of the piece's rows, its one or two parts."""
-    simulation = Simulation(piece.stream, seed)
+def simulate(piece: Piece, terms: Terms) -> tuple[list[list[Part]], Asides]:
+    """For each of the piece's rows, its one or two parts; and what belongs to no row."""
+    simulation = Simulation(piece.stream, terms)
     rows = [piece.stream.rows[index] for index in piece.rows]
-    by_batch = [
-        simulation.apply(batch, rows)
-        for batch in simulation.batches(piece.blocks, piece.replications)
+    results = [
+        simulation.apply(blocks, rows)
+        for blocks in simulation.in_turn(piece.blocks, piece.replications)
     ]
-    by_row = zip(*by_batch, strict=True)
     size = simulation.randomness.block_size
-    return [
-        parts_of(scored, rule_for(row.level, row.alternative, null_value), size, keep)
-        for row, scored in zip(rows, by_row, strict=True)
-    ]
+    first = piece.blocks.start * size
+    parts = []
+    for row, of_row in zip(rows, zip(*results, strict=True), strict=True):
+        rule = rule_for(row.level, row.alternative, terms.null_value)
+        parts.append(parts_of(of_row, first, rule, size, terms.keep))
+    return parts, simulation.asides
 
 
 class Simulation:
     """Draws the samples of one stream, and applies its methods to them."""
 
-    def __init__(self, stream: Stream, seed: int) -> None:
+    def __init__(self, stream: Stream, terms: Terms) -> None:
         self._stream = stream
+        self._terms = terms
         self.estimator: Estimator = stream.target.estimator()
-        self.randomness = Randomness(seed, stream)
+        self.randomness = Randomness(terms.seed, stream)
+        self.asides = Asides()
+        self._overseer = Overseer(stream, self.asides)
 
     def samples(self, start: int, stop: int) -> Samples:
         """Those of the replications from `start` to `stop`, as the estimator takes them."""
-        samples = self.randomness.samples(start, stop)
+        samples = draw_samples(
+            self._stream.population, self.randomness, self._overseer, start, stop
+        )
         needed = self.estimator.columns
         if needed is not None and needed != samples.column_count:
             raise UserError(
@@ -78,7 +96,8 @@ class Simulation:
             )
         return samples.without_column_axis() if needed == 1 else samples
 
-    def batches(self, blocks: range, replications: int) -> Iterator[Blocks]:
+    def in_turn(self, blocks: range, replications: int) -> Iterator[Blocks]:
+        """The samples of these blocks, as many at a time as are evaluated together."""
         size = self.randomness.block_size
         per_draw = self.randomness.blocks_per_draw
         per_batch = 1
@@ -94,29 +113,43 @@ class Simulation:
             for batch in slices(0, len(samples), per_batch * size):
                 yield Blocks(samples[batch], first + batch.start // size)
 
-    def apply(self, batch: Blocks, rows: Sequence[Row]) -> list[Scored]:
-        """For each row, the truths, estimates and limits of the batch."""
-        population = self._stream.population
-        truths = [truth.of_samples(batch.samples, population) for truth in self._stream.truths]
+    def apply(self, blocks: Blocks, rows: Sequence[Row]) -> list[Scored]:
+        """For each row, the truths, estimates and limits of these blocks."""
+        truths = [self._truths(blocks, truth) for truth in self._stream.truths]
         # One evaluation serves all estimands, so it gets the rows that differ in more than that.
         asked = dict.fromkeys(_for_any_estimand(row) for row in rows if row.candidate.request)
-        by_estimand = self.built_in(batch, list(asked))
+        by_estimand = self.built_in(blocks, list(asked))
         positions = {row: position for position, row in enumerate(asked)}
-        scored = []
+        results = []
         for index, row in enumerate(rows):
             estimates = by_estimand[row.estimand]
+            truth = truths[row.estimand]
             if row.candidate.request:
-                estimate = estimates.estimate
                 limits = estimates.limits[positions[_for_any_estimand(row)]]
+                scored = Scored(truth, estimates.estimate, limits, {})
             else:
                 is_last = index == len(rows) - 1
-                estimate, limits = self._of_user(batch, row, estimates, may_spoil=is_last)
-            if not limits.failed.any():  # Notes only serve to explain failures here.
-                limits = limits._replace(notes=())
-            scored.append(Scored(truths[row.estimand], estimate, limits))
-        return scored
+                scored = self._of_user(blocks, row, truth, estimates.estimate, may_spoil=is_last)
+            if not scored.limits.failed.any():  # Notes only serve to explain failures here.
+                scored = scored._replace(limits=scored.limits._replace(notes=()))
+            results.append(scored)
+        return results
 
-    def built_in(self, batch: Blocks, rows: Sequence[Row] = ()) -> list[Estimates]:
+    def _over(
+        self, role: str, code: Code | None, purpose: int, blocks: Blocks
+    ) -> AbstractContextManager[Watch | None]:
+        """The surroundings of a user's truth or statistic, at work on one block."""
+        if code is None:
+            return nullcontext()
+        seed = self.randomness.global_seed(purpose, blocks.first_block)
+        first = blocks.first_block * self.randomness.block_size
+        return self._overseer.over(role, [code], seed, first, len(blocks.samples))
+
+    def _truths(self, blocks: Blocks, truth: Truth) -> Array:
+        with self._over("truth", truth.code, TRUTHS, blocks):
+            return truth.of_samples(blocks.samples, self._stream.population)
+
+    def built_in(self, blocks: Blocks, rows: Sequence[Row] = ()) -> list[Estimates]:
         """For each estimand, the estimates, and the limits of these rows' built-in methods."""
         requests = [
             row.candidate.request.at(row.level, row.alternative)
@@ -125,30 +158,58 @@ class Simulation:
         ]
 
         def resamples(block: int) -> np.random.Generator:
-            return self.randomness.resamples(batch.first_block + block)
+            return self.randomness.resamples(blocks.first_block + block)
 
         draws = Draws(resamples, self.randomness.block_size, in_study=True)
-        try:
-            return evaluate(self.estimator, batch.samples, requests, draws)
-        except Exception as error:
-            name = self.estimator.name
-            raise UserError(f"statistic '{name}' failed: {users_traceback(error)}") from error
+        with self._over("statistic", self._stream.target.code, RESAMPLES, blocks) as watch:
+            try:
+                estimates = evaluate(self.estimator, blocks.samples, requests, draws)
+            except Exception as error:
+                if watch:
+                    self._find_sample_at_fault(blocks.samples, watch)
+                name = self.estimator.name
+                raise UserError(f"statistic '{name}' failed: {users_traceback(error)}") from error
+            if watch and watch.count:
+                self._find_sample_at_fault(blocks.samples, watch)
+        return estimates
+
+    def _find_sample_at_fault(self, samples: Samples, watch: Watch) -> None:
+        """Point the watch at the first sample on which the statistic by itself raises or warns."""
+        for position in range(len(samples)):
+            with watching() as alone:
+                try:
+                    self.estimator.fit(samples[position : position + 1])
+                except Exception:
+                    watch.position = position
+                    return
+            if alone.count:
+                watch.warned = {position: alone.warned[None]}
+                return
 
     def _of_user(
-        self, batch: Blocks, row: Row, built_in: Estimates, may_spoil: bool
-    ) -> tuple[Array, Limits]:
-        """The estimates and limits of a user's method, which is called a block at a time."""
+        self, blocks: Blocks, row: Row, truth: Array, built_in_estimate: Array, may_spoil: bool
+    ) -> Scored:
+        """The results of a user's method, which is called a block at a time."""
         method = UserMethod(row, self.estimator)
-        estimate = built_in.estimate.copy()
+        estimate = built_in_estimate.copy()
         limits = []
-        blocks = slices(0, len(batch.samples), self.randomness.block_size)
-        for block, within in enumerate(blocks, start=batch.first_block):
-            arguments = arguments_for(self.estimator, batch.samples[within], may_spoil)
-            outcome = method(arguments, partial(self.randomness.for_users, block))
+        warnings = {}
+        each_block = slices(0, len(blocks.samples), self.randomness.block_size)
+        for block, within in enumerate(each_block, start=blocks.first_block):
+            arguments = arguments_for(self.estimator, blocks.samples[within], may_spoil)
+            try:
+                outcome = method(arguments, self.randomness.for_method(block))
+            except Unreadable as error:
+                first = block * self.randomness.block_size
+                place = self._overseer.place(first, within.stop - within.start, error.position)
+                raise UserError(f"in {place}: {error}") from None
             limits.append(outcome.limits)
             if outcome.estimate is not None:
                 estimate[within] = outcome.estimate
-        return estimate, joined(limits)
+            for position, text in outcome.warnings.items():
+                warnings[within.start + position] = text
+        self.asides.doubts |= method.doubts
+        return Scored(truth, estimate, joined(limits), warnings)
 
 
 def _for_any_estimand(row: Row) -> Row:

@@ -18,10 +18,12 @@ from threadpoolctl import ThreadpoolController
 
 from sims._code import packages
 from sims._code.functions import Code, active
+from sims._code.watch import global_generators_restored
 from sims._code.workspace import Loaded
 from sims._messages import UserError
+from sims._run.incidents import Asides
 from sims._run.parts import Part
-from sims._run.simulation import Piece, simulate
+from sims._run.simulation import Piece, Terms, simulate
 from sims._study.study import Stream, Study
 
 TASK_SECONDS = 0.4
@@ -50,9 +52,7 @@ def engine() -> str:
 @dataclass(frozen=True)
 class Task:
     pieces: list[Piece]
-    seed: int
-    null_value: float | None
-    keep: bool
+    terms: Terms
     code: list[Code]
     engine: str | None  # which a worker must have too
 
@@ -62,8 +62,16 @@ class Finished(NamedTuple):
     rows: tuple[int, ...]
     blocks: range
     parts: list[list[Part]]  # for each row
+    asides: Asides
     seconds: float
     loaded: dict[str, Loaded]  # users' modules, by their workspace's token
+
+
+class Answer(NamedTuple):
+    """To a task. An error comes with the pieces before it, so that no finished work is lost."""
+
+    finished: list[Finished]
+    error: UserError | None = None
 
 
 @cache
@@ -82,45 +90,50 @@ def running(code: list[Code]) -> Iterator[None]:
         if threads:
             numba.set_num_threads(1)
         pools = ThreadpoolController() if code else _thread_pools()  # It may load more.
-        with pools.limit(limits=1), np.errstate(all="ignore"):
+        with pools.limit(limits=1), np.errstate(all="ignore"), global_generators_restored():
             yield
     finally:
         if threads:
             numba.set_num_threads(threads)
 
 
-def perform(task: Task) -> list[Finished]:
-    finished = []
+def perform(task: Task) -> Answer:
+    finished: list[Finished] = []
     loaded = {code.workspace.token: code.workspace.loaded for code in task.code if code.workspace}
     with active(*task.code):
         for piece in task.pieces:
             started = time.perf_counter()
-            with active(piece.stream.target.code):
-                parts = simulate(piece, task.seed, task.null_value, task.keep)
+            try:
+                with active(piece.stream.target.code):
+                    parts, asides = simulate(piece, task.terms)
+            except UserError as error:
+                return Answer(finished, error)
             seconds = time.perf_counter() - started
             finished.append(
-                Finished(piece.stream_index, piece.rows, piece.blocks, parts, seconds, loaded)
+                Finished(
+                    piece.stream_index, piece.rows, piece.blocks, parts, asides, seconds, loaded
+                )
             )
-    return finished
+    return Answer(finished)
 
 
-def perform_in_worker(task: Task) -> list[Finished]:
+def perform_in_worker(task: Task) -> Answer:
     if task.engine != engine():
         raise UserError(f"a worker has {engine()}, but this process has {task.engine}")
     _thread_pools().limit(limits=1)  # For good: a worker's other threads may be at work too.
     with running(task.code):
-        finished = perform(task)
+        answer = perform(task)
     refuse_outdated(task.code, "a worker")
     if any(code.workspace and code.workspace.copy for code in task.code):
-        for piece in finished:
+        for piece in answer.finished:
             _refuse_missing_files(piece)
-    return finished
+    return answer
 
 
 def _refuse_missing_files(finished: Finished) -> None:
     """On a worker that has only a copy of the code, they are no failure of the method."""
     for part in chain.from_iterable(finished.parts):
-        text = part.failure or ""
+        text = part.failure.text if part.failure else ""
         if "ModuleNotFoundError" in text or "FileNotFoundError" in text:
             raise UserError(f"a worker lacks a file that your code needs: {text}")
 
@@ -144,11 +157,9 @@ class Packer:
     `travels`: the tasks go to other processes.
     """
 
-    def __init__(self, study: Study, travels: bool, keep: bool = False) -> None:
+    def __init__(self, study: Study, terms: Terms, travels: bool) -> None:
         self._study = study
-        self.blank = Task(
-            [], study.seed, study.null_value, keep, study.code, engine() if travels else None
-        )
+        self.blank = Task([], terms, study.code, engine() if travels else None)
         self._measured: dict[Hashable, tuple[int, float]] = {}  # by kind: n, seconds a block
 
     def learn(self, finished: Finished) -> None:

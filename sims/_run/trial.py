@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from _covlab.arrays import slices
 from sims._code.functions import active
 from sims._measures.tally import TALLY, merge
 from sims._run.randomness import block_count, block_size
-from sims._run.simulation import Blocks, Piece, Simulation
+from sims._run.simulation import Blocks, Piece, Simulation, Terms
 from sims._run.tasks import Finished, Task, perform
 from sims._run.user_methods import UserMethod, always_raises, arguments_for
 from sims._study.study import Row, Stream, Study
@@ -38,8 +37,10 @@ def _kinds(study: Study) -> list[list[Stream]]:
 
 
 def _try(study: Study, piece: Piece) -> Finished:
-    task = Task([piece], study.seed, study.null_value, keep=False, code=study.code, engine=None)
-    return perform(task)[0]
+    answer = perform(Task([piece], Terms(study.seed, study.null_value), study.code, engine=None))
+    if answer.error:
+        raise answer.error
+    return answer.finished[0]
 
 
 def compile_kernels(study: Study) -> None:
@@ -81,7 +82,7 @@ def _uses(study: Study) -> dict[str, list[_Use]]:
 
 def _always_raised(study: Study, use: _Use) -> BaseException | None:
     """The function's first exception, if no sample went through."""
-    simulation = Simulation(use.stream, study.seed)
+    simulation = Simulation(use.stream, Terms(study.seed))
     first_error = None
     for tried in _trial_ranges(simulation.randomness.block_size, study.replications):
         samples = simulation.samples(tried.start, tried.stop)
@@ -93,7 +94,7 @@ def _always_raised(study: Study, use: _Use) -> BaseException | None:
         else:
             method = UserMethod(use.row, simulation.estimator)
             arguments = arguments_for(simulation.estimator, samples, may_spoil=True)
-            outcome = method(arguments, partial(simulation.randomness.for_users, 0))
+            outcome = method(arguments, simulation.randomness.for_method(0))
             error = outcome.error
             all_failed = outcome.raised == len(samples)
         first_error = first_error or error

@@ -1,7 +1,7 @@
 """Call a user's interval method, so that nothing it does can harm the others."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,10 @@ from _covlab.arrays import Array
 from intervals._door import Estimator, Limits, Note, Samples, one_sided, two_sided
 from sims._code.copies import private_copy
 from sims._code.functions import active, users_traceback
+from sims._code.watch import Watch, watching
 from sims._measures.wald import wald_limits
 from sims._messages import UserError
+from sims._run.randomness import Chance
 from sims._run.returned import Reader, Returned
 from sims._study.study import Row
 
@@ -30,12 +32,22 @@ class Outcome(NamedTuple):
     estimate: Array | None  # the method's own
     raised: int  # for how many samples
     error: BaseException | None  # the first
+    warnings: dict[int, str]  # by the sample's position, its first
+
+
+class Unreadable(UserError):
+    """A method returned something that is no interval, for the sample at `position` or for all."""
+
+    def __init__(self, text: str, position: int | None = None) -> None:
+        super().__init__(text)
+        self.position = position
 
 
 class _Calls(NamedTuple):
     returned: Returned  # of arrays
     raised: Array  # boolean, for each sample
-    error: BaseException | None  # the first
+    error: BaseException | None
+    warnings: dict[int, str]
 
 
 def arguments_for(estimator: Estimator, samples: Samples, may_spoil: bool) -> list[Argument]:
@@ -60,24 +72,29 @@ class UserMethod:
         self._ends = estimator.estimands[row.estimand].ends
         self._reader = Reader(row.candidate)
 
-    def __call__(
-        self, arguments: Sequence[Argument], rng: Callable[[], np.random.Generator]
-    ) -> Outcome:
-        """The method gets copies of arrays. `rng` is called only if the method takes one."""
-        with active(self._code):
-            returned, raised, error = self._call(arguments, self._options(rng))
-        for doubt in self._reader.doubts:
-            warnings.warn(doubt, stacklevel=1)
+    @property
+    def doubts(self) -> set[str]:
+        """About the form of what it has returned so far."""
+        return self._reader.doubts
+
+    def __call__(self, arguments: Sequence[Argument], chance: Chance) -> Outcome:
+        """The method gets copies of arrays."""
+        call = self._all_at_once if self._vectorized else self._one_at_a_time
+        with active(self._code), watching(chance.global_seed) as watch:
+            try:
+                returned, raised, error, warnings = call(arguments, self._options(chance), watch)
+            except UserError as refusal:
+                raise Unreadable(str(refusal), watch.position) from None
         notes = () if error is None else (Note(raised, f"{type(error).__name__}: {error}"),)
         both = Limits(*self._limits(returned), notes, returned.se)
         limits = one_sided(both, self._row.alternative, self._ends)
         estimate = returned.estimate if returned.gives_estimate.any() else None
-        return Outcome(limits, estimate, int(raised.sum()), error)
+        return Outcome(limits, estimate, int(raised.sum()), error, warnings)
 
-    def _options(self, rng: Callable[[], np.random.Generator]) -> dict[str, Any]:
+    def _options(self, chance: Chance) -> dict[str, Any]:
         options: dict[str, Any] = {}
         if "rng" in self._code.keywords.named:
-            options["rng"] = rng()
+            options["rng"] = chance.rng()
         if self._row.candidate.gets_alternative:
             options["alternative"] = self._row.alternative
         return options | self._row.candidate.options
@@ -92,21 +109,28 @@ class UserMethod:
         low, high = np.where(returned.wants_wald, wald, (returned.low, returned.high))
         return low, high
 
-    def _call(self, arguments: Sequence[Argument], options: dict[str, Any]) -> _Calls:
-        size = len(arguments[0])  # type: ignore[arg-type]
-        if self._vectorized:
-            copies = [a.copy() if isinstance(a, np.ndarray) else a for a in arguments]
-            try:
-                result = self._code.function(*copies, self._row.level, **options)
-            except (Exception, SystemExit):
-                pass  # Called for one at a time, it fails only for the samples at fault.
-            else:
-                return _Calls(self._reader.many(result, size), np.zeros(size, bool), None)
-        return self._one_at_a_time(arguments, options, size)
+    def _all_at_once(
+        self, arguments: Sequence[Argument], options: dict[str, Any], watch: Watch
+    ) -> _Calls:
+        """After an exception or a warning, calls for one at a time find the samples at fault."""
+        size = _size_of(arguments)
+        copies = [a.copy() if isinstance(a, np.ndarray) else a for a in arguments]
+        try:
+            result = self._code.function(*copies, self._row.level, **options)
+        except (Exception, SystemExit):
+            return self._one_at_a_time(arguments, options, watch)
+        returned = self._reader.many(result, size)
+        warnings = {}
+        if watch.count:
+            with suppress(UserError):  # It need not return a sound form for a single sample.
+                self._one_at_a_time(arguments, options, watch)
+            warnings = watch.by_sample() or dict.fromkeys(range(size), watch.warned[None])
+        return _Calls(returned, np.zeros(size, bool), None, warnings)
 
     def _one_at_a_time(
-        self, arguments: Sequence[Argument], options: dict[str, Any], size: int
+        self, arguments: Sequence[Argument], options: dict[str, Any], watch: Watch
     ) -> _Calls:
+        size = _size_of(arguments)
         function = self._code.function
         level = self._row.level
         by_sample = zip(*(self._by_sample(a, size) for a in arguments), strict=True)
@@ -114,6 +138,7 @@ class UserMethod:
         raised = np.zeros(size, bool)
         first_error = None
         for index, of_sample in enumerate(by_sample):
+            watch.position = index
             try:
                 result = function(*of_sample, level, **options)
             except (Exception, SystemExit) as error:
@@ -132,7 +157,7 @@ class UserMethod:
             else:
                 returned.append(self._reader.one(result))
         columns = np.array(list(zip(*returned, strict=True)), float)
-        return _Calls(Returned(*columns), raised, first_error)
+        return _Calls(Returned(*columns), raised, first_error, watch.by_sample())
 
     def _by_sample(self, argument: Argument, size: int) -> Sequence[Any] | Array:
         """An argument's value for each sample."""
@@ -145,6 +170,11 @@ class UserMethod:
         if argument.ndim == 1:
             return argument.tolist()  # counts, as Python's integers
         return argument.copy()
+
+
+def _size_of(arguments: Sequence[Argument]) -> int:
+    """How many samples they are for. The first argument is never a shared number."""
+    return len(arguments[0])  # type: ignore[arg-type]
 
 
 def always_raises(what: str, error: BaseException) -> UserError:

@@ -23,7 +23,7 @@ _MOST_ROWS = 100_000
 _MOST_CELLS = 60
 _DPI = 170
 _PIXELS_PER_INCH = 125  # on the page
-_LAST_COLUMNS = ("truth", "replications", "failed", "failed_share")
+_LAST_COLUMNS = ("truth", "replications", "failed", "failed_share", "warned_share")
 
 
 def write_report(result: Gathered, out: Path) -> None:

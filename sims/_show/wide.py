@@ -16,7 +16,15 @@ from sims._show import tables
 from sims._show.tables import Cells, cell_text
 
 _MEASURES = ["truth", *(column.name for column in COLUMNS), "verdict"]
-_SHARES = ("coverage", "miss_low", "miss_high", "failed_share", "rejection", "infinite_share")
+_SHARES = (
+    "coverage",
+    "miss_low",
+    "miss_high",
+    "failed_share",
+    "rejection",
+    "infinite_share",
+    "warned_share",
+)
 WRITERS: dict[str, Callable[[Any], str]] = {
     "markdown": tables.as_markdown,
     "latex": tables.as_latex,

@@ -28,7 +28,7 @@ def _lines_to_draw(chunk: Array, alternative: str) -> Array:
     Those that cover come first, then those that miss, each by `_nearness`, and failures last.
     """
     replications = Replications(*chunk.T)
-    truth, _, _, low, high = replications
+    truth, _, _, low, high, _ = replications
     failed = ~(low <= high)
     misses = (low > truth) | (high < truth)
     order = np.lexsort((_nearness(replications, alternative), misses, failed))
@@ -42,7 +42,7 @@ def _lines_to_draw(chunk: Array, alternative: str) -> Array:
 @np.errstate(all="ignore")
 def _nearness(replications: Replications, alternative: str) -> Array:
     """It rises as an interval comes nearer to missing, and on as it misses by more."""
-    truth, estimate, _, low, high = replications
+    truth, estimate, _, low, high, _ = replications
     if alternative == "less":
         return truth - high
     if alternative == "greater":

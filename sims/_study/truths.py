@@ -11,6 +11,7 @@ from _covlab.arrays import Array, unmasked
 from intervals._door import CONTRASTS, Estimator, Samples, evaluate
 from sims._code.copies import private_copy
 from sims._code.functions import Code, active, find_code, names_code, users_traceback
+from sims._code.watch import one_by_one, watching
 from sims._messages import UserError, say
 from sims._study.counts import count_parameter
 from sims._study.document import Document
@@ -39,8 +40,8 @@ class Truth:
         }
         truths = np.empty(len(samples))
         with active(self.code):
-            for index, data in enumerate(samples.values):
-                with_data = arguments | {"data": private_copy(data)}
+            for index in one_by_one(len(samples)):
+                with_data = arguments | {"data": private_copy(samples.values[index])}
                 truths[index] = _called(self.code, population, with_data)
         return truths
 
@@ -171,7 +172,8 @@ class _Finder:
         group_count = len(population.groups) or 1
         n = LARGE_SAMPLE // _PARTS
         rng = np.random.default_rng(LARGE_SAMPLE)
-        parts = population.samples(rng, _PARTS, (n,) * group_count).without_column_axis()
+        with watching(seed=LARGE_SAMPLE):  # The run counts a sampler's warnings.
+            parts = population.samples(rng, _PARTS, (n,) * group_count).without_column_axis()
         of_parts = [self._estimate(estimator, parts[i : i + 1]) for i in range(_PARTS)]
         # All parts as one sample, with each group's rows together.
         by_group = parts.values.reshape(_PARTS, group_count, n, -1).swapaxes(0, 1)

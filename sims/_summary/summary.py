@@ -69,7 +69,7 @@ def summarise(source: Any, wishes: Wishes, out: Path | None, settings: Format) -
 
 
 def _read(path: Path, wishes: Wishes, settings: Format) -> pd.DataFrame:
-    numbers = [wishes.estimate, wishes.se, wishes.low, wishes.high, "df"]
+    numbers = [wishes.estimate, wishes.se, wishes.low, wishes.high, "df", "warned"]
     numbers += [wishes.truth or "truth"] if not is_number(wishes.truth) else []
     with open_table(path, settings) as table:
         header = table.layout.header
@@ -188,7 +188,7 @@ def _replications(columns: _Columns, wishes: Wishes, level: Array, name: str) ->
         low, high = wald_limits(estimate, se, df, level)
         kind = "t" if columns.has("df") else "normal"
         say(f"Without low and high, the limits are the {kind} ones.")
-    return Replications(truth, estimate, se, low, high)
+    return Replications(truth, estimate, se, low, high, columns.numbers("warned", "warned"))
 
 
 def _of_table(table: pd.DataFrame, wishes: Wishes, name: str) -> Result:

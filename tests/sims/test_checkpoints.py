@@ -10,6 +10,7 @@ from cases import study
 
 import sims
 from sims._run import tasks, work_keys
+from sims._run.simulation import Terms
 from sims._study.document import read_document
 from sims._study.resolution import resolve
 
@@ -22,9 +23,9 @@ def rerun(here, capsys, monkeypatch):
     computed, simulate = [], tasks.simulate
 
     def counting(*arguments):
-        tallies = simulate(*arguments)
+        tallies, asides = simulate(*arguments)
         computed.append(sum(int(part.blocks["count"].sum()) for parts in tallies for part in parts))
-        return tallies
+        return tallies, asides
 
     monkeypatch.setattr(tasks, "simulate", counting)
 
@@ -100,7 +101,7 @@ def test_another_version_of_a_library_computes_again(rerun, monkeypatch, library
 
 
 def test_a_worker_with_other_versions_is_refused(monkeypatch):
-    task = tasks.Packer(resolve(read_document(study())), True).blank
+    task = tasks.Packer(resolve(read_document(study())), Terms(seed=0), True).blank
     monkeypatch.setattr(numpy, "__version__", "1.0")
     monkeypatch.setattr(tasks, "engine", tasks.engine.__wrapped__)
     with pytest.raises(ValueError, match="a worker has .*numpy 1.0,"):

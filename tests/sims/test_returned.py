@@ -106,8 +106,8 @@ def test_what_is_no_interval_is_never_unpacked(result, message):
     ],
 )
 def test_a_doubtful_reading_is_told_once(result, length, message, capsys):
-    with pytest.warns(UserWarning, match=message):
-        assert run_returning(result)["length"] == approx(length)
+    assert run_returning(result, n=[5, 9])["length"] == approx(length)
+    assert capsys.readouterr().err.count(message) == 1
 
 
 def test_a_row_of_statsmodels_conf_int_is_its_two_values():

@@ -107,9 +107,9 @@ def test_tallies_equal_plain_numpy(alternative, seed, count, block, scale):
     high = estimate + (np.inf if alternative == "greater" else rng.random(count))
     low[rng.random(count) < 0.1] = np.nan
     rule = tally.rule_for(0.9, alternative, 0.3 * scale)
-    total = tally_of(
-        np.array_split(np.column_stack([truth, estimate, se, low, high]) * scale, 3), rule, block
-    )
+    warned = rng.random(count) < 0.2
+    numbers = np.column_stack([truth, estimate, se, low, high]) * scale
+    total = tally_of(np.array_split(np.column_stack([numbers, warned]), 3), rule, block)
     found = {name: values[0] for name, values in columns.measures(total, False).items()}
     valid, error = low <= high, estimate - truth
     length = {"less": high - truth, "greater": truth - low}.get(alternative, high - low)[valid]
@@ -141,6 +141,7 @@ def test_tallies_equal_plain_numpy(alternative, seed, count, block, scale):
             "rejection": rejects.mean(),
             "rejection_se": rejects.std() / count**0.5,
             "infinite_share": 0,
+            "warned_share": warned.mean(),
             "error_length_corr": np.corrcoef(np.abs(error[valid]), length)[0, 1],
         },
         rel=1e-8,

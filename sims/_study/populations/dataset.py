@@ -5,6 +5,7 @@ import numpy as np
 from _covlab.arrays import Array
 from sims._code.copies import private_copy
 from sims._code.functions import active, users_traceback
+from sims._code.watch import one_by_one
 from sims._messages import UserError
 from sims._study.axes import points_of, whole_if_ranged
 from sims._study.populations.kind import Entry, Kind, Read
@@ -19,11 +20,13 @@ class DatasetPopulation(SamplerPopulation):
         make = self.code[0].function
         datasets = np.empty(count, object)
         with active(*self.code):
-            for index in range(count):
+            for index in one_by_one(count):
                 try:
                     dataset = make(rng, n, **self.parameters)
                 except (Exception, SystemExit) as error:
-                    raise UserError(f"dataset {self} failed: {users_traceback(error)}") from None
+                    raise UserError(
+                        f"dataset {self.key} failed: {users_traceback(error)}"
+                    ) from None
                 datasets[index] = private_copy(dataset)  # It may fill the same array each time.
         return datasets
 

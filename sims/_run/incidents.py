@@ -1,0 +1,79 @@
+"""What went wrong in a run, and where."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from intervals._door import Limits
+from sims._code.functions import Code
+from sims._code.watch import Watch, watching
+from sims._messages import UserError
+from sims._run.keys import data_name
+from sims._study.study import Stream
+
+
+class Incident(NamedTuple):
+    """The first failure of a row, or the first warning of a function."""
+
+    text: str
+    at: str  # "replication 37", or in an exact study "k = 0"
+
+
+@dataclass
+class Asides:
+    """What belongs to no row: doubts about a method's form, and warnings of the other functions."""
+
+    doubts: set[str] = field(default_factory=set)
+    # Both are by what a message calls the function.
+    warning_counts: Counter[str] = field(default_factory=Counter)
+    first_warnings: dict[str, Incident] = field(default_factory=dict)
+
+    def add(self, later: "Asides") -> None:
+        self.doubts |= later.doubts
+        self.warning_counts += later.warning_counts
+        self.first_warnings = later.first_warnings | self.first_warnings
+
+
+class Overseer:
+    """Says in which replication of a stream a user's population, truth or statistic had trouble."""
+
+    def __init__(self, stream: Stream, asides: Asides) -> None:
+        self._stream = stream
+        self._asides = asides
+
+    def over(
+        self, role: str, functions: Sequence[Code], seed: int, first: int, count: int
+    ) -> AbstractContextManager[Watch | None]:
+        """To be entered while these functions work on `count` replications from `first` on."""
+        if not functions:
+            return nullcontext()
+        return self._watching(f"{role} '{functions[0].name}'", seed, first, count)
+
+    @contextmanager
+    def _watching(self, what: str, seed: int, first: int, count: int) -> Iterator[Watch]:
+        with watching(seed) as watch:
+            try:
+                yield watch
+            except UserError as error:
+                place = self.place(first, count, watch.position)
+                raise UserError(f"in {place}: {error}") from error.__cause__
+        if watch.count:
+            position, text = next(iter(watch.warned.items()))
+            incident = Incident(text, self.place(first, count, position))
+            self._asides.warning_counts[what] += watch.count
+            self._asides.first_warnings.setdefault(what, incident)
+
+    def place(self, first: int, count: int, position: int | None) -> str:
+        """That of the replication at `position` among `count` from `first` on, or of them all."""
+        which = f"replications {first} to {first + count - 1}"
+        if position is not None:
+            which = f"replication {first + position}"
+        return f"{which} of {data_name(self._stream)}"
+
+
+def why_failed(limits: Limits, index: int) -> str:
+    if limits.low[index] > limits.high[index]:
+        return "the lower limit is above the upper one"
+    return next((note.text for note in limits.notes if note.samples[index]), "a limit is NaN")
