@@ -15,7 +15,13 @@ from _covlab.arguments import choice, observations, shown, spelled
 from _covlab.arrays import Array
 from _covlab.signatures import claims
 from intervals._calls import single
-from intervals._calls.counts import broadcast, exposures, successes_and_trials, whole_numbers
+from intervals._calls.counts import (
+    broadcast,
+    exposures,
+    paired_by_label,
+    successes_and_trials,
+    whole_numbers,
+)
 from intervals._calls.interval import Interval
 from intervals._calls.users import TWO_SIDED
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_model, model_estimator
@@ -48,7 +54,7 @@ def proportion(
     k : array_like of int
         The successes, from 0 to `n`.
     n : array_like of int
-        The trials, up to 10**12. `k` and `n` broadcast.
+        The trials, up to 10**12. `k` and `n` broadcast; pandas objects are paired by label.
     method : str, default "hpd"
         Such as "wilson", "clopper_pearson" or "blaker". ``covlab methods`` lists them all.
     level : float, default 0.95
@@ -80,6 +86,7 @@ def proportion(
     """
     entry = find_method(method, [PROPORTION], "a proportion")
     request = request_for(entry, level, options, alternative)
+    k, n = paired_by_label(k=k, n=n)
     counts = broadcast(**successes_and_trials(k, n))
     return single.interval_of_counts(request, *counts)
 
@@ -102,7 +109,7 @@ def two_proportions(
     k1, n1 : array_like of int
         The successes and the trials of the first group.
     k2, n2 : array_like of int
-        Those of the second group. All four counts broadcast.
+        Those of the second group. All four broadcast; pandas objects are paired by label.
     method : str, optional
         By default "newcombe" for a difference, "koopman" for a ratio and "mid_p" for an odds
         ratio. ``covlab methods`` lists the others.
@@ -134,6 +141,7 @@ def two_proportions(
     purpose = f"the {family.name.replace('_', ' ')} of two proportions"
     entry = find_method(family.default if method is None else method, [family], purpose)
     request = request_for(entry, level, {}, alternative)
+    k1, n1, k2, n2 = paired_by_label(k1=k1, n1=n1, k2=k2, n2=n2)
     counts = broadcast(**successes_and_trials(k1, n1, "1"), **successes_and_trials(k2, n2, "2"))
     return single.interval_of_counts(request, *counts)
 
@@ -153,7 +161,8 @@ def poisson(
     k : array_like of int
         The events.
     exposure : array_like of float, default 1
-        The time, area or number at risk in which they were counted. It broadcasts with `k`.
+        The time, area or number at risk in which they were counted. It is paired with `k` as
+        `n` is in `proportion`.
     method : str, default "garwood"
         Such as "mid_p", "score" or "jeffreys". ``covlab methods`` lists them all.
     level : float, default 0.95
@@ -180,6 +189,7 @@ def poisson(
     """
     entry = find_method(method, [POISSON], "a Poisson rate")
     request = request_for(entry, level, {}, alternative)
+    k, exposure = paired_by_label(k=k, exposure=exposure)
     counts = broadcast(k=whole_numbers("k", k, 0), exposure=exposures(exposure))
     return single.interval_of_counts(request, *counts)
 

@@ -1,10 +1,14 @@
 """Checks of the counts that a call is given."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from _covlab.arguments import numbers_in, shown, whole_number
 from _covlab.arrays import Array
+from intervals._calls.interval import IntervalWarning
 
 MAX_TRIALS = 10**12
 
@@ -29,6 +33,44 @@ def broadcast(**arrays: Array) -> tuple[Array, ...]:
     except ValueError:
         shapes = " and ".join(f"{name} of shape {array.shape}" for name, array in arrays.items())
         raise ValueError(f"{shapes} do not broadcast") from None
+
+
+def paired_by_label(**arguments: Any) -> list[Any]:
+    """The arguments, with all pandas objects in the order of the first, as pandas would pair them.
+
+    Those with other labels can only be paired by position, which may be meant, and gets a warning.
+    """
+    labelled = [name for name, value in arguments.items() if hasattr(value, "reindex_like")]
+    for name in labelled[1:]:
+        first = arguments[labelled[0]]
+        value = arguments[name]
+        if value.ndim != first.ndim:  # A Series goes along the columns of a frame.
+            axes = [(first.axes[-1], value.axes[-1])]
+        else:
+            axes = list(zip(first.axes, value.axes, strict=True))
+        if all(ours.equals(theirs) for ours, theirs in axes):
+            continue
+        if all(_same_labels(ours, theirs) for ours, theirs in axes):
+            arguments[name] = _reordered(value, [ours for ours, _ in axes])
+        else:
+            warnings.warn(
+                f"{labelled[0]} and {name} have different labels, and are paired by position. If "
+                "that is meant, pass them as arrays",
+                IntervalWarning,
+                stacklevel=3,
+            )
+    return list(arguments.values())
+
+
+def _same_labels(first: Any, second: Any) -> bool:
+    return first.is_unique and second.is_unique and set(first) == set(second)
+
+
+def _reordered(labelled: Any, last_axes: list[Any]) -> Any:
+    """A Series or a DataFrame, with its last axes in the order of these."""
+    for axis, labels in enumerate(last_axes, start=labelled.ndim - len(last_axes)):
+        labelled = labelled.take(labelled.axes[axis].get_indexer(labels), axis=axis)
+    return labelled
 
 
 def successes_and_trials(k: ArrayLike, n: ArrayLike, group: str = "") -> dict[str, Array]:
