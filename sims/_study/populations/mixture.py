@@ -1,7 +1,7 @@
 """The kind `mixture`: each value comes from one of several populations, chosen by weight."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from _covlab.arrays import Array
 from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.populations.mixed_quantiles import mixed_quantile
 from sims._study.populations.nested import Nested, read_nested
 from sims._study.populations.population import Population
 
@@ -70,40 +71,16 @@ class Mixture(Nested):
         return self._average(lambda part: part.area(low, high))
 
     def quantile(self, q: float) -> float:
-        parts = [part for _, part in self._shares]
-        if q == 0:
-            return min(part.quantile(0) for part in parts)
-        if q == 1:
-            return max(part.quantile(1) for part in parts)
-        # It lies among the parts' own quantiles at probabilities to either side.
-        bracket = [part.quantile(p) for part in parts for p in (q / 2, (1 + q) / 2)]
-        below = self._least_reaching(q * (1 - 1e-13), min(bracket), max(bracket))
-        above = self._least_reaching(q + (1 - q) * 1e-13, min(bracket), max(bracket))
-        return (below + above) / 2
+        return mixed_quantile(list(self._unmixed_parts()), q)
 
-    def _least_reaching(self, p: float, low: float, high: float) -> float:
-        """The least float at which the distribution function reaches p.
-
-        The bisection counts floats, so that it hits an atom exactly.
-        """
-        first = _rank_of_float(low)
-        last = _rank_of_float(high)
-        while first < last:
-            middle = (first + last) // 2
-            if self.cdf(_float_of_rank(middle)) >= p:
-                last = middle
+    def _unmixed_parts(self) -> Iterator[tuple[float, Population]]:
+        """Each with its share; for a mixture within this one, its own parts."""
+        for share, part in self._shares:
+            if isinstance(part, Mixture):
+                for inner_share, inner_part in part._unmixed_parts():
+                    yield share * inner_share, inner_part
             else:
-                first = middle + 1
-        return _float_of_rank(first)
-
-
-def _rank_of_float(x: float) -> int:
-    """How many floats x lies above 0."""
-    return int(np.sign(x)) * int(np.float64(abs(x)).view(np.int64))
-
-
-def _float_of_rank(rank: int) -> float:
-    return math.copysign(np.int64(abs(rank)).view(float), rank)
+                yield share, part
 
 
 def _read(entry: Entry) -> Read:

@@ -74,6 +74,12 @@ class Population(ABC):
     def cdf(self, x: float) -> float:
         return math.nan
 
+    def log_tails(self, x: float) -> tuple[float, float]:
+        """The logarithms of the probabilities up to x, and above it."""
+        below = self.cdf(x)
+        with np.errstate(divide="ignore"):
+            return np.log(below), np.log1p(-below)
+
     def area(self, low: float, high: float) -> float:
         """The integral of the distribution function."""
         return math.nan

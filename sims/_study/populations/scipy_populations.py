@@ -10,6 +10,7 @@ from scipy.integrate import quad
 
 from _covlab.arrays import Array
 from _covlab.distributions import ScipyDistribution, draw_from, is_continuous, scipy_distributions
+from sims._study.populations.moments import integrated_moment, tails_allow_moment
 from sims._study.populations.population import Population, as_floats, either_side_of
 
 _MOST_SUMMED = 1000  # counts, over which a moment is checked
@@ -81,12 +82,22 @@ class ScipyPopulation(Population):
         return variance if variance >= 0 and self._has_moment(2) else math.nan
 
     def _confirmed(self, moment: float, order: int) -> float:
-        """scipy's mean (order 1) or variance (order 2), unless a sum over few counts disagrees.
+        """scipy's mean (order 1) or variance (order 2), or a better one.
 
-        A formula of scipy's can lose all its digits.
+        A formula of scipy's can overflow, or lose all its digits.
         """
-        if not self._discrete:
+        if self._discrete:
+            return self._checked_by_sum(moment, order)
+        # Rice's distribution has all moments, and scipy's infinity for it is an overflow.
+        is_unknown = math.isnan(moment) or (self.name == "rice" and math.isinf(moment))
+        if not is_unknown or not self._has_moment(order):
             return moment
+        frozen = self._distribution(**self._floats)
+        if not tails_allow_moment(frozen.ppf, self._support, order):
+            return math.nan
+        return integrated_moment(frozen, self.mean() if order == 2 else 0.0, order)
+
+    def _checked_by_sum(self, moment: float, order: int) -> float:
         least, most = self._distribution.support(**self._floats)
         if not most - least < _MOST_SUMMED:
             return moment
@@ -106,6 +117,8 @@ class ScipyPopulation(Population):
             return given["lam"] > -1 / order
         if self.name == "gengamma":
             return given["a"] + order / given["c"] > 0
+        if self.name == "levy_stable":  # Its far quantiles are too slow and too rough to ask.
+            return given["alpha"] > order or given["alpha"] == 2
         return True
 
     def quantile(self, q: float) -> float:
@@ -117,6 +130,10 @@ class ScipyPopulation(Population):
 
     def cdf(self, x: float) -> float:
         return self._distribution.cdf(x, **self._floats)
+
+    def log_tails(self, x: float) -> tuple[float, float]:
+        distribution = self._distribution
+        return distribution.logcdf(x, **self._floats), distribution.logsf(x, **self._floats)
 
     def area(self, low: float, high: float) -> float:
         return _area(self.cdf, self._discrete, low, high, self._support)
@@ -169,19 +186,8 @@ class ObjectPopulation(Population):
         return float(variance()) if self._has_moment(2) else math.nan
 
     def _has_moment(self, order: int) -> bool:
-        """From how fast the far quantiles grow: scipy gives a number even if there is none.
-
-        Without that moment, a tail 10⁴ times as rare lies about 10^(4/order) times as far, or more.
-        """
-        tails = np.array([1e-8, 1e-12])
-        median = self._ppf(0.5)
-        for end, probabilities in zip(self._variable.support(), (tails, 1 - tails), strict=True):
-            if math.isfinite(end):
-                continue
-            near, far = np.abs(self._ppf(probabilities) - median)
-            if near > 0 and far / near > 0.95 * 1e4 ** (1 / order):
-                return False
-        return True
+        """scipy gives a number even if there is none."""
+        return tails_allow_moment(self._ppf, self._variable.support(), order)
 
     def quantile(self, q: float) -> float:
         if q in (0, 1):
@@ -192,6 +198,12 @@ class ObjectPopulation(Population):
         if self._discrete and not self._frozen:  # These interpolate between whole numbers.
             x = np.floor(x)
         return self._variable.cdf(x)
+
+    def log_tails(self, x: float) -> tuple[float, float]:
+        if self._discrete:
+            return super().log_tails(x)
+        log_above = self._variable.logsf if self._frozen else self._variable.logccdf
+        return self._variable.logcdf(x), log_above(x)
 
     def area(self, low: float, high: float) -> float:
         listed_values = getattr(self._family, "xk", np.empty(0))  # of rv_discrete(values=…)
