@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from _covlab.arguments import choice, is_number, no_other_options, shown
+from _covlab.arrays import EPSILON
 from intervals._limits import POSITIVE
 from intervals._statistics import families, formulas
 from intervals._statistics.estimator import Distribution, Estimator, Truth, statistic
@@ -77,7 +78,7 @@ def rate() -> Estimator:
         "rate",
         partial(RateBatch, moments=formulas.rate()),
         families.LIKELIHOOD,
-        truth=lambda population: _quotient(1, population.mean()),
+        truth=lambda population: _over_mean(1, population, column=0),
         ends=POSITIVE,
     )
 
@@ -135,7 +136,7 @@ def ratio() -> Estimator:
     return statistic(
         "ratio",
         partial(MomentBatch, moments=formulas.ratio()),
-        truth=lambda population: _quotient(population.mean(0), population.mean(1)),
+        truth=lambda population: _over_mean(population.mean(0), population, column=1),
         columns=2,
     )
 
@@ -166,8 +167,11 @@ def _checked_ddof(ddof: Any) -> float:
     return float(ddof)
 
 
-def _quotient(top: float, bottom: float) -> float:
-    """A true ratio, which does not exist (NaN) if its denominator is 0 or not finite."""
-    if bottom == 0 or not math.isfinite(bottom):
+def _over_mean(top: float, population: Distribution, column: int) -> float:
+    """A true ratio. It does not exist (NaN) if that mean is not finite, or 0 but for rounding."""
+    bottom = population.mean(column)
+    variance = population.covariance(column, column)
+    rounding = 16 * EPSILON * math.sqrt(variance) if math.isfinite(variance) else 0
+    if abs(bottom) <= rounding or not math.isfinite(bottom):
         return math.nan
     return top / bottom

@@ -20,6 +20,8 @@ from sims._study.targets import Target
 
 LARGE_SAMPLE = 4_000_000
 _PARTS = 20  # of it, whose spread gives its error
+_SAME_VALUE = 2e-13  # Equal variances of data such as 36.7 differ by this share, from rounding.
+_LEFT_OF_ZERO = 1e-10  # times a population's spread: ten times the error of its integrals
 
 
 @dataclass(frozen=True)
@@ -102,21 +104,28 @@ class _Finder:
 
     def warn_unless_true(self, given: float, populations: list[Population]) -> None:
         """One number for all is an easy slip when a study is widened."""
-        if self._formula is None:
-            return
         for population in populations:
-            if population.groups or not population.has_known_distribution:
+            if not self._is_known_at_once(population):
                 continue
-            true = self._of_one_group(population)
+            true = self._value(population)
             if math.isfinite(true) and not math.isclose(true, given, rel_tol=1e-3, abs_tol=1e-12):
-                say(
-                    f"warning: truth is {given:g}, but the {self._label} of {population} "
-                    f"is {true:.6g}"
-                )
+                say(f"warning: truth is {given:g}, but {self._subject(population)} is {true:.6g}")
                 return
 
+    def _is_known_at_once(self, population: Population) -> bool:
+        """Whether a formula gives the truth, or it is a parameter of the population."""
+        if self._formula:
+            return population.has_known_distribution
+        return all(
+            self._parameter(group) is not None for group in population.groups or [population]
+        )
+
+    def _subject(self, population: Population) -> str:
+        if self._target.contrast:
+            return f"the {self._target.contrast} of the {self._label} of {population}"
+        return f"the {self._label} of {population}"
+
     def truth(self, population: Population, from_large_sample: bool) -> Truth:
-        contrast = self._target.contrast
         if self._target.is_only_a_name:
             text = f"the dataset {population.key} needs `truth:`, a number or file.py:function"
             if from_large_sample:
@@ -124,17 +133,36 @@ class _Finder:
             raise ValueError(text)
         if from_large_sample:
             truth = self._of_large_sample(population)
-        elif contrast:
-            of_groups = map(self._of_one_group, population.groups)
-            truth = Truth(float(CONTRASTS[contrast](*of_groups)))
         else:
-            truth = Truth(self._of_one_group(population))
+            truth = Truth(self._value(population))
         if not math.isfinite(truth.value):
-            what = f"{contrast} of the {self._label}" if contrast else self._label
+            is_known_ratio = self._target.contrast == "ratio" and not from_large_sample
+            divides_by_zero = is_known_ratio and self._is_zero(population.groups[1])
+            cause = " (its divisor is 0)" if divides_by_zero else ""
             raise ValueError(
-                f"the {what} of {population} does not exist, so there is no truth to cover"
+                f"{self._subject(population)} does not exist{cause}, so there is no truth to cover"
             )
         return truth
+
+    def _value(self, population: Population) -> float:
+        contrast = self._target.contrast
+        if contrast is None:
+            return self._of_one_group(population)
+        first, second = map(self._of_one_group, population.groups)
+        if contrast == "ratio" and self._is_zero(population.groups[1]):
+            return math.nan
+        if contrast == "difference" and math.isclose(first, second, rel_tol=_SAME_VALUE):
+            return first - first  # 0, or NaN if both are infinite
+        return float(CONTRASTS[contrast](first, second))
+
+    def _is_zero(self, group: Population) -> bool:
+        """Whether the group's truth is 0, or what rounding and integration leave of a 0."""
+        value = self._of_one_group(group)
+        has_sign = self._estimator.estimands[self._index].ends[0] < 0
+        if value == 0 or not (has_sign and group.columns == 1):
+            return value == 0
+        reach_on_both_sides = min(-group.quantile(0.01), group.quantile(0.99))
+        return abs(value) <= _LEFT_OF_ZERO * reach_on_both_sides
 
     def _of_one_group(self, population: Population) -> float:
         if id(population) not in self._known:
@@ -144,7 +172,6 @@ class _Finder:
     def _from_what_it_knows(self, population: Population) -> float:
         """The truth by the first way that works: a count's parameter, the estimand's formula, the
         estimate from a whole finite population, or the parameter of that very model."""
-        target = self._target
         of_counts = count_parameter(self._estimator, population)
         if of_counts is not None:
             return of_counts
@@ -153,15 +180,21 @@ class _Finder:
         census = population.census()
         if census is not None:
             return self._estimate(self._estimator, census)
-        if target.parameters and not target.code:
-            fixed = target.options.get("fixed", {})
-            of_model = population.parameter_of(target.name, target.parameters[self._index], fixed)
-            if of_model is not None:
-                return of_model
+        of_model = self._parameter(population)
+        if of_model is not None:
+            return of_model
         raise ValueError(
             f"the true {self._label} of {population.key} is not known. Give `truth:`, a number, "
             "large_sample, or file.py:function of the population's parameters"
         )
+
+    def _parameter(self, population: Population) -> float | None:
+        """The estimand's value, if the population is the very model that is fitted."""
+        target = self._target
+        if not target.parameters or target.code:
+            return None
+        fixed = target.options.get("fixed", {})
+        return population.parameter_of(target.name, target.parameters[self._index], fixed)
 
     def _estimate(self, estimator: Estimator, sample: Samples) -> float:
         return float(evaluate(estimator, sample)[self._index].estimate[0])
