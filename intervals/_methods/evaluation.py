@@ -20,6 +20,8 @@ from intervals._statistics.fit import Fit
 
 _CHUNK = 2**14  # counts at a time, so that a formula's temporaries stay in the cache
 _MOST_IN_ONE_CHUNK = 2**17  # Up to here it pays more that a method can see all counts of an n.
+# A basic limit is twice the estimate less a replicate, and the truth has its rounding too.
+_ESTIMATES_IN_LIMIT = 4
 
 
 class Estimates(NamedTuple):
@@ -28,6 +30,8 @@ class Estimates(NamedTuple):
     estimate: Array
     limits: list[Limits]  # for each request
     error: Exception | None  # the first that a user's statistic raised
+    # In a study: how far rounding can move a limit, where that is more than its own last digits.
+    rounding: Array | None
 
 
 def evaluate(
@@ -49,7 +53,10 @@ def evaluate(
                 one_sided(both, request.alternative, ends)
                 for both, request in zip(limits, requests, strict=True)
             ]
-            results.append(Estimates(batch.estimate, sided, batch.error))
+            rounding = None
+            if batch.cancels and draws and draws.in_study:
+                rounding = _ESTIMATES_IN_LIMIT * batch.last_digit
+            results.append(Estimates(batch.estimate, sided, batch.error, rounding))
     return results
 
 

@@ -52,6 +52,7 @@ class Batch(ABC):
 
     value: Array  # the estimate, less `offset`
     linear = False  # the statistic is a mean of the observations
+    cancels = False  # the estimate can be far smaller than the numbers that it is computed from
     notes: tuple[Note, ...] = ()  # why estimates are undefined
     irregular: tuple[Note, ...] = ()  # where the estimator is known not to be nearly normal
     error: Exception | None = None  # the first that a user's statistic raised
@@ -76,6 +77,11 @@ class Batch(ABC):
     def constant(self) -> Array:
         """The samples without any spread."""
         return (self.x == self.x[:, :1]).reshape(self.size, -1).all(axis=1)
+
+    @cached_property
+    def last_digit(self) -> Array:
+        """How far the rounding of the data can move each estimate."""
+        return EPSILON * np.abs(self.estimate)
 
     @property
     def standard_error(self) -> Array:

@@ -62,6 +62,8 @@ def _ends_of(contrast: str, ends_of_one_group: Ends) -> Ends:
 
 
 class ContrastBatch(Batch):
+    cancels = True
+
     def __init__(self, x: Array, first: Batch, second: Batch, contrast: str) -> None:
         super().__init__(x)
         self.groups = first, second
@@ -113,6 +115,16 @@ class ContrastBatch(Batch):
         if self._subtracts:
             return np.hypot(*errors)
         return self._error_of_quotient((first.value, second.value), errors, _EVERY_SAMPLE)
+
+    @cached_property
+    def last_digit(self) -> Array:
+        first, second = self.groups
+        if self._subtracts:
+            moves = first.last_digit + second.last_digit
+        else:
+            digits = first.last_digit, second.last_digit
+            moves = self._error_of_quotient((first.value, second.value), digits, _EVERY_SAMPLE)
+        return np.where(np.isfinite(moves), moves, 0.0)
 
     @cached_property
     def _jackknife_deviations(self) -> list[Array]:
@@ -187,6 +199,6 @@ class ContrastBatch(Batch):
 
     def rounding(self, samples: slice, replicates: Array) -> Array:
         if not self.linear:
-            return super().rounding(samples, replicates)
+            return super().rounding(samples, replicates) + 2 * self.last_digit[samples]
         first, second = self.groups
         return first.rounding(samples, replicates) + second.rounding(samples, replicates)

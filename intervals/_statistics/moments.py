@@ -29,6 +29,8 @@ class MomentBatch(Batch):
     Sums across the few columns use `reduce`, which is quicker there than numpy's reductions.
     """
 
+    cancels = True
+
     def __init__(self, x: Array, moments: Moments) -> None:
         super().__init__(x)
         self.moments = moments
@@ -173,6 +175,10 @@ class MomentBatch(Batch):
     def rounding(self, samples: slice, replicates: Array) -> Array:
         return self._rounding[samples]
 
+    @cached_property
+    def last_digit(self) -> Array:
+        return np.maximum(self._rounding, super().last_digit)
+
 
 _MEAN = formulas.mean()
 
@@ -181,6 +187,7 @@ class MeanBatch(MomentBatch):
     """The product itself gives the replicates of a mean, measured from the sample's centre."""
 
     linear = True
+    cancels = False
 
     def __init__(self, x: Array, moments: Moments = _MEAN) -> None:
         super().__init__(x, moments)

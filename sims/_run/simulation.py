@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array, slices
-from intervals._door import Draws, Estimates, Estimator, Samples, evaluate, joined
+from intervals._door import Draws, Estimates, Estimator, Limits, Samples, evaluate, joined
 from sims._code.functions import Code, users_traceback
 from sims._code.watch import Watch, watching
 from sims._measures.tally import rule_for
+from sims._measures.ties import stretched_to
 from sims._messages import UserError, counted
 from sims._run.drawing import draw_samples
 from sims._run.incidents import Asides, Overseer
@@ -130,10 +131,18 @@ class Simulation:
             else:
                 is_last = index == len(rows) - 1
                 scored = self._of_user(blocks, row, truth, estimates.estimate, may_spoil=is_last)
-            if not scored.limits.failed.any():  # Notes only serve to explain failures here.
-                scored = scored._replace(limits=scored.limits._replace(notes=()))
-            results.append(scored)
+            limits = self._for_tally(scored.limits, truth, estimates.rounding)
+            results.append(scored._replace(limits=limits))
         return results
+
+    def _for_tally(self, limits: Limits, truth: Array, rounding: Array | None) -> Limits:
+        if rounding is not None:
+            limits = stretched_to(truth, limits, rounding)
+            if self._terms.null_value is not None:
+                limits = stretched_to(self._terms.null_value, limits, rounding)
+        if limits.failed.any():
+            return limits
+        return limits._replace(notes=())  # They only serve to explain failures here.
 
     def _over(
         self, role: str, code: Code | None, purpose: int, blocks: Blocks

@@ -1,0 +1,20 @@
+"""Limits that equal the truth or the null value, but for the rounding of the data."""
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._door import Limits
+
+
+def stretched_to(value: Array | float, limits: Limits, rounding: Array) -> Limits:
+    """The limits, with those moved onto `value` that miss it by no more than `rounding`.
+
+    The tally forgives what is small beside the value itself. But a difference of two medians near
+    36.7 is rounded as 36.7 is, however small it is, and only its samples can tell that.
+    """
+    over = limits.low - value
+    short = value - limits.high
+    is_tie = (np.maximum(over, short) <= rounding) & (limits.low <= limits.high)
+    low = np.where(is_tie & (over > 0), value, limits.low)
+    high = np.where(is_tie & (short > 0), value, limits.high)
+    return limits._replace(low=low, high=high)
