@@ -67,14 +67,15 @@ def check(path: Path) -> None:
 
     from sims._run.exact import estimate_exact_seconds
     from sims._run.tasks import running
-    from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
+    from sims._run.trial import compile_kernels, estimate_seconds
+    from sims._run.users_trial import try_users_code
 
     with running(study.code):
+        try_users_code(study)
         if study.exact:
             seconds = estimate_exact_seconds(study)
             how = "computed exactly"
         else:
-            check_users_code(study)
             compile_kernels(study)
             seconds = estimate_seconds(study)
             how = f"{counted(study.replications, 'replication')} each"

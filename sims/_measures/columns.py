@@ -11,12 +11,19 @@ from _covlab.arrays import Array
 _NO_SPREAD = 1e-12  # relative to the mean; the rest is rounding
 
 
+class Sharing(NamedTuple):
+    """For each row, or for all: what the replications of a block may have in common."""
+
+    limits: Array | bool = False  # as those of a bootstrap, or of a vectorised method
+    estimates: Array | bool = False  # as a vectorised method's own
+
+
 class Totals:
     """The merged tally of each row, with its fields as attributes."""
 
-    def __init__(self, tallies: Array, shared: Array | bool, exact: bool) -> None:
+    def __init__(self, tallies: Array, sharing: Sharing, exact: bool) -> None:
         self._tallies = tallies
-        self.shared = shared  # whether the samples of a block share their randomness
+        self.sharing = sharing
         self.exact = exact
 
     def __getattr__(self, field: str) -> Array:
@@ -36,7 +43,7 @@ def _se_between_blocks(totals: Totals, blocks: Array, mean: Array, count: Array)
     """A mean's standard error from the spread of its blocks; 0 unless those share randomness."""
     spread = np.hypot(blocks["spread"], np.sqrt(blocks["weight"]) * (blocks["mean"] - mean))
     error = spread / count * np.sqrt(totals.blocks / (totals.blocks - 1))
-    return np.where(totals.shared & (totals.blocks > 1), error, 0)
+    return np.where(totals.sharing.limits & (totals.blocks > 1), error, 0)
 
 
 def _share_se(totals: Totals, count: Array, blocks: Array) -> Array:
@@ -46,9 +53,13 @@ def _share_se(totals: Totals, count: Array, blocks: Array) -> Array:
     binomial = np.sqrt(share * (1 - share) / totals.count)
     between = _se_between_blocks(totals, blocks, share, totals.count)
     # Sharing adds under 1% to the variance as a rule, so the noisier spread must be evident.
+    return np.where(_is_evident(totals, between, binomial, risk=0.01), between, binomial)
+
+
+def _is_evident(totals: Totals, between: Array, plain: Array, risk: float) -> Array:
+    """Whether the error `between` blocks is significantly larger than the `plain` one."""
     df = totals.blocks - 1
-    is_evident = between**2 * df > binomial**2 * chdtri(df, 0.01)
-    return np.where(is_evident, between, binomial)
+    return (between / plain) ** 2 * df > chdtri(df, risk)
 
 
 def _mean_se(totals: Totals, pool: Array, blocks: Array) -> Array:
@@ -81,6 +92,15 @@ def _empirical_se(totals: Totals) -> Array:
     count = totals.error["weight"]
     divisor = count if totals.exact else np.maximum(count - 1, 0)
     return np.where(totals.unbounded_error == 0, totals.error["spread"] / np.sqrt(divisor), np.inf)
+
+
+def _bias_se(totals: Totals) -> Array:
+    error = totals.error
+    plain = _empirical_se(totals) / np.sqrt(error["weight"])
+    between = _se_between_blocks(totals, totals.block_error, error["mean"], error["weight"])
+    # Estimates that share their chance are rare, and then share most of it.
+    is_evident = totals.sharing.estimates & _is_evident(totals, between, plain, risk=1e-4)
+    return np.where(is_evident, between, plain)
 
 
 def _varies(pool: Array) -> Array:
@@ -129,14 +149,14 @@ COLUMNS = (
     Column(
         "bias_se",
         "The standard error of `bias`",
-        lambda t: _empirical_se(t) / np.sqrt(t.error["weight"]),
+        _bias_se,
         0.0,
     ),
     Column("empirical_se", "The standard deviation of estimate − truth", _empirical_se),
     Column(
         "model_se",
         "The root of the mean squared `se`, where the method gives one",
-        lambda t: _root_mean_square(t.se),
+        lambda t: np.where(t.infinite_se > 0, np.inf, _root_mean_square(t.se)),
     ),
     Column(
         "rmse",
@@ -171,9 +191,9 @@ COLUMNS = (
 )
 
 
-def measures(tallies: Array, shared: Array | bool, exact: bool = False) -> dict[str, Array]:
+def measures(tallies: Array, sharing: Sharing, exact: bool = False) -> dict[str, Array]:
     """Every column, for these rows' tallies."""
-    totals = Totals(tallies, shared, exact)
+    totals = Totals(tallies, sharing, exact)
     values = {}
     with np.errstate(all="ignore"):
         for column in COLUMNS:

@@ -16,11 +16,12 @@ _POOL = np.dtype([("weight", float), ("mean", float), ("spread", float)])
 _SUMS = (
     *("count", "failed", "covered", "miss_low", "miss_high", "rejected", "infinite", "warned"),
     "unbounded_error",  # the sum of the infinite errors: 0, ±inf or NaN
+    "infinite_se",  # the weight of those
     "blocks",
     "median",  # of the lengths; set once, when the row is whole
 )
 # The means of the blocks, whose spread shows what sharing their randomness costs.
-_BLOCKS = ("block_length", "block_score", "block_coverage", "block_rejection")
+_BLOCKS = ("block_length", "block_score", "block_error", "block_coverage", "block_rejection")
 # The last two are the absolute error and the length, where both are finite.
 _POOLS = ("length", "score", "error", "se", "truth", *_BLOCKS, "size", "partner")
 TALLY = np.dtype(
@@ -97,6 +98,7 @@ def _tally_blocks(
         tally["blocks"] = 1
         _as_block(tally["block_length"], tally["length"]["weight"], tally["length"]["mean"])
         _as_block(tally["block_score"], tally["score"]["weight"], tally["score"]["mean"])
+        _as_block(tally["block_error"], tally["error"]["weight"], tally["error"]["mean"])
         _as_block(tally["block_coverage"], count, tally["covered"] / count)
         if not math.isnan(rule.null_value):
             _as_block(tally["block_rejection"], count, tally["rejected"] / count)
@@ -134,10 +136,13 @@ def tally_one(
     tally["unbounded_error"] = _fill_errors(replications, errors, sizes)
     _fill_lengths(replications, rule, lengths)
     _count_misses(replications, weights, rule, sizes, lengths, scores, tally)
-    warned = 0.0
+    warned = infinite_se = 0.0
     for i in range(replications.warned.size):
         warned += weights[i] * replications.warned[i]
+    for i in range(replications.se.size):
+        infinite_se += weights[i] if abs(replications.se[i]) == math.inf else 0.0
     tally["warned"] = warned
+    tally["infinite_se"] = infinite_se
     tally["rejected"] = math.nan
     if not math.isnan(rule.null_value):
         tally["rejected"] = _rejected(replications, weights, rule)

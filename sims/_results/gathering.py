@@ -13,6 +13,7 @@ import pandas as pd
 
 from _covlab.arguments import shown
 from _covlab.arrays import Array
+from sims._measures.columns import Sharing
 from sims._measures.tally import rule_for
 from sims._messages import UserError, listed
 from sims._results.dimensions import column_named, key_text
@@ -85,7 +86,7 @@ def gather(results: Source | Sequence[Source], where: Sequence[str] = ()) -> Gat
             "several rows have the same key; give each run its own `study`, or drop the duplicates"
         )
     origins = [(index, row) for index, part in enumerate(tables) for row in range(len(part))]
-    chosen = _chosen(table.assign(verdict=verdicts(table)), where)
+    chosen = rows_where(table.assign(verdict=verdicts(table)), where)
     table = table[chosen].reset_index(drop=True)
     optional = [name for name in key_columns(table) if name not in ("n", "level")]
     table = table.drop(columns=[name for name in optional if table[name].isna().all()])
@@ -149,7 +150,7 @@ def _measured(kept: pd.DataFrame) -> pd.DataFrame:
         rule = rule_for(key["level"].item(), key["alternative"].item(), None)
         keys.append(key)
         totals.append(tally_of([chunk], rule, USUAL_BLOCK))
-    return measured_rows(pd.concat(keys), np.concatenate(totals), shared=False)
+    return measured_rows(pd.concat(keys), np.concatenate(totals), Sharing())
 
 
 def _by_key(kept: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
@@ -205,7 +206,7 @@ def _concatenated(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return table[in_order(keys) + [name for name in table if name not in keys]]
 
 
-def _chosen(table: pd.DataFrame, conditions: Sequence[str]) -> Array:
+def rows_where(table: pd.DataFrame, conditions: Sequence[str]) -> Array:
     chosen = np.ones(len(table), bool)
     for condition in conditions:
         chosen &= _meeting(table, condition)

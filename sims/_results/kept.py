@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from _covlab.arrays import Array
 from sims._files import atomic
-from sims._measures.columns import measures
+from sims._measures.columns import Sharing, measures
 from sims._measures.histogram import EMPTY, histogram_of, median_of, merged
 from sims._measures.tally import TALLY, Replications, Rule, merge, rule_for, tally_blocks
 from sims._messages import UserError
@@ -66,8 +66,8 @@ def _in_whole_blocks(chunks: Iterable[Array], size: int) -> Iterator[Array]:
         yield waiting
 
 
-def measured_rows(keys: pd.DataFrame, totals: Array, shared: Array | bool) -> pd.DataFrame:
-    return keys.assign(truth=totals["truth"]["mean"], **measures(totals, shared))
+def measured_rows(keys: pd.DataFrame, totals: Array, sharing: Sharing) -> pd.DataFrame:
+    return keys.assign(truth=totals["truth"]["mean"], **measures(totals, sharing))
 
 
 def write_kept(
@@ -168,5 +168,8 @@ def result_of_kept(path: Path, **changes: Any) -> Result:
             totals.append(tally_of(chunks, rule, metadata["kept"]["block_size"][row]))
             keys.append(pa.table(values, key.schema))  # The slice would hold on to its row group.
     table = pa.concat_tables(keys).to_pandas().assign(study=study["name"])
-    shared = np.array(metadata.pop("kept")["shared"])
-    return Result(measured_rows(table, np.concatenate(totals), shared), metadata)
+    how_tallied = metadata.pop("kept")
+    sharing = Sharing(
+        np.array(how_tallied["shared"]), np.array(how_tallied.get("shared_estimates", False))
+    )
+    return Result(measured_rows(table, np.concatenate(totals), sharing), metadata)

@@ -16,11 +16,24 @@ def _most_misses(table: pd.DataFrame) -> Array:
     return np.minimum(TOLERANCE * (1 - table["level"].to_numpy(float)), 1)
 
 
+def _inflation(table: pd.DataFrame) -> Array:
+    """How many replications are worth an independent one: over 1 if a block shares its chance."""
+    if "coverage_se" not in table:
+        return np.ones(len(table))
+    coverage = table["coverage"].to_numpy(float)
+    variance = table["coverage_se"].to_numpy(float) ** 2 * table["replications"].to_numpy(float)
+    with np.errstate(all="ignore"):
+        ratio = variance / (coverage * (1 - coverage))
+    return np.where(np.isfinite(ratio) & (ratio > 1 + 1e-6), ratio, 1)
+
+
 def verdicts(table: pd.DataFrame) -> Array:
     """By exact one-sided binomial tests of the misses, failures included."""
     count = table["replications"].to_numpy(float)
     coverage = table["coverage"].to_numpy(float)
-    misses = np.round(count * (1 - coverage))
+    inflation = _inflation(table)
+    misses = np.round(count * (1 - coverage)) / inflation
+    count = count / inflation
     bound = _most_misses(table)
     with np.errstate(all="ignore"):
         so_few = betainc(count - misses, misses + 1, 1 - bound)
@@ -39,5 +52,5 @@ def replications_to_decide(undecided: pd.DataFrame, rows: int) -> float:
     z = -ndtri(np.where(misses > bound, _RISK / rows, _RISK)) + ndtri(_POWER)
     of_sound_method = bound * (1 - 1 / TOLERANCE)
     gap = np.clip(np.abs(misses - bound), 1e-3 * bound, of_sound_method)
-    needed = np.median(bound * (1 - bound) * (z / gap) ** 2)
+    needed = np.median(bound * (1 - bound) * (z / gap) ** 2 * _inflation(undecided))
     return float(f"{needed:.1g}")

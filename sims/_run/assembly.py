@@ -7,19 +7,20 @@ import numpy as np
 import pandas as pd
 
 from _covlab.arrays import Array
-from sims._measures.columns import measures
+from sims._measures.columns import Sharing, measures
 from sims._results.dimensions import axes_of, cell_name
 from sims._results.store import Result, key_columns, limits_digest, metadata_for
 from sims._run.exact import Exact
 from sims._run.incidents import Incident
 from sims._run.keys import key_table
 from sims._run.ledger import Ledger
+from sims._study.candidates import Candidate
 from sims._study.study import Study
 from sims._study.truths import LARGE_SAMPLE, Truth
 
 
 def exact_result(study: Study, exact: Exact) -> Result:
-    table = _table(study, exact.totals)
+    table = _table(study, exact.totals, Sharing())
     extra: dict[str, Any] = {"infima": exact.infima} if exact.infima else {}
     extra["limits_sha256"] = limits_digest(exact.limits)
     incidents = _incidents(table, exact.failures, exact.warnings)
@@ -27,7 +28,7 @@ def exact_result(study: Study, exact: Exact) -> Result:
 
 
 def simulated_result(study: Study, ledger: Ledger) -> Result:
-    table = _table(study, ledger.totals)
+    table = _table(study, ledger.totals, sharing_of(study, ledger.terms.estimating))
     optional: dict[str, Any] = {
         "fits": _fits_by_method(table, ledger.fits),
         "truth_errors": _truth_errors(study),
@@ -37,10 +38,12 @@ def simulated_result(study: Study, ledger: Ledger) -> Result:
     return Result(table, metadata_for(study.resolved, **incidents, **extra))
 
 
-def shares_randomness(study: Study) -> Array:
-    """For each row, whether the replications of a block may be correlated."""
-    of_kinds = np.array([row.candidate.shares_randomness for row in study.layout.kinds])
-    return of_kinds[study.layout.kind]
+def sharing_of(study: Study, estimating: frozenset[Candidate]) -> Sharing:
+    """`estimating` are the users' methods that give estimates of their own."""
+    candidates = [row.candidate for row in study.layout.kinds]
+    limits = np.array([candidate.shares_randomness for candidate in candidates])
+    estimates = limits & [candidate in estimating for candidate in candidates]
+    return Sharing(limits[study.layout.kind], estimates[study.layout.kind])
 
 
 def truths_of(study: Study) -> list[Truth]:
@@ -48,10 +51,10 @@ def truths_of(study: Study) -> list[Truth]:
     return [truth for stream in study.streams for truth in stream.truths]
 
 
-def _table(study: Study, totals: Array) -> pd.DataFrame:
+def _table(study: Study, totals: Array, sharing: Sharing) -> pd.DataFrame:
     fixed = np.array([truth.value for truth in truths_of(study)])[study.layout.estimand]
     truth = np.where(np.isnan(fixed), totals["truth"]["mean"], fixed)
-    measured = {"truth": truth, **measures(totals, shares_randomness(study), study.exact)}
+    measured = {"truth": truth, **measures(totals, sharing, study.exact)}
     return pd.concat([key_table(study), pd.DataFrame(measured)], axis=1)
 
 

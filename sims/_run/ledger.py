@@ -25,7 +25,7 @@ from sims._run.checkpoints import Checkpoints, Record
 from sims._run.incidents import Asides, Incident
 from sims._run.parts import Part
 from sims._run.randomness import block_count, block_size, digest
-from sims._run.simulation import Piece
+from sims._run.simulation import Piece, Terms
 from sims._run.spool import Spool
 from sims._run.tasks import Finished
 from sims._run.work_keys import work_keys
@@ -48,8 +48,11 @@ class _Notes(NamedTuple):
 class Ledger:
     """A row's `number` counts through all streams, as in the result."""
 
-    def __init__(self, study: Study, checkpoints: Checkpoints, spool: Spool | None) -> None:
+    def __init__(
+        self, study: Study, terms: Terms, checkpoints: Checkpoints, spool: Spool | None
+    ) -> None:
         self._study = study
+        self.terms = terms
         self._checkpoints = checkpoints
         self._spool = spool
         self._started = time.time()
@@ -67,7 +70,7 @@ class Ledger:
         self.warnings: dict[int, Incident] = {}
         self.fits: dict[int, Counter[str]] = {}
         self._lengths: dict[int, Array] = {}  # the histograms of the rows that are under way
-        self._keys = work_keys(study) if checkpoints.are_kept else {}
+        self._keys = work_keys(study, terms.estimating) if checkpoints.are_kept else {}
         self._on_trial: dict[int, _Notes] = {}  # saved work of users' code
         self._witnesses: dict[int, str | None] = {}
         for number, key in self._keys.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import joblib
+import numpy as np
 
 from _covlab.arguments import is_number
 from sims._messages import UserError, say
@@ -13,7 +14,7 @@ from sims._progress import progress
 from sims._results.kept import kept_path, write_kept
 from sims._results.store import Result, write_result
 from sims._run import cluster
-from sims._run.assembly import exact_result, shares_randomness, simulated_result
+from sims._run.assembly import exact_result, sharing_of, simulated_result
 from sims._run.checkpoints import Checkpoints, claim
 from sims._run.exact import sum_exactly
 from sims._run.ledger import Ledger
@@ -23,7 +24,9 @@ from sims._run.remarks import remark_on
 from sims._run.simulation import Piece, Terms
 from sims._run.spool import Spool
 from sims._run.tasks import Finished, Packer, refuse_outdated, running
-from sims._run.trial import check_users_code, compile_kernels, estimate_seconds
+from sims._run.trial import compile_kernels, estimate_seconds
+from sims._run.users_trial import try_users_code
+from sims._study.candidates import Candidate
 from sims._study.study import Study
 
 if TYPE_CHECKING:
@@ -50,13 +53,16 @@ def run_study(
         if scheduler is not None:
             client = stack.enter_context(closing(cluster.connect(scheduler)))
         stack.enter_context(running(study.code))
+        trial = try_users_code(study)
         if study.exact:
             exact = sum_exactly(study)
             result = exact_result(study, exact)
             asides = exact.asides
         else:
             spool = Spool(store.with_suffix(".kept")) if store and keep else None
-            ledger = _simulate(study, Checkpoints(store, fresh), spool, jobs, client)
+            ledger = _simulate(
+                study, Checkpoints(store, fresh), spool, jobs, client, trial.estimating
+            )
             result = simulated_result(study, ledger)
             asides = ledger.asides
             if spool and out is not None:
@@ -64,6 +70,7 @@ def run_study(
                 spool.remove()
         if out is not None:
             write_result(result, out)
+    asides.doubts -= trial.doubts  # Those have been told.
     remark_on(study, result, asides)
     return result
 
@@ -90,15 +97,15 @@ def _simulate(
     spool: Spool | None,
     jobs: int | None,
     client: "Client | None",
+    estimating: frozenset[Candidate],
 ) -> Ledger:
     """Take up the saved work that is still good, and do the rest."""
-    ledger = Ledger(study, checkpoints, spool)
     if checkpoints.are_kept:
         refuse_outdated(study.code, "Python")
         for name in {code.name for code in study.code if not code.workspace}:
             say(f"{study.name}: '{name}' was passed as an object, so its work is not kept.")
-    check_users_code(study)
-    terms = Terms(study.seed, study.null_value, keep=spool is not None)
+    terms = Terms(study.seed, study.null_value, spool is not None, estimating)
+    ledger = Ledger(study, terms, checkpoints, spool)
 
     def finish(pieces: Iterable[Piece]) -> Generator[Finished, None, None]:
         workers = 1
@@ -149,8 +156,10 @@ def _worker_count(study: Study, jobs: int | None, share_left: float) -> int:
 
 def _write_replications(study: Study, ledger: Ledger, result: Result, out: Path) -> None:
     rows = (ledger.kept(number, study.replications) for number in range(len(result.table)))
+    sharing = sharing_of(study, ledger.terms.estimating)
     how_tallied = {
         "block_size": [block_size(stream.n) for stream in study.streams for _ in stream.rows],
-        "shared": shares_randomness(study).tolist(),
+        "shared": np.asarray(sharing.limits).tolist(),
+        "shared_estimates": np.asarray(sharing.estimates).tolist(),
     }
     write_kept(result, rows, how_tallied, kept_path(out / f"{study.name}.parquet"))

@@ -21,7 +21,8 @@ from sims._run.drawing import draw_samples
 from sims._run.incidents import Asides, Overseer
 from sims._run.parts import Part, Scored, parts_of
 from sims._run.randomness import RESAMPLES, TRUTHS, Randomness
-from sims._run.user_methods import Unreadable, UserMethod, arguments_for
+from sims._run.user_methods import Outcome, Unreadable, UserMethod, arguments_for
+from sims._study.candidates import Candidate
 from sims._study.study import Row, Stream
 from sims._study.truths import Truth
 
@@ -47,6 +48,8 @@ class Terms(NamedTuple):
     seed: int
     null_value: float | None = None
     keep: bool = False  # whether every replication is sent back
+    # The users' methods that give estimates of their own, so that a failure has none.
+    estimating: frozenset[Candidate] = frozenset()
 
 
 class Blocks(NamedTuple):
@@ -199,26 +202,33 @@ class Simulation:
         self, blocks: Blocks, row: Row, truth: Array, built_in_estimate: Array, may_spoil: bool
     ) -> Scored:
         """The results of a user's method, which is called a block at a time."""
-        method = UserMethod(row, self.estimator)
         estimate = built_in_estimate.copy()
+        if row.candidate in self._terms.estimating:
+            estimate[:] = np.nan
         limits = []
         warnings = {}
         each_block = slices(0, len(blocks.samples), self.randomness.block_size)
         for block, within in enumerate(each_block, start=blocks.first_block):
-            arguments = arguments_for(self.estimator, blocks.samples[within], may_spoil)
-            try:
-                outcome = method(arguments, self.randomness.for_method(block))
-            except Unreadable as error:
-                first = block * self.randomness.block_size
-                place = self._overseer.place(first, within.stop - within.start, error.position)
-                raise UserError(f"in {place}: {error}") from None
+            first = block * self.randomness.block_size
+            outcome = self.call(row, blocks.samples[within], first, block, may_spoil)
             limits.append(outcome.limits)
             if outcome.estimate is not None:
                 estimate[within] = outcome.estimate
             for position, text in outcome.warnings.items():
                 warnings[within.start + position] = text
-        self.asides.doubts |= method.doubts
         return Scored(truth, estimate, joined(limits), warnings)
+
+    def call(self, row: Row, samples: Samples, first: int, block: int, may_spoil: bool) -> Outcome:
+        """A user's method, with the chance of that block, on the samples from `first` on."""
+        method = UserMethod(row, self.estimator)
+        arguments = arguments_for(self.estimator, samples, may_spoil)
+        try:
+            outcome = method(arguments, self.randomness.for_method(block))
+        except Unreadable as error:
+            place = self._overseer.place(first, len(samples), error.position)
+            raise UserError(f"in {place}: {error}") from None
+        self.asides.doubts |= method.doubts
+        return outcome
 
 
 def _for_any_estimand(row: Row) -> Row:

@@ -1,31 +1,18 @@
-"""Short trials before a run: they compile the kernels, find broken code, and tell the time."""
+"""Short trials before a run: they compile the kernels, and tell the time."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from _covlab.arrays import slices
-from sims._code.functions import active
 from sims._measures.tally import TALLY, merge
 from sims._run.randomness import block_count, block_size
-from sims._run.simulation import Blocks, Piece, Simulation, Terms
+from sims._run.simulation import Piece, Terms
 from sims._run.tasks import Finished, Task, perform
-from sims._run.user_methods import UserMethod, always_raises, arguments_for
-from sims._study.study import Row, Stream, Study
+from sims._study.study import Stream, Study
 
-_FIRST_SAMPLES = 2  # Sound code passes with these, and is spared more.
-_PATIENCE = 8  # blocks of a stream that a function may raise for, before it counts as broken
+_FIRST_SAMPLES = 2
 _TELLING_SECONDS = 0.1  # A trial that takes this long says how long the whole will take.
-
-
-class _Use(NamedTuple):
-    """A place where a user's function is called."""
-
-    stream: Stream
-    row: Row | None  # None for the stream's statistic
 
 
 def _kinds(study: Study) -> list[list[Stream]]:
@@ -50,62 +37,6 @@ def compile_kernels(study: Study) -> None:
         built_in = tuple(i for i, row in enumerate(stream.rows) if row.candidate.request)
         finished = _try(study, Piece(0, stream, built_in or (0,), range(1), _FIRST_SAMPLES))
         merge(np.zeros(1, TALLY), finished.parts[0][0].blocks)
-
-
-def check_users_code(study: Study) -> None:
-    """Raise for a function that works for no sample of any stream."""
-    for what, uses in _uses(study).items():
-        errors = []
-        for use in uses:
-            with active(use.stream.target.code, *study.code):
-                error = _always_raised(study, use)
-            if error is None:
-                break
-            errors.append(error)
-        else:
-            raise always_raises(what, errors[0])
-
-
-def _uses(study: Study) -> dict[str, list[_Use]]:
-    """By what a message calls the function."""
-    if not study.code:
-        return {}
-    uses = defaultdict(list)
-    for stream in study.streams:
-        if stream.target.code and not stream.target.is_only_a_name:
-            uses[f"statistic '{stream.target.name}'"].append(_Use(stream, None))
-        for row in stream.rows:
-            if row.candidate.code:
-                uses[f"method '{row.candidate.label}'"].append(_Use(stream, row))
-    return uses
-
-
-def _always_raised(study: Study, use: _Use) -> BaseException | None:
-    """The function's first exception, if no sample went through."""
-    simulation = Simulation(use.stream, Terms(study.seed))
-    first_error = None
-    for tried in _trial_ranges(simulation.randomness.block_size, study.replications):
-        samples = simulation.samples(tried.start, tried.stop)
-        error: BaseException | None
-        if use.row is None:
-            estimates = simulation.built_in(Blocks(samples, 0))[0]
-            error = estimates.error
-            all_failed = bool(np.isnan(estimates.estimate).all())
-        else:
-            method = UserMethod(use.row, simulation.estimator)
-            arguments = arguments_for(simulation.estimator, samples, may_spoil=True)
-            outcome = method(arguments, simulation.randomness.for_method(0))
-            error = outcome.error
-            all_failed = outcome.raised == len(samples)
-        first_error = first_error or error
-        if first_error is None or not all_failed:
-            return None
-    return first_error
-
-
-def _trial_ranges(size: int, replications: int) -> Iterator[slice]:
-    yield slice(0, min(_FIRST_SAMPLES, replications))
-    yield from slices(_FIRST_SAMPLES, min(_PATIENCE * size, replications), size)
 
 
 def estimate_seconds(study: Study) -> float:

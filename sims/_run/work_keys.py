@@ -7,10 +7,11 @@ from sims._code import packages
 from sims._code.functions import Code
 from sims._run.randomness import digest
 from sims._run.tasks import engine
+from sims._study.candidates import Candidate
 from sims._study.study import Row, Stream, Study
 
 
-def work_keys(study: Study) -> dict[int, bytes]:
+def work_keys(study: Study, estimating: frozenset[Candidate]) -> dict[int, bytes]:
     """By the row's number. A row in which an object has a part gets none."""
     installed = digest(packages.distributions()).hex() if study.code else None
 
@@ -36,6 +37,7 @@ def work_keys(study: Study) -> dict[int, bytes]:
     def of_method(row: Row) -> str | None:
         candidate = row.candidate
         settings = [row.level, row.alternative, candidate.gets_alternative, candidate.describe()]
+        settings.append(candidate in estimating)
         return as_text(settings, [candidate.code] if candidate.code else [])
 
     keys = {}

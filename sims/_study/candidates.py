@@ -36,6 +36,7 @@ class Candidate:
     options: dict[str, Any] = field(default_factory=dict)
     vectorized: bool = False
     gets_alternative: bool = False
+    level_position: int = 1  # among the arguments of `code`
 
     @property
     def shares_randomness(self) -> bool:
@@ -238,6 +239,7 @@ class _Entry:
             options=options,
             vectorized=self._vectorized,
             gets_alternative=gets_alternative,
+            level_position=len(setting.arguments),
         )
 
     def _built_in(self, point: dict[str, Any], setting: Setting) -> Candidate:

@@ -14,6 +14,7 @@ from _covlab.arrays import Array
 from sims._data.cells import same_name
 from sims._data.source import Format
 from sims._data.table import open_table
+from sims._measures.columns import Sharing
 from sims._measures.tally import Replications, rule_for
 from sims._measures.wald import wald_limits
 from sims._messages import UserError, counted, listed, say
@@ -218,7 +219,7 @@ def _of_table(table: pd.DataFrame, wishes: Wishes, name: str) -> Result:
             np.split(order, starts[1:]), keys["level"], keys["alternative"], strict=True
         )
     ]
-    measured = measured_rows(keys, np.concatenate(totals), False)
+    measured = measured_rows(keys, np.concatenate(totals), Sharing())
     failed = measured["method"][measured["failed"] > 0]
     study = {
         **vars(wishes),

@@ -110,7 +110,7 @@ def test_tallies_equal_plain_numpy(alternative, seed, count, block, scale):
     warned = rng.random(count) < 0.2
     numbers = np.column_stack([truth, estimate, se, low, high]) * scale
     total = tally_of(np.array_split(np.column_stack([numbers, warned]), 3), rule, block)
-    found = {name: values[0] for name, values in columns.measures(total, False).items()}
+    found = {name: values[0] for name, values in columns.measures(total, columns.Sharing()).items()}
     valid, error = low <= high, estimate - truth
     length = {"less": high - truth, "greater": truth - low}.get(alternative, high - low)[valid]
     missed = (np.maximum(low - truth, 0) + np.maximum(truth - high, 0))[valid]

@@ -1,0 +1,221 @@
+"""Hints at slips that give an absurd coverage. Each is one line, and a sound study gets none."""
+
+import inspect
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from _covlab.arguments import is_number
+from _covlab.arrays import Array
+from intervals._door import Samples
+from sims._code.functions import active
+from sims._measures.field_names import bare
+from sims._messages import UserError
+from sims._run.simulation import Blocks, Simulation, Terms
+from sims._run.wrong_truths import hint_of_sampler_truth
+from sims._study.candidates import Candidate
+from sims._study.study import Row, Stream, Study
+
+# As `bare` spells them.
+_NO_LEVELS = {"alpha", "significance", "siglevel", "significancelevel", "pvalue", "z", "zcrit"}
+_NO_LEVELS |= {"n", "df", "ddof", "axis", "seed", "rng", "randomstate", "truth", "nboot", "b"}
+_FEW = 2  # samples, with which sound code passes
+_MANY = 32
+_MOST_ALIKE = 1024  # datasets in a row, which rare events can hardly give
+_SAME = 1e-6  # of an interval's length: what an iterative fit of many samples at once may move it
+_NEARLY_SAME = 0.2  # Such a fit, or a random method, may act otherwise on a smaller block.
+
+
+def hints(study: Study) -> Iterator[str]:
+    if not study.code:
+        return
+    yield from _of_signatures(study)
+    yield from _of_several_truths(study)
+    if study.exact:
+        return
+    for stream in _first_with_each_function(study):
+        # Code that breaks is the run's to report, with its replication.
+        with active(stream.target.code, *study.code), suppress(UserError):
+            yield from _by_trial(stream, study.seed)
+    yield from hint_of_sampler_truth(study)
+
+
+def _of_signatures(study: Study) -> Iterator[str]:
+    for row in study.layout.kinds:
+        candidate = row.candidate
+        name = _what_takes_the_level(candidate)
+        if name:
+            yield (
+                f"method '{candidate.label}' gets the level, such as 0.95, as its parameter "
+                f"'{name}'. If that is no confidence level, take `level` there, and use "
+                "alpha = 1 - level"
+            )
+
+
+def _what_takes_the_level(candidate: Candidate) -> str | None:
+    """The name of the parameter that gets it, if its name or its default says that it is none."""
+    if candidate.code is None:
+        return None
+    try:
+        parameters = list(inspect.signature(candidate.code.function).parameters.values())
+        parameter = parameters[candidate.level_position]
+    except (TypeError, ValueError, IndexError):
+        return None
+    has_other_default = is_number(parameter.default) and not 0.5 <= parameter.default < 1
+    return parameter.name if bare(parameter.name) in _NO_LEVELS or has_other_default else None
+
+
+def _of_several_truths(study: Study) -> Iterator[str]:
+    """A user's method is not told which estimand is wanted, so it gives all the same interval."""
+    streams_by_population = defaultdict(list)
+    for stream in study.streams:
+        streams_by_population[id(stream.population), stream.sizes].append(stream)
+    for streams in streams_by_population.values():
+        seen: dict[str, Stream] = {}
+        for stream in streams:
+            for label in {row.candidate.label for row in stream.rows if row.candidate.code}:
+                other = seen.setdefault(label, stream)
+                if other is not stream and not _have_one_truth(stream, other):
+                    yield (
+                        f"method '{label}' is not told which is wanted, so one interval is scored "
+                        f"against the truths of both {_estimand(other)} and {_estimand(stream)}"
+                    )
+                    return
+
+
+def _have_one_truth(first: Stream, second: Stream) -> bool:
+    one = first.truths[0]
+    other = second.truths[0]
+    if one.code and other.code:
+        return one.code.reference == other.code.reference
+    noise = 6 * np.hypot(one.se or 0, other.se or 0)
+    return bool(np.isclose(one.value, other.value, rtol=1e-9, atol=1e-9 + noise))
+
+
+def _estimand(stream: Stream) -> str:
+    contrast = stream.target.contrast
+    return f"the {contrast}" if contrast else f"'{stream.target.label}'"
+
+
+def _first_with_each_function(study: Study) -> list[Stream]:
+    """As few streams as show each of the user's functions at work."""
+    by_function: dict[object, Stream] = {}
+    for stream in study.streams:
+        for function in (*stream.code, id(stream.rows)):
+            by_function.setdefault(function, stream)
+    return list({id(stream): stream for stream in by_function.values()}.values())
+
+
+def _by_trial(stream: Stream, seed: int) -> Iterator[str]:
+    """Each function is called under two seeds of the study, and under one of them twice."""
+    simulation = Simulation(stream, Terms(seed))
+    reseeded = Simulation(stream, Terms(seed + 1))
+    if stream.population.code:
+        hint = _of_population(simulation, reseeded)
+        if hint:
+            yield f"population '{stream.population.code[0].name}' {hint}"
+    both = simulation, reseeded
+    code = stream.target.code
+    if code and not stream.target.is_only_a_name and _reseeds(_estimate_few, *both):
+        yield f"statistic '{code.name}' {_RESEEDS}"
+    for row in {row.candidate.label: row for row in stream.rows if row.candidate.code}.values():
+        if _reseeds(partial(_limits_of_few, row=row), *both):
+            yield f"method '{row.candidate.label}' {_RESEEDS}"
+        if row.candidate.vectorized and _depends_on_other_rows(simulation, row):
+            yield (
+                f"method '{row.candidate.label}' gives a sample an interval that depends on the "
+                "other rows of x. A vectorized method gets many samples: n is x.shape[1], and "
+                "sums need axis=1"
+            )
+
+
+_RESEEDS = (
+    "seeds a global generator on every call, so all replications get the same random numbers. "
+    "Leave the seeding out, or use the argument `rng`"
+)
+
+
+def _of_population(simulation: Simulation, reseeded: Simulation) -> str | None:
+    def draw(source: Simulation, count: int = _FEW) -> list[bytes]:
+        return list(map(_fingerprint, source.samples(0, count).values))
+
+    if _reseeds(draw, simulation, reseeded):
+        return _RESEEDS
+    first = draw(simulation)
+    if draw(simulation) != first:
+        return (
+            "draws from a generator of its own, so its samples cannot be reproduced, and may "
+            "repeat across jobs. Draw from its argument `rng`"
+        )
+    counts = (_FEW, _MANY, _MOST_ALIKE)
+    if all(first) and all(draw(simulation, count) == draw(reseeded, count) for count in counts):
+        return "gives the same data whatever the seed. Draw from its argument `rng`"
+    return None
+
+
+def _fingerprint(data: object) -> bytes:
+    """Equal for equal data. Empty for an object that is not plain data, which may hold a time."""
+    if isinstance(data, dict):
+        data = list(data.values())
+    if isinstance(data, list | tuple):
+        return b"".join(map(_fingerprint, data))
+    if hasattr(data, "__array__") or is_number(data):
+        with suppress(Exception):
+            return repr(np.asarray(data).tolist()).encode()
+    return b""
+
+
+def _reseeds(call: Callable[[Simulation], object], *simulations: Simulation) -> bool:
+    """Whether a call leaves a global generator in one state, however it was seeded before."""
+    of_numpy = set()
+    of_python = set()
+    for simulation in simulations:
+        call(simulation)
+        of_numpy.add(repr(np.random.get_state(legacy=False)["state"]))
+        of_python.add(random.getstate())
+    return len(of_numpy) == 1 or len(of_python) == 1
+
+
+def _estimate_few(simulation: Simulation) -> None:
+    simulation.built_in(Blocks(simulation.samples(0, _FEW), 0))
+
+
+def _limits_of_few(simulation: Simulation, row: Row) -> Array:
+    return _limits_of(simulation.samples(0, _FEW), simulation, row)
+
+
+def _limits_of(samples: Samples, simulation: Simulation, row: Row, block: int = 0) -> Array:
+    """(samples, 2), under the chance of that block."""
+    limits = simulation.call(row, samples, 0, block, may_spoil=True).limits
+    return np.column_stack([limits.low, limits.high])
+
+
+def _depends_on_other_rows(simulation: Simulation, row: Row) -> bool:
+    """Whether the first samples' limits change with the rows after them, or with their number."""
+    size = min(_MANY, simulation.randomness.block_size)
+    kept = size // 4
+    if kept < _FEW:
+        return False
+    samples = simulation.samples(0, 2 * size)
+    limits = _limits_of(samples[:size], simulation, row)[:kept]
+    under_other_chance = _limits_of(samples[:size], simulation, row, block=1)[:kept]
+    if _change(limits, under_other_chance) > 0:
+        return False  # A random method's limits change anyway.
+    others = np.concatenate([samples.values[:kept], samples.values[size + kept :]])
+    with_others = _limits_of(Samples(others, samples.sizes, samples.columns), simulation, row)
+    with_fewer = _limits_of(samples[:kept], simulation, row)
+    return _change(limits, with_others[:kept]) > _SAME or _change(limits, with_fewer) > _NEARLY_SAME
+
+
+def _change(before: Array, after: Array) -> float:
+    """The typical move of a finite limit, as a share of the limits' spread."""
+    finite = np.isfinite(before) & np.isfinite(after)
+    if not finite.any() or np.array_equal(before[finite], after[finite]):
+        return 0.0
+    lengths = np.diff(before[finite.all(axis=1)])
+    spread = np.median(lengths) if lengths.size else np.ptp(before[finite])
+    return float(np.median(abs(after[finite] - before[finite])) / spread)

@@ -1,0 +1,80 @@
+"""A hint for a sampler whose `truth` is far from what a large sample of it gives."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from _covlab.arrays import Array, pieces_needed
+from intervals._door import Samples
+from sims._code.functions import active
+from sims._messages import UserError
+from sims._run.simulation import Blocks, Simulation, Terms
+from sims._study.study import Stream, Study
+
+_PARTS = 20
+_ROWS_IN_PART = 10_000
+_ROWS_FOR_SLOW_ESTIMATOR = 1000  # A user's statistic may take a time, and memory, of n squared.
+_MOST_POPULATIONS = 8  # that are tried for a statistic
+# In standard deviations of one part's estimate, and not errors of their mean: heavy tails and
+# extremes put all parts on one side of a right truth.
+_FAR = 6
+
+
+def hint_of_sampler_truth(study: Study) -> Iterator[str]:
+    """At most one for each statistic."""
+    by_target: dict[object, dict[int, Stream]] = defaultdict(dict)
+    for stream in study.streams:
+        population = stream.population
+        if population.code and not population.makes_objects and stream.truths[0].se is None:
+            by_target[stream.target].setdefault(id(population), stream)
+    for by_population in by_target.values():
+        streams = list(by_population.values())
+        tried = np.unique(np.linspace(0, len(streams) - 1, _MOST_POPULATIONS).round().astype(int))
+        for index in tried:
+            hint = None
+            # Code that breaks is the run's to report, with its replication.
+            with active(streams[index].target.code, *study.code), suppress(UserError):
+                hint = _hint(streams[index])
+            if hint:
+                yield hint
+                break
+
+
+def _hint(stream: Stream) -> str | None:
+    """The samples have the study's n, on which a sampler may depend, and are then pooled."""
+    is_slow = stream.target.code or stream.target.parameters
+    rows = _ROWS_FOR_SLOW_ESTIMATOR if is_slow else _ROWS_IN_PART
+    per_part = pieces_needed(rows, stream.n)
+    simulation = Simulation(stream, Terms(seed=0))
+    samples = simulation.samples(0, _PARTS * per_part)
+    truth = stream.truths[0].value
+    of_parts = _estimates(simulation, _pooled(samples, per_part))
+    if not abs(of_parts.mean() - truth) > _FAR * of_parts.std() + 1e-9 * abs(truth) + 1e-12:
+        return None
+    # A statistic such as a sum has a truth for the study's n alone.
+    of_samples = _estimates(simulation, samples)
+    error = of_samples.std() / np.sqrt(len(samples))
+    if not abs(of_samples.mean() - truth) > _FAR * error:
+        return None
+    contrast = stream.target.contrast
+    subject = f"{contrast} of the {stream.target.label}" if contrast else stream.target.label
+    return (
+        f"truth is {truth:g}, but the {subject} of a large sample from {stream.population} is "
+        f"about {of_parts.mean():.3g}"
+    )
+
+
+def _pooled(samples: Samples, count: int) -> Samples:
+    """Every `count` samples as one, with each group's rows together."""
+    groups = [
+        group.values.reshape(len(samples) // count, -1, *group.values.shape[2:])
+        for group in samples.groups
+    ]
+    sizes = tuple(count * size for size in samples.sizes)
+    return Samples(np.concatenate(groups, axis=1), sizes, samples.columns)
+
+
+def _estimates(simulation: Simulation, samples: Samples) -> Array:
+    return simulation.built_in(Blocks(samples, 0))[0].estimate
