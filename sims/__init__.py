@@ -7,12 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 from sims import testing
 from sims._code import packages as _packages  # noqa: F401  It notes what is loaded by now.
-from sims._functions import compare, load, plot, report, run, summarise, table
+from sims._functions import compare, load, plot, report, run, sample, summarise, table
 
 if TYPE_CHECKING:
     from sims._results.comparison import Verdict
 
-__all__ = ["Verdict", "compare", "load", "plot", "report", "run", "summarise", "table", "testing"]
+__all__ = [
+    "Verdict",
+    "compare",
+    "load",
+    "plot",
+    "report",
+    "run",
+    "sample",
+    "summarise",
+    "table",
+    "testing",
+]
 
 
 def __getattr__(name: str) -> Any:

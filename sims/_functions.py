@@ -80,6 +80,58 @@ def run(
         return run_study(resolve(document), folder, jobs, scheduler, fresh, keep).annotated()
 
 
+def sample(
+    study: PathLike | Mapping[str, Any],
+    replication: int = 0,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    *,
+    seed: int | None = None,
+) -> Any:
+    """Give the very data of one replication, as a method gets them.
+
+    Parameters
+    ----------
+    study : path or dict
+        As for `run`.
+    replication : int, default 0
+        Its number, counted from 0, as a failure or a warning names it.
+    where : dict, str or list of str, optional
+        Its cell, as in ``{"n": 20}`` or ``"n=20"``. Needed if the study has several populations
+        or sizes.
+    seed : int, optional
+        In place of the study's own.
+
+    Returns
+    -------
+    numpy.ndarray, tuple or object
+        An array of n values or rows; for two groups a pair of them; for a dataset, what your
+        function made. A method for counts gets the sums of these values.
+
+    Raises
+    ------
+    ValueError
+        If the study is not valid or is exact, if `where` leaves no cell or several, or if your
+        code fails to make the data.
+
+    Examples
+    --------
+    >>> study = {"population": {"distribution": "expon"}, "statistic": "mean", "n": [5, 20],
+    ...          "methods": ["t"], "replications": 1000}
+    >>> sample(study, 300, {"n": 5}).shape
+    (5,)
+    """
+    from sims._study.document import read_document
+
+    document = read_document(study, seed=seed)
+
+    from sims._code.watch import global_generators_restored
+    from sims._run.one_sample import sample_of
+    from sims._study.resolution import resolve
+
+    with global_generators_restored():
+        return sample_of(resolve(document), replication, where).data
+
+
 def load(path: PathLike) -> pd.DataFrame:
     """Read a result file, of this release or an earlier one.
 

@@ -41,7 +41,8 @@ class _Covlab(click.Group):
 @click.group(
     cls=_Covlab,
     commands=[
-        *(studies.init, studies.check, studies.run, studies.summarise, studies.summarize),
+        *(studies.init, studies.check, studies.run, studies.sample),
+        *(studies.summarise, studies.summarize),
         *(results.table, results.plot, results.report, results.compare),
         *(interval.interval, advise.advise, studies.methods, studies.paper),
     ],

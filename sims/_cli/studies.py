@@ -123,6 +123,23 @@ def run(
 
 
 @click.command()
+@click.argument("study", type=options.FILE)
+@click.option("--replication", type=options.COUNT, default=0, help="Its number, from 0.")
+@click.option(
+    "--where", multiple=True, metavar="COLUMN=VALUE", help="Its cell, as in n=20. May repeat."
+)
+@click.option("--seed", type=int, help="In place of the study's own.")
+def sample(study: Path, replication: int, where: tuple[str, ...], seed: int | None) -> None:
+    """Print the data of one replication, as CSV."""
+    resolved = _load(study, seed=seed)
+
+    from sims._run.one_sample import sample_of
+    from sims._show.tables import as_csv
+
+    click.echo(as_csv(sample_of(resolved, replication, where).as_table()), nl=False)
+
+
+@click.command()
 @click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
 @click.option("--truth", help="A number, or a column.  [default: the column truth]")
 @click.option("--estimate", default="estimate", help="Its column, if that has another name.")

@@ -1,0 +1,128 @@
+"""The data of one replication of a study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from _covlab.arguments import shown, whole_number
+from sims._code.functions import active
+from sims._messages import UserError, counted
+from sims._results.dimensions import key_text
+from sims._results.gathering import rows_where
+from sims._run.keys import data_name, key_table
+from sims._run.simulation import Simulation, Terms
+from sims._run.tasks import running
+from sims._study import limits
+from sims._study.study import Stream, Study
+
+Where = Mapping[str, Any] | str | Sequence[str] | None
+
+_CELLS_SHOWN = 4
+
+
+class Sample(NamedTuple):
+    groups: list[Any]  # one or two arrays, or a dataset
+    columns: tuple[str, ...]  # their names, if they have any
+
+    @property
+    def data(self) -> Any:
+        return self.groups[0] if len(self.groups) == 1 else tuple(self.groups)
+
+    def as_table(self) -> pd.DataFrame:
+        """Two groups stand one below the other, with a column `group`."""
+        tables = [_as_table(group, self.columns) for group in self.groups]
+        if len(tables) == 1:
+            return tables[0]
+        for number, table in enumerate(tables, start=1):
+            table.insert(0, "group", number, allow_duplicates=True)
+        return pd.concat(tables, ignore_index=True)
+
+
+def sample_of(study: Study, replication: int, where: Where) -> Sample:
+    if study.exact:
+        raise UserError(
+            "an exact study draws no samples: it sums over every count, and its limits file has "
+            "each count's interval"
+        )
+    replication = whole_number("replication", replication, 0, limits.REPLICATIONS)
+    stream = _chosen_stream(study, where)
+    with running(study.code), active(stream.target.code, *study.code):
+        samples = Simulation(stream, Terms(study.seed)).samples(replication, replication + 1)
+    if stream.population.makes_objects:
+        return Sample([samples.values[0]], ())
+    return Sample([group.values[0].copy() for group in samples.groups], samples.columns)
+
+
+def _chosen_stream(study: Study, where: Where) -> Stream:
+    """Streams that differ in their statistic alone have the same samples, so any of them does."""
+    rows = np.flatnonzero(rows_where(key_table(study), _conditions(where)))
+    indices = np.unique(np.searchsorted(study.layout.firsts, rows, side="right") - 1)
+    streams = [study.streams[index] for index in indices]
+    distinct = list({(id(stream.population), stream.sizes): stream for stream in streams}.values())
+    if len(distinct) > 1:
+        names = [data_name(stream) for stream in distinct[:_CELLS_SHOWN]]
+        if len(distinct) > _CELLS_SHOWN:
+            names.append("...")
+        raise UserError(
+            f"{counted(len(distinct), 'cell')} have samples of their own: {'; '.join(names)}. "
+            "Choose one with `where`, as in --where n=20"
+        )
+    return streams[0]
+
+
+def _conditions(where: Where) -> list[str]:
+    if where is None:
+        return []
+    if isinstance(where, Mapping):
+        return [f"{name}={key_text(value)}" for name, value in where.items()]
+    if isinstance(where, str):
+        return [where]
+    if isinstance(where, Sequence) and all(isinstance(condition, str) for condition in where):
+        return list(where)
+    raise UserError(f"where must be a dict such as {{'n': 20}}, not {shown(where)}")
+
+
+def _as_table(data: Any, columns: tuple[str, ...]) -> pd.DataFrame:
+    """The data as rows. A dataset need not have any."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        table = pd.DataFrame(data)
+        return table if isinstance(data.index, pd.RangeIndex) else table.reset_index()
+    if isinstance(data, tuple):
+        names = getattr(data, "_fields", [f"x{number}" for number in range(1, len(data) + 1)])
+        data = dict(zip(names, data, strict=True))
+    try:
+        if isinstance(data, Mapping):
+            return _of_columns(data)
+        return _of_array(np.asarray(data), columns)
+    except (TypeError, ValueError):
+        raise UserError(
+            f"this dataset is no table, so it has no CSV: {shown(data)}. In Python, sims.sample "
+            "returns it as it is"
+        ) from None
+
+
+def _of_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """A matrix gives a column for each of its own, and a single number is repeated."""
+    flat: dict[Any, Any] = {}
+    for name, values in columns.items():
+        array = np.asarray(values)
+        if array.ndim == 2:
+            flat |= {f"{name}_{number}": column for number, column in enumerate(array.T, start=1)}
+        else:
+            flat[name] = array
+    full_length = np.broadcast_arrays(*map(np.atleast_1d, flat.values()))
+    return pd.DataFrame(dict(zip(flat, full_length, strict=True)))
+
+
+def _of_array(array: np.ndarray, columns: tuple[str, ...]) -> pd.DataFrame:
+    if array.ndim == 0 and array.dtype == object:
+        raise TypeError("an object of its own kind")
+    table = pd.DataFrame(np.atleast_1d(array))
+    if array.dtype.names:
+        return table
+    if not columns:
+        count = table.shape[1]
+        columns = ("x",) if count == 1 else tuple(f"x{number}" for number in range(1, count + 1))
+    return table.set_axis(list(columns), axis=1)
