@@ -33,7 +33,8 @@ _WORTH_A_SWITCH = 0.03  # an interval this much shorter covers about 0.007 less,
 
 
 class Advice(NamedTuple):
-    # By method: coverage, length, holds, verdict, and coverage_se or least_coverage.
+    # By method: coverage, length, holds, verdict, and coverage_se or least_coverage. In words,
+    # `holds` is "reaches", since the verdict "holds" is stricter.
     table: pd.DataFrame
     recommended: str
     reason: str
@@ -125,7 +126,7 @@ def advise(result: pd.DataFrame, x: Array, statistic: Estimator) -> Advice:
 
 
 def recommend(table: pd.DataFrame, default: str, level: float, allowance: float) -> tuple[str, str]:
-    """The shortest method that holds the level, unless bias explains its lead over the default.
+    """The shortest method that reaches the level, unless bias explains its lead over the default.
 
     Returns it with the reason. `allowance` is the shortfall in coverage that bias can explain.
     """
@@ -138,7 +139,7 @@ def recommend(table: pd.DataFrame, default: str, level: float, allowance: float)
     is_safe = table["coverage"][best] >= min(of_default["coverage"], level + allowance)
     if of_default["holds"] and (saving < _WORTH_A_SWITCH or not is_safe):
         return default, (
-            f"{finding}. But the default, {default}, holds it too, and a saving of {saving:.1%} "
+            f"{finding}. But the default, {default}, reaches it too, and a saving of {saving:.1%} "
             "is within what the bias of such a study can explain."
         )
     if not of_default["holds"] and of_default["coverage"] >= level - allowance:
@@ -157,11 +158,13 @@ def _best(table: pd.DataFrame, default: str) -> tuple[str, str]:
     holding = usable[usable["holds"]]
     if len(holding):
         best = holding["length"].idxmin()
-        finding = f"{best} is the shortest method that holds the level here"
+        finding = f"{best} is the shortest method that reaches the level here"
     else:
         best = usable["coverage"].idxmax()
         coverage = table["coverage"][best]
-        finding = f"No method holds the level here; {best} is nearest, with coverage {coverage:.3f}"
+        finding = (
+            f"No method reaches the level here; {best} is nearest, with coverage {coverage:.3f}"
+        )
     endless = list(table.index[table["holds"]].difference(usable.index))
     if endless:
         finding = f"Leaving aside {listed(endless)}, whose interval is sometimes endless: {finding}"

@@ -136,7 +136,9 @@ def _print(
     click.echo(
         f"The {statistic} is {estimate}, with n = {study['n']}. Coverage and length are {basis}."
     )
-    lines = [["method", "holds", "verdict", "coverage", heading, "length", "your low", "your high"]]
+    lines = [
+        ["method", "reaches", "verdict", "coverage", heading, "length", "your low", "your high"]
+    ]
     for row in rows:
         words = [row["method"], "yes" if row["holds"] else "no", row["verdict"]]
         shares = [f"{row['coverage']:.3f}", f"{row[spread]:.3f}"]

@@ -1,16 +1,29 @@
 """What a result says, in plain words: which methods hold the level, from which n, and how well."""
 
+import math
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from sims._messages import counted, listed
-from sims._results.dimensions import cell_name, cells_of, dimensions, key_text
+from sims._results.dimensions import cell_name, cells_of, dimensions, group_numbers, key_text
+from sims._results.efficiency import tiers_of, with_efficiency
+from sims._results.standings import (
+    THROUGHOUT,
+    Standing,
+    best_of,
+    contenders,
+    nearest_of,
+    standings_of,
+)
 from sims._results.store import Result, rows_with
 from sims._results.verdicts import replications_to_decide, verdicts
 
-_QUESTIONS = ("study", "statistic", "contrast", "alternative")  # each of which has its own answer
+_QUESTIONS = ("study", "statistic", "contrast", "level", "alternative")  # each has its own answer
+_NOTABLE_SHARE = 0.001  # of failed or infinite intervals: what shows in a coverage's third digit
+_MOST_PLACES = 2  # With more short methods, naming the worst cell of each would bury the numbers.
 
 
 class Answer(NamedTuple):
@@ -21,155 +34,168 @@ class Answer(NamedTuple):
 class CellFinding(NamedTuple):
     cell: str
     holding: list[str]
-    ranking: str
-
-
-def _prepared(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    dims = dimensions(table)
-    axes = [name for name in dims if name != "method"]
-    cell = dims.groupby(axes, dropna=False, observed=True).ngroup() if axes else 0
-    return table.assign(verdict=verdicts(table), method=dims["method"], cell=cell), dims
-
-
-def ranking(rows: pd.DataFrame) -> tuple[list[list[str]], str]:
-    """The methods from best to worst, with those together that are level; and the measure."""
-    shared = rows.groupby("cell")["method"].transform("size") == rows["method"].nunique()
-    rows = rows[shared] if shared.any() else rows
-    measure, value, error = "score", rows["score"], rows["score_se"].fillna(rows["length_se"])
-    if np.isinf(value).any() and rows["median_length"].notna().all():
-        measure, value = "median length, as a score is infinite", rows["median_length"]
-        error = value.abs() * np.hypot(0.005, rows["replications"] ** -0.5).where(
-            rows["replications"] > 0, 0
-        )
-    # Cells are not comparable, so each value is taken relative to the least of its cell.
-    least, unit = (each.groupby(rows["cell"]).transform("min") for each in (value, value.abs()))
-    unit = unit.where((unit > 0) & (unit < np.inf), 1)
-    excess = (value - least).where(value != least, 0).fillna(np.inf) / unit
-    mean = excess.groupby(rows["method"], sort=False).mean().sort_values(kind="stable")
-    errors = ((error / unit).replace(np.inf, np.nan).fillna(0) ** 2).groupby(rows["method"])
-    noise = errors.sum() ** 0.5 / errors.size()
-    tiers: list[list[str]] = []
-    for method, own in mean.items():
-        first = tiers[-1][0] if tiers else None
-        if (
-            first is not None
-            and own <= mean[first] + 2 * np.hypot(noise[first], noise[method]) + 1e-9
-        ):
-            tiers[-1].append(str(method))
-        else:
-            tiers.append([str(method)])
-    return tiers, measure
-
-
-def cell_findings(table: pd.DataFrame) -> list[CellFinding]:
-    table, dims = _prepared(table)
-    findings = []
-    for name, index in cells_of(dims, list(dims.columns[:-1])):
-        rows, text = table.loc[index], "none"
-        if len(open_ := rows[rows["verdict"] != "short"]):
-            tiers, measure = ranking(open_)
-            text = ", then ".join(" = ".join(tier) for tier in tiers)
-            text += "" if measure == "score" else " (by median length)"
-        findings.append(CellFinding(name, list(rows["method"][rows["verdict"] == "holds"]), text))
-    return findings
+    ranking: str  # of the methods that are not short
 
 
 def answers(result: Result) -> list[Answer]:
-    table, dims = _prepared(result.table)
+    dims = dimensions(result.table)
+    table = _judged(result.table, dims)
     questions = [name for name in _QUESTIONS if name in dims]
-    within = dims.drop(columns=[*questions, "method"])
-    found = []
+    places = dims.drop(columns=[*questions, "method"])
+    all_answers = []
     for question, index in cells_of(dims, questions):
         rows = table.loc[index]
-        sentences = _sentences(rows, within.loc[index], len(table))
-        if safe := _at_every_p(result, result.table.loc[index], rows["method"]):
-            sentences.append(safe)
-        found.append(Answer(question, sentences))
-    return found
+        sentences = [
+            *_sentences(rows, places),
+            *_undecided(rows, len(table)),
+            *_at_every_p(result, rows["method"]),
+        ]
+        all_answers.append(Answer(question, sentences))
+    return all_answers
 
 
 def summary(result: Result) -> list[str]:
     """The answers as lines."""
-    return [
-        line
-        for question, sentences in answers(result)
-        for line in ([f"{question}:", *(f"  {s}" for s in sentences)] if question else sentences)
-    ]
+    lines = []
+    for question, sentences in answers(result):
+        if question:
+            lines += [f"{question}:", *(f"  {sentence}" for sentence in sentences)]
+        else:
+            lines += sentences
+    return lines
 
 
-def _from_n(rows: pd.DataFrame, good: pd.Series) -> dict[str, float]:
-    """The methods that are good from some n on; -inf for those that are so throughout."""
-    found = {}
-    for method, own in rows.groupby("method", sort=False):
-        bad = own["n"][~good[own.index]]
-        if bad.empty or (own["n"] > bad.max()).any():
-            found[str(method)] = own["n"][own["n"] > bad.max()].min() if len(bad) else -np.inf
-    return found
+def cell_findings(table: pd.DataFrame) -> list[CellFinding]:
+    dims = dimensions(table)
+    table = _judged(table, dims)
+    findings = []
+    for name, index in cells_of(dims, list(dims.columns.drop("method"))):
+        rows = table.loc[index]
+        standings = standings_of(rows)
+        holding = [_named(standing) for standing in standings if standing.holds_from is not None]
+        tiers = tiers_of(rows[rows["verdict"] != "short"])
+        ranking = ", then ".join(" = ".join(tier) for tier in tiers)
+        findings.append(CellFinding(name, holding, ranking or "none"))
+    return findings
 
 
-def _best(rows: pd.DataFrame, starts: dict[str, float], among: str) -> str:
-    start = max(starts.values())
-    tiers, measure = ranking(rows[rows["method"].isin(starts) & ~(rows["n"] < start)])
-    since = f" from n = {key_text(start)}" if start > -np.inf else ""
-    level = ", level within Monte Carlo error" if rows["replications"].any() else ", level"
-    return f"Best of {among}{since}, by {measure}: {listed(tiers[0])}{level * (len(tiers[0]) > 1)}."
+def _judged(table: pd.DataFrame, dims: pd.DataFrame) -> pd.DataFrame:
+    """The table with the columns that `standings` needs, and each method's options in its name."""
+    cell = group_numbers(dims, dims.columns.drop("method"))
+    return with_efficiency(table.assign(verdict=verdicts(table), method=dims["method"], cell=cell))
 
 
-def _sentences(rows: pd.DataFrame, within: pd.DataFrame, total: int) -> list[str]:
-    cells, verdict = rows["cell"].nunique(), rows["verdict"]
-    holding, open_ = _from_n(rows, verdict == "holds"), _from_n(rows, verdict != "short")
-    everywhere = {1: "", 2: " in both cells"}.get(cells, f" in all {cells:,} cells")
-    parts = [
-        listed([method for method in holding if holding[method] == start])
-        + (f" from n = {key_text(start)}" if start > -np.inf else everywhere)
-        for start in sorted(set(holding.values()))
-    ]
-    nearest = (rows["coverage"] - rows["level"]).groupby(rows["method"], sort=False).min().idxmax()
+def _sentences(rows: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:
+    standings = standings_of(rows)
+    holding = [standing for standing in standings if standing.holds_from is not None]
+    everywhere = _in_all(rows["cell"].nunique())
     if holding:
-        sentences = [f"Holds the level: {'; '.join(parts)}."]
-    elif open_:
-        sentences = [f"No method is shown to hold the level{everywhere}."]
+        yield f"Holds the level: {_who_holds_where(holding)}."
+    elif any(standing.not_short_from is not None for standing in standings):
+        yield f"No method is shown to hold the level{everywhere}."
     else:
-        sentences = [f"No method holds the level{everywhere}. Nearest: {nearest}."]
-    if len(holding) > 1:
-        sentences.append(_best(rows, holding, "these"))
-    start = max(holding.values(), default=max(open_.values(), default=0))
-    rivals = {method: start for method, first in open_.items() if first <= start}
-    if len(rivals) > max(1, len(holding)):
-        sentences.append(_best(rows, rivals, "those not short"))
+        nearest = nearest_of(standings)
+        yield (
+            f"No method holds the level{everywhere}. Nearest: {_named(nearest)}, which is "
+            f"short{_shortfall(nearest, rows)}."
+        )
 
-    short = rows[verdict == "short"]
+    never_short = contenders(standings)
+    always_holding = [standing for standing in never_short if standing.holds_from == THROUGHOUT]
+    among = "these" if len(always_holding) == len(holding) else "those that hold it in every cell"
+    yield from _best(always_holding, among, rows)
+    if len(never_short) > len(always_holding):
+        yield from _best(never_short, "those not short", rows)
+    yield from _short(standings, rows, places)
+
+
+def _named(standing: Standing) -> str:
+    """Its name, with what a reader must know before taking it for a good method."""
+    up_to = "up to " if standing.cells > 1 else ""
+    caveats = []
+    for share, what in [(standing.failed_share, "failed"), (standing.infinite_share, "infinite")]:
+        if math.isnan(share):
+            caveats.append(f"some intervals {what}")
+        elif share >= _NOTABLE_SHARE:
+            caveats.append(f"{up_to}{100 * share:.3g}% of intervals {what}")
+    return f"{standing.method} ({', '.join(caveats)})" if caveats else standing.method
+
+
+def _in_all(cell_count: int) -> str:
+    return {1: "", 2: " in both cells"}.get(cell_count, f" in all {cell_count:,} cells")
+
+
+def _who_holds_where(holding: list[Standing]) -> str:
+    """Such as "t and bca in all 6 cells; z from n = 400"."""
+    names_by_extent = defaultdict(list)
+    for standing in sorted(holding, key=lambda standing: (standing.holds_from, -standing.cells)):
+        names_by_extent[_extent(standing)].append(_named(standing))
+    return "; ".join(listed(names) + extent for extent, names in names_by_extent.items())
+
+
+def _extent(standing: Standing) -> str:
+    if standing.holds_from != THROUGHOUT:
+        extent = f" from n = {key_text(standing.holds_from)}"
+        return extent if standing.ran_everywhere else f"{extent}, where run"
+    if standing.ran_everywhere:
+        return _in_all(standing.cells)
+    return f" where run, in {counted(standing.cells, 'cell')}"
+
+
+def _best(rivals: list[Standing], among: str, rows: pd.DataFrame) -> Iterator[str]:
+    best = best_of(rivals, rows)
+    if len(rivals) < 2 or not best:
+        return
+    text = f"Best of {among}, by efficiency: {listed(list(map(_named, best)))}"
+    if len(best) == 1:
+        yield f"{text}."
+    elif rows["replications"].any():
+        yield f"{text}, level within Monte Carlo error."
+    else:
+        yield f"{text}, level."
+
+
+def _shortfall(standing: Standing, rows: pd.DataFrame) -> str:
+    """What follows the word "short"."""
+    coverage = f"{rows.at[standing.worst_row, 'coverage']:.4f}"
+    if standing.cells == 1 and standing.ran_everywhere:
+        return f", with {coverage}"
+    return f" in {standing.short_cells:,} of {counted(standing.cells, 'cell')}, at worst {coverage}"
+
+
+def _short(standings: list[Standing], rows: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:
+    short = [standing for standing in standings if standing.short_cells]
     texts = []
-    for method in filter(set(short["method"]).__contains__, rows["method"].unique()):
-        own = short[short["method"] == method]
-        worst, count = (own["coverage"] - own["level"]).idxmin(), (rows["method"] == method).sum()
-        extent = (
-            f" in {len(own):,} of {counted(count, 'cell')}, at worst" if count > 1 else ", with"
-        )
-        place = (
-            cell_name(within.columns, within.loc[worst]) if short["method"].nunique() < 3 else ""
-        )
-        texts.append(
-            f"{method}{extent} {rows.at[worst, 'coverage']:.4f}{f' ({place})' if place else ''}"
-        )
-    sentences += [f"Short: {'; '.join(texts)}."] if texts else []
-
-    undecided = rows[verdict == "undecided"]
-    if len(undecided):
-        names = listed([str(method) for method in undecided["method"].unique()])
-        needed = replications_to_decide(undecided, total)
-        extent = f", in {counted(len(undecided), 'row')}" if cells > 1 else ""
-        which = "it" if len(undecided) == 1 else "about half of them"
-        sentences.append(
-            f"Undecided: {names}{extent}. About {needed:,.0f} replications would decide {which}."
-        )
-    return sentences
+    for standing in short:
+        text = standing.method + _shortfall(standing, rows)
+        place = cell_name(places.columns, places.loc[standing.worst_row])
+        if place and len(short) <= _MOST_PLACES:
+            text += f" ({place})"
+        texts.append(text)
+    if texts:
+        yield f"Short: {'; '.join(texts)}."
 
 
-def _at_every_p(result: Result, rows: pd.DataFrame, names: pd.Series) -> str | None:
-    safe: dict[str, bool] = {}
-    for each in result.metadata.get("infima", ()):
-        for name in names[rows_with(rows, {"alternative": "two-sided"} | each)].unique():
-            safe[name] = safe.get(name, True) and each["infimum"] >= each["level"] - 1e-9
-    holding = listed([name for name in safe if safe[name]])
-    return f"Holding it at every p from 0 to 1: {holding or 'none'}." if safe else None
+def _undecided(rows: pd.DataFrame, rows_in_table: int) -> Iterator[str]:
+    undecided = rows[rows["verdict"] == "undecided"]
+    if undecided.empty:
+        return
+    names = listed(list(undecided["method"].unique()))
+    if rows["cell"].nunique() > 1:
+        names += f", in {counted(len(undecided), 'row')}"
+    needed = replications_to_decide(undecided, rows_in_table)
+    which = "it" if len(undecided) == 1 else "about half of them"
+    yield f"Undecided: {names}. About {needed:,.0f} replications would decide {which}."
+
+
+def _at_every_p(result: Result, names: pd.Series) -> Iterator[str]:
+    """For an exact study of one proportion. `names` has the methods of the question's rows."""
+    rows = result.table.loc[names.index]
+    is_safe: dict[str, bool] = {}
+    for infimum in result.metadata.get("infima", ()):
+        reaches_level = infimum["infimum"] >= infimum["level"] - 1e-9
+        for name in names[rows_with(rows, {"alternative": "two-sided"} | infimum)].unique():
+            is_safe[name] = is_safe.get(name, True) and reaches_level
+    if is_safe:
+        safe = [name for name in is_safe if is_safe[name]]
+        yield f"Holding it at every p from 0 to 1: {listed(safe) or 'none'}."

@@ -169,12 +169,12 @@ def test_ten_normal_values_are_not_steered_away_from_t(covlab):
 @pytest.mark.parametrize(
     "t, other, expected, reason",
     [
-        ((0.95, 1.0), (0.95, 0.9), "other", "shortest method that holds"),
+        ((0.95, 1.0), (0.95, 0.9), "other", "shortest method that reaches"),
         ((0.95, 1.0), (0.95, 0.99), "t", "a saving of 1.0%"),
         ((0.96, 1.0), (0.95, 0.95), "t", "a saving of 5.0%"),
         ((0.94, 1.0), (0.96, 1.3), "t", "can explain"),
-        ((0.85, 1.0), (0.96, 1.3), "other", "shortest method that holds"),
-        ((0.85, 1.0), (0.91, 1.3), "other", "No method holds the level here; other is nearest"),
+        ((0.85, 1.0), (0.96, 1.3), "other", "shortest method that reaches"),
+        ((0.85, 1.0), (0.91, 1.3), "other", "No method reaches the level here; other is nearest"),
         ((0.85, 1.0), (0.99, np.inf), "t", "Leaving aside other"),
     ],
 )

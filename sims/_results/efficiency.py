@@ -1,0 +1,61 @@
+"""How good a method's intervals are beside the best of each cell, on a scale from 0 to 1.
+
+The rows have the columns of a result, and `cell`, which tells the cells apart.
+"""
+
+import numpy as np
+import pandas as pd
+
+# Under this fall the intervals that are mostly infinite, three times too long, or a point.
+LEAST_FOR_BEST = 0.6
+_MEDIAN_ERROR = 0.005  # relative: a median length is read from a histogram
+
+
+def with_efficiency(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with `efficiency` and `efficiency_se`.
+
+    It is the cell's best score over the row's own, times the share of intervals that are finite
+    and did not fail. Where the score is infinite, the ratio is of median lengths.
+    """
+    score = rows["score"]
+    best_score = score.groupby(rows["cell"]).transform("min")
+    of_score = _ratio(best_score, score)
+    typical_length = rows["median_length"].groupby(rows["cell"]).transform("median")
+    of_length = _ratio(typical_length, rows["median_length"])
+
+    is_infinite = np.isinf(score)
+    usable_share = 1 - rows["failed_share"] - rows["infinite_share"].fillna(0)
+    efficiency = of_score.mask(is_infinite, of_length) * usable_share.clip(lower=0)
+
+    score_error = rows["score_se"].fillna(rows["length_se"]) / score
+    length_error = np.hypot(_MEDIAN_ERROR, rows["replications"] ** -0.5)
+    relative_error = score_error.mask(is_infinite, length_error)
+    relative_error = relative_error.where(np.isfinite(relative_error), 0)  # as in an exact study
+    return rows.assign(efficiency=efficiency, efficiency_se=efficiency * relative_error)
+
+
+def _ratio(standard: pd.Series, value: pd.Series) -> pd.Series:
+    """1 where the value is as small as the standard, and 0 where there is none."""
+    return (standard / value).mask(value <= standard, 1).clip(0, 1).fillna(0)
+
+
+def tiers_of(rows: pd.DataFrame) -> list[list[str]]:
+    """The methods by falling mean efficiency.
+
+    One shares the tier of those before it, unless it is two standard errors behind their first.
+    """
+    by_method = rows.groupby("method", sort=False)
+    means = by_method["efficiency"].mean().sort_values(ascending=False, kind="stable")
+    errors = by_method["efficiency_se"].agg(np.linalg.norm) / by_method.size()
+
+    def is_level(first: str, method: str) -> bool:
+        noise = np.hypot(errors[first], errors[method])
+        return bool(means[first] - means[method] <= 2 * noise + 1e-9)
+
+    tiers: list[list[str]] = []
+    for method in means.index:
+        if tiers and is_level(tiers[-1][0], method):
+            tiers[-1].append(method)
+        else:
+            tiers.append([method])
+    return tiers

@@ -1,0 +1,95 @@
+"""How each method fared in the cells of one question. `findings` puts this into words.
+
+The rows have the columns of a result, with `cell`, `verdict` and `efficiency`.
+"""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sims._results.efficiency import LEAST_FOR_BEST, tiers_of
+
+THROUGHOUT = -np.inf  # as the n from which something is so
+
+
+class Standing(NamedTuple):
+    method: str
+    cells: int  # in which it ran
+    ran_everywhere: bool
+    short_cells: int
+    holds_from: float | None  # the least n from which it holds in each of its cells
+    not_short_from: float | None
+    worst_row: Hashable  # of its short rows, if it has any: the one furthest below the level
+    least_excess: float  # of its coverage over the level
+    efficiency: float
+    failed_share: float  # at most, in a cell
+    infinite_share: float  # likewise; NaN where an old result only shows that there are some
+
+
+def standings_of(rows: pd.DataFrame) -> list[Standing]:
+    """In the order of the table."""
+    cell_count = rows["cell"].nunique()
+    return [
+        _standing(str(method), of_method, cell_count)
+        for method, of_method in rows.groupby("method", sort=False)
+    ]
+
+
+def _standing(method: str, rows: pd.DataFrame, cell_count: int) -> Standing:
+    is_short = rows["verdict"] == "short"
+    excess = rows["coverage"] - rows["level"]
+    infinite_share = rows["infinite_share"].max()
+    if np.isnan(infinite_share) and not np.isinf(rows["length"]).any():
+        infinite_share = 0.0
+    return Standing(
+        method=method,
+        cells=len(rows),
+        ran_everywhere=len(rows) == cell_count,
+        short_cells=int(is_short.sum()),
+        holds_from=_good_from(rows["n"], rows["verdict"] == "holds"),
+        not_short_from=_good_from(rows["n"], ~is_short),
+        worst_row=(excess[is_short] if is_short.any() else excess).idxmin(),
+        least_excess=excess.min(),
+        efficiency=rows["efficiency"].mean(),
+        failed_share=rows["failed_share"].max(),
+        infinite_share=infinite_share,
+    )
+
+
+def _good_from(sizes: pd.Series, is_good: pd.Series) -> float | None:
+    """The least n from which every row is good. None if one at the largest n is not."""
+    if is_good.all():
+        return THROUGHOUT
+    larger = sizes[sizes > sizes[~is_good].max()]
+    if larger.empty or sizes.hasnans:
+        return None
+    return float(larger.min())
+
+
+def contenders(standings: list[Standing]) -> list[Standing]:
+    """Those that may be compared for the best: they ran in every cell, and are short in none."""
+    return [
+        standing for standing in standings if standing.ran_everywhere and not standing.short_cells
+    ]
+
+
+def best_of(standings: list[Standing], rows: pd.DataFrame) -> list[Standing]:
+    """The most efficient, with those that are level with it. Empty if none is efficient enough."""
+    fit = {
+        standing.method: standing for standing in standings if standing.efficiency >= LEAST_FOR_BEST
+    }
+    if not fit:
+        return []
+    first_tier = tiers_of(rows[rows["method"].isin(fit)])[0]
+    return [fit[method] for method in first_tier]
+
+
+def nearest_of(standings: list[Standing]) -> Standing:
+    """The one whose worst coverage is highest. Skipping cells, or being useless, does not pay."""
+
+    def merit(standing: Standing) -> tuple[int, bool, float]:
+        return standing.cells, standing.efficiency >= LEAST_FOR_BEST, standing.least_excess
+
+    return max(standings, key=merit)
