@@ -21,6 +21,7 @@ TRUTH = {"true": 1.0, "false": 0.0}
 GAPS = " \u00a0\u202f\u2009'’"  # that may stand between thousands
 INVISIBLE = "\u200b\ufeff"
 MINUS = "\u2212"
+ODD = "<not a plain column>"  # text, so that asking for its numbers is an error
 UNCOMPUTED = "=(a formula without a stored value)"
 
 

@@ -43,9 +43,16 @@ class TextFile:
             return self.block(text, _END), not text.read(1)
 
     def last_lines(self) -> list[str]:
+        """At least one whole line, however long."""
+        size = _END
+        while not any(lines := self._lines_within(size)) and size < self.size:
+            size *= 4
+        return lines
+
+    def _lines_within(self, last_bytes: int) -> list[str]:
         self._file.seek(0)
         mark = self._file.read(_WIDEST) if re.search("16|32", self._encoding) else b""
-        self._file.seek(max(_WIDEST, self.size - _END) // _WIDEST * _WIDEST)
+        self._file.seek(max(_WIDEST, self.size - last_bytes) // _WIDEST * _WIDEST)
         errors = "ignore" if self._declared else _AS_WINDOWS  # It may start within a character.
         text = (mark + self._file.read()).decode(self._encoding, errors)
         return plain_lines(text, self.name).split("\n")[1:]

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import dropwhile, islice
 
 from sims._data.cells import Cell, as_text, counts_rows, is_missing, is_quantity, is_text, tidy_text
@@ -44,10 +43,18 @@ def rows_of(text: str, delimiter: str, quotes: bool | None, first: int = 1) -> I
         quoting=csv.QUOTE_NONE if quotes is False else csv.QUOTE_MINIMAL,
     )
     lines_done = 0
-    with suppress(csv.Error):  # A cell of absurd length ends the sample.
-        for cells in reader:
-            yield Row(first + lines_done, [tidy_text(cell) for cell in cells])
-            lines_done = reader.line_num
+    while (cells := _next_cells(reader, longest=len(text))) is not None:
+        yield Row(first + lines_done, [tidy_text(cell) for cell in cells])
+        lines_done = reader.line_num
+
+
+def _next_cells(reader: Iterator[list[str]], longest: int) -> list[str] | None:
+    """`csv` refuses a cell that is longer than a limit, which is one for the whole process."""
+    usual = csv.field_size_limit(longest + 1)
+    try:
+        return next(reader, None)
+    finally:
+        csv.field_size_limit(usual)
 
 
 def given_delimiter(given: str) -> str:

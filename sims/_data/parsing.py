@@ -1,6 +1,7 @@
 """Whole columns of a delimited text, parsed by pyarrow."""
 
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from sims._data.cells import QUOTED, Cell
+from sims._data.cells import Cell
 from sims._data.decoding import TextFile
 from sims._data.delimiters import rows_of, single_spaced
 from sims._messages import UserError
@@ -46,14 +47,22 @@ class Parser:
             parsed = self._without_strays(start, width, names, with_threads=False)
         return parsed._replace(table=_with_strays(parsed.table, parsed.strays))
 
+    def count_bare_rows(self, start: int) -> int:
+        """The lines from number `start` on that have delimiters and no value, such as `,,`."""
+        delimiter = self.delimiter if self.delimiter.isascii() else _ASCII_DELIMITER
+        gap = re.escape(delimiter)
+        bare = re.compile(rf'^(?=.*{gap})[ "{gap}]+$'.encode(), re.MULTILINE)
+        with self._file.opened() as text:
+            blocks = self._body(text, start, advance=lambda _: None)
+            return sum(len(bare.findall(block)) for block in blocks)
+
     def _without_strays(
         self, start: int, width: int, names: list[str], with_threads: bool
     ) -> Parsed:
         strays: Strays = {}
 
         def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-            too_wide = [row.text[:QUOTED]] * (width + 1)  # for a row that cannot be split
-            strays[(row.number or 0) - 1] = self.split(row.text) or too_wide
+            strays[(row.number or 0) - 1] = self.split(row.text)
             return "skip"
 
         reading = pyarrow.csv.ReadOptions(

@@ -1,4 +1,4 @@
-"""R's .rds files. A column is converted by itself, so that an odd one spoils no other."""
+"""R's .rds and .rda files. A column is converted by itself, so that an odd one spoils no other."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import rdata
-from rdata.parser import RObject
+from rdata.parser import RObject, RObjectType
 
 from _covlab.arrays import Array
-from sims._messages import UserError
+from sims._data.cells import ODD, Cell
+from sims._messages import UserError, listed
 
 Attributes = Mapping[str, Any]
 Convert = Callable[[RObject], Any]
-
-_ODD = "<not a plain column>"  # text, so that asking for its numbers is an error
+ValueLabels = dict[str, dict[Cell, str]]  # by the name of the column
 
 
 def _labelled(values: Array, attributes: Attributes) -> Array:
@@ -52,22 +52,70 @@ _CLASSES = rdata.conversion.DEFAULT_CLASS_MAP | {
 }
 
 
-def read_rds(content: bytes, name: str) -> pa.Table:
-    parsed = rdata.parser.parse_data(content, extension=".rds")
-    encoding = parsed.extra.encoding or "utf-8"
+def read_r_file(content: bytes, name: str, encoding: str | None) -> tuple[pa.Table, ValueLabels]:
+    """The table in an .rds file, or the one data frame in a workspace."""
+    try:
+        parsed = rdata.parser.parse_data(content)
+    except (NotImplementedError, AssertionError):
+        raise UserError(
+            f"{name} is damaged, or holds a kind of R object that cannot be read. "
+            "Save the plain data frame with saveRDS or write.csv"
+        ) from None
+    encoding = encoding or parsed.extra.encoding or "utf-8"
     convert = rdata.conversion.SimpleConverter(_CLASSES, default_encoding=encoding).convert
-    attributes = rdata.conversion.convert_attrs(parsed.object, convert)
-    if "data.frame" in list(attributes.get("class", ())):
-        return _of_data_frame(parsed.object, attributes, convert)
-    return _of_matrix_or_vector(convert(parsed.object), name)
+    content_of_file = parsed.object
+    if content_of_file.info.type is RObjectType.LIST:
+        content_of_file = _only_frame(content_of_file, convert, name)
+    if _is_frame(content_of_file, convert):
+        return _of_data_frame(content_of_file, convert)
+    return _of_matrix_or_vector(convert(content_of_file), name), {}
 
 
-def _of_data_frame(frame: RObject, attributes: Attributes, convert: Convert) -> pa.Table:
+def _entries(pairs: RObject | None, convert: Convert) -> dict[str, RObject]:
+    """Those of a pairlist, as R keeps attributes and workspaces. None of them is converted."""
+    entries = {}
+    while pairs is not None and pairs.info.type is RObjectType.LIST:
+        value, rest = pairs.value
+        entries[str(convert(pairs.tag)) if pairs.tag else ""] = value
+        pairs = rest
+    return entries
+
+
+def _attribute(holder: RObject, name: str, convert: Convert) -> list[Any]:
+    attribute = _entries(holder.attributes, convert).get(name)
+    return [] if attribute is None else np.asarray(convert(attribute)).tolist()
+
+
+def _is_frame(holder: RObject, convert: Convert) -> bool:
+    return "data.frame" in _attribute(holder, "class", convert)
+
+
+def _only_frame(workspace: RObject, convert: Convert, name: str) -> RObject:
+    objects = _entries(workspace, convert)
+    frames = [key for key in objects if _is_frame(objects[key], convert)]
+    if len(frames) != 1:
+        which = f"the data frames {listed(frames)}" if frames else "no data frame"
+        raise UserError(f"{name} is an R workspace with {which}; save the one table with saveRDS")
+    return objects[frames[0]]
+
+
+def _of_data_frame(frame: RObject, convert: Convert) -> tuple[pa.Table, ValueLabels]:
     columns = [_column(convert, column) for column in frame.value]
     length = max((len(column) for column in columns if column is not None), default=1)
-    filled = [pa.repeat(_ODD, length) if column is None else column for column in columns]
-    names = [str(name or "") for name in attributes.get("names", [""] * len(columns))]
-    return pa.table(filled, names)
+    filled = [pa.repeat(ODD, length) if column is None else column for column in columns]
+    given_names = _attribute(frame, "names", convert) or [""] * len(columns)
+    names = [str(name or "") for name in given_names]
+    labels = [_value_labels(column, convert) for column in frame.value]
+    return pa.table(filled, names), dict(zip(names, labels, strict=True))
+
+
+def _value_labels(column: RObject, convert: Convert) -> dict[Cell, str]:
+    """haven keeps them as a vector of the codes, whose names are the labels."""
+    codes = _entries(column.attributes, convert).get("labels")
+    if codes is None:
+        return {}
+    labels = _attribute(codes, "names", convert)
+    return dict(zip(_attribute(column, "labels", convert), labels, strict=False))
 
 
 def _of_matrix_or_vector(values: object, name: str) -> pa.Table:

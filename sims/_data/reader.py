@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from _covlab.arrays import Array
-from sims._data.cells import Cell, counts_rows, is_like_a_value, is_missing
+from sims._data.cells import Cell, counts_rows, evident_mark, is_like_a_value, is_missing, number
 from sims._data.numbers import Numbers
 from sims._data.source import Format, Layout, column_of
 from sims._data.table import Labels, Table, open_table, position_in
@@ -18,6 +18,10 @@ from sims._data.totals import find_totals
 from sims._messages import UserError, counted, listed
 
 _GROUPS_SHOWN = 5
+_GROUP_NAMES = (
+    "none",
+    "nil",
+)  # Among numbers they are missing values, but a dose may be called so.
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ def _observations(table: Table, columns: list[int], group_column: int | None) ->
     kept = reduce(np.logical_and, (~np.isnan(column.values) for column in numbers))
     labels = None
     if group_column is not None:
-        labels = table.labels(group_column)
+        labels = _with_equal_numbers_joined(table, table.labels(group_column))
         kept &= _has_group(table, labels)
     skipped = len(kept) - int(np.count_nonzero(kept))
     _leave_out_totals(table, columns, numbers, kept)
@@ -73,10 +77,25 @@ def _observations(table: Table, columns: list[int], group_column: int | None) ->
     return Data(values, names, _summary(table, columns, numbers, len(values), skipped), groups)
 
 
+def _with_equal_numbers_joined(table: Table, labels: Labels) -> Labels:
+    """1 and 1.0 are one group, unless they are the only two."""
+    if sum(not is_missing(name) for name in labels.names) <= 2:
+        return labels
+    first_spelling: dict[float | str, int] = {}
+    joined = []
+    for index, name in enumerate(labels.names):
+        value = number(name, evident_mark([name]) or ".")
+        first = first_spelling.setdefault(name if value is None else value, index)
+        joined.append(first)
+        if first != index:
+            table.source.remarks.append(f"'{labels.names[first]}' and '{name}' are one group.")
+    return labels._replace(which=np.array(joined)[labels.which])
+
+
 def _has_group(table: Table, labels: Labels) -> Array:
     """For each row, whether it names a group."""
-    absent = [is_missing(name) for name in labels.names]
-    if absent.count(False) < 2:  # "None" and "NA" may well be a group, if there are not two others.
+    absent = [is_missing(name) and name.lower() not in _GROUP_NAMES for name in labels.names]
+    if absent.count(False) < 2:  # "NA" and "-" may well be a group, if there are not two others.
         absent = [name == "" for name in labels.names]
     codes = [f"'{name}'" for name in compress(labels.names, absent) if name]
     if codes:

@@ -88,6 +88,10 @@ class Source:
     comments: list[Sequence[Cell]] = field(default_factory=list)  # above `top`
     delimiter: str | None = None
     quotes_first_cells: bool = False
+    # For text: the rows from a number on that are empty and yet no blank lines.
+    count_bare_rows: Callable[[int], int] | None = None
+    # By column: what the file says that its codes stand for.
+    value_labels: dict[int, dict[str, str]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)  # for the user, on all that is passed over
 
 
@@ -132,6 +136,8 @@ def foot_length(last_rows: Sequence[Sequence[Cell]], layout: Layout, source: Sou
 def _is_note(cells: Sequence[Cell], filled: list[str], layout: Layout, source: Source) -> bool:
     if has_quantity(cells):
         return False
+    if any(row.cells[0] == cells[0] != "" and has_quantity(row.cells) for row in source.top):
+        return False  # It has the label of a row of data, and merely lacks its values.
     text = " ".join(filled)
     is_lone_sentence = len(filled) == 1 and cells[0] != "" and layout.width > 1 and " " in text
     is_split_sentence = source.delimiter == " " and len(filled) > 1 and len(cells) != layout.width

@@ -3,6 +3,7 @@
 import io
 import math
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -71,7 +72,7 @@ def _open(file: BinaryIO, name: str, settings: Format, several: bool) -> Source:
         raise UserError(f"{name} is no xlsx workbook, so it has no sheet '{settings.sheet}'")
     if head == _OLD_OFFICE:
         raise UserError(f"{name} is an old or encrypted Excel file; save it as xlsx or CSV")
-    return open_typed(file, name) or open_text(file, name, settings, several)
+    return open_typed(file, name, settings.encoding) or open_text(file, name, settings, several)
 
 
 class Table:
@@ -166,8 +167,29 @@ class Table:
             ]
             of_stored = pa.chunked_array([pa.array(as_texts, pa.string()).take(which)])
             cells = pc.coalesce(of_stored, cells)
-        names = pc.unique(cells)
-        return Labels(pc.index_in(cells, names).to_numpy(), names.to_pylist())
+        codes = pc.unique(cells)
+        names = _labelled(codes.to_pylist(), self.source.value_labels.get(column, {}))
+        return Labels(pc.index_in(cells, codes).to_numpy(), names)
+
+    def empty_rows(self, loaded: Sequence[int]) -> Array:
+        """For each row, whether all its cells are empty. `loaded` are columns that are at hand."""
+        others = [column for column in range(self.layout.width) if column not in loaded]
+        is_empty = self._are_empty(loaded)
+        # The first of the others usually numbers the rows, and so spares reading the rest.
+        for columns in (others[:1], others[1:]):
+            if columns and is_empty.any():
+                is_empty &= self._are_empty(columns)
+        return is_empty
+
+    def _are_empty(self, columns: Sequence[int]) -> Array:
+        self.load(columns)
+        parts = []
+        for texts, stored in map(self._column, columns):
+            if texts is not None:
+                parts.append(pc.equal(pc.utf8_trim_whitespace(texts), "").to_numpy())
+            if stored is not None:
+                parts.append(np.isnan(stored))
+        return np.logical_and.reduce(parts)
 
     def cell(self, column: int, index: int) -> str:
         texts, stored = self._column(column)
@@ -176,6 +198,18 @@ class Table:
         if texts is None:
             return ""
         return trimmed(texts[index : index + 1])[0].as_py()
+
+
+def _labelled(codes: list[str], value_labels: dict[str, str]) -> list[str]:
+    """Each code's label, with the code where two would else be one."""
+    if not value_labels:
+        return codes
+    names = [value_labels.get(code) or code for code in codes]
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} ({code})"
+        for name, code in zip(names, codes, strict=True)
+    ]
 
 
 def position_in(wanted: str) -> int | None:

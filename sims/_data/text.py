@@ -79,7 +79,7 @@ class _Columns:
     """Reads the whole columns of a source."""
 
     def __init__(self, name: str, top: list[Row], parser: Parser, last_lines: list[str]) -> None:
-        self.source = Source(name, top, self._read)
+        self.source = Source(name, top, self._read, count_bare_rows=parser.count_bare_rows)
         self._parser = parser
         self._last_lines = last_lines[:-1] if last_lines[-1:] == [""] else last_lines
 

@@ -1,37 +1,41 @@
 """Files whose columns have names and types: parquet, Feather, and those of Stata, SPSS, SAS, R."""
 
 import bz2
+import codecs
 import gzip
 import importlib
 import lzma
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from types import ModuleType
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
 
-from sims._data.cells import Cell, tidy
+from sims._data.cells import ODD, Cell, as_text, tidy
 from sims._data.source import NAMES_ROW, SAMPLE, Column, Layout, Row, Source
 from sims._messages import UserError
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _RDS = re.compile(rb"[XB]\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
-_WORKSPACE = re.compile(rb"RD[XAB][23]\n")
+_WORKSPACE = rb"RD[XAB][23]\r?\n"
+_RECORD = 80  # bytes, in a SAS transport file
 
 
 class _File(NamedTuple):
     content: BinaryIO
     name: str
     kind: str  # as in "it is a Stata file"
+    encoding: str | None  # as the user gave it
 
 
 class _Opened(NamedTuple):
     first_rows: pa.Table
     read: Callable[[Sequence[int]], list[pa.ChunkedArray]]  # whole columns, by their positions
+    value_labels: Mapping[str, Mapping[Cell, str]] = {}  # by the column's name
 
 
 def _library(module: str, file: _File) -> ModuleType:
@@ -51,7 +55,7 @@ def _at_hand(table: pa.Table) -> _Opened:
 def _parquet(file: _File) -> _Opened:
     import pyarrow.parquet
 
-    whole = pyarrow.parquet.ParquetFile(file.content)
+    whole = pyarrow.parquet.ParquetFile(file.content, page_checksum_verification=True)
     first = next(whole.iter_batches(SAMPLE), None)
     first_rows = whole.schema_arrow.empty_table() if first is None else pa.table(first)
     names = first_rows.column_names
@@ -72,30 +76,47 @@ def _feather(file: _File) -> _Opened:
 def _readstat(reader: str, file: _File) -> _Opened:
     """By default, the file's own missing codes are NaN and value labels are not applied."""
     function = getattr(_library("pyreadstat", file), reader)
+    if file.encoding:
+        function = partial(function, encoding=codecs.lookup(file.encoding).name)
 
-    def read(**options: object) -> pa.Table:
+    def read(**options: object) -> tuple[pa.Table, Any]:
+        """With pyreadstat's metadata."""
         file.content.seek(0)
         try:
-            frame, _ = function(file.content, **options)
+            frame, metadata = function(file.content, **options)
         except (OverflowError, ValueError):  # A date that Python cannot hold stays a number.
             file.content.seek(0)
-            frame, _ = function(file.content, disable_datetime_conversion=True, **options)
-        return pa.Table.from_pandas(frame, preserve_index=False)
+            frame, metadata = function(file.content, disable_datetime_conversion=True, **options)
+        return pa.Table.from_pandas(frame, preserve_index=False), metadata
 
-    first_rows = read(row_limit=SAMPLE)
+    first_rows, metadata = read(row_limit=SAMPLE)
 
     def whole(columns: Sequence[int]) -> list[pa.ChunkedArray]:
         names = [first_rows.column_names[i] for i in columns]
-        return read(usecols=list(set(names))).select(names).columns
+        table, _ = read(usecols=list(set(names)))
+        return table.select(names).columns
 
-    return _Opened(first_rows, whole)
+    return _Opened(first_rows, whole, metadata.variable_value_labels)
 
 
-def _rds(file: _File) -> _Opened:
+def _transport(file: _File) -> _Opened:
+    """ReadStat takes a second data set for rows of the first, and a cut for the file's end."""
+    content = file.content.read()
+    headers = re.finditer(rb"HEADER RECORD\*{7}MEMB", content)
+    member_count = sum(header.start() % _RECORD == 0 for header in headers)
+    if member_count > 1:
+        raise UserError(f"{file.name} holds {member_count} data sets; export the one by itself")
+    if len(content) % _RECORD:
+        raise UserError(f"{file.name} is cut short: its size is no multiple of {_RECORD} bytes")
+    return _readstat("read_xport", file)
+
+
+def _r_file(file: _File) -> _Opened:
     _library("rdata", file)
-    from sims._data.r_files import read_rds
+    from sims._data.r_files import read_r_file
 
-    return _at_hand(read_rds(file.content.read(), file.name))
+    table, value_labels = read_r_file(file.content.read(), file.name, file.encoding)
+    return _at_hand(table)._replace(value_labels=value_labels)
 
 
 # How a file starts, what it is then, and what opens it.
@@ -105,20 +126,19 @@ _KINDS: list[tuple[bytes, str, Callable[[_File], _Opened]]] = [
     (rb"<stata_dta>|[f-s][\x01\x02]\x01\0", "a Stata file", partial(_readstat, "read_dta")),
     (rb"\$FL[23]", "an SPSS file", partial(_readstat, "read_sav")),
     (rb"\0{12}\xc2\xea\x81\x60", "a SAS file", partial(_readstat, "read_sas7bdat")),
-    (rb"HEADER RECORD\*{7}LIB", "a SAS transport file", partial(_readstat, "read_xport")),
-    (_RDS.pattern, "an R file", _rds),
+    (rb"HEADER RECORD\*{7}LIB", "a SAS transport file", _transport),
+    (_RDS.pattern, "an R file", _r_file),
+    (_WORKSPACE, "an R workspace", _r_file),
 ]
 
 
-def open_typed(content: BinaryIO, name: str) -> Source | None:
+def open_typed(content: BinaryIO, name: str, encoding: str | None) -> Source | None:
     """None for any other file. The content tells its kind, not its name."""
     head = _unpacked_head(content, name)
-    if _WORKSPACE.match(head):
-        raise UserError(f"{name} is an R workspace; save the one table with saveRDS")
     content.seek(0)
     for pattern, kind, opener in _KINDS:
         if re.match(pattern, head, re.DOTALL):
-            return _source(_File(content, name, kind), opener)
+            return _source(_File(content, name, kind, encoding), opener)
     return None
 
 
@@ -144,8 +164,11 @@ def _reading(file: _File) -> Iterator[None]:
     except (UserError, MemoryError):
         raise
     except Exception as error:  # Each library has its own.
+        cause = str(error) or type(error).__name__
+        if re.search("encod|decod|byte sequence", cause):
+            cause += ". If it is old, give its --encoding"
         raise UserError(
-            f"{file.name} is {file.kind} that is damaged or cannot be read: {error}"
+            f"{file.name} is {file.kind} that is damaged or cannot be read: {cause}"
         ) from None
 
 
@@ -163,7 +186,11 @@ def _source(file: _File, opener: Callable[[_File], _Opened]) -> Source:
 
     by_row = zip(*by_column, strict=True)
     rows = [Row(number, cells) for number, cells in enumerate(by_row, start=1)]
-    return Source(file.name, [Row(NAMES_ROW, [names[i] for i in shown]), *rows], read)
+    source = Source(file.name, [Row(NAMES_ROW, [names[i] for i in shown]), *rows], read)
+    for column, index in enumerate(shown):
+        labels = opened.value_labels.get(names[index], {})
+        source.value_labels[column] = {as_text(tidy(code)): labels[code] for code in labels}
+    return source
 
 
 def _first_cells(cells: pa.ChunkedArray) -> list[Cell]:
@@ -174,6 +201,14 @@ def _first_cells(cells: pa.ChunkedArray) -> list[Cell]:
 
 
 def _column(cells: pa.ChunkedArray) -> Column:
+    with suppress(pa.ArrowException):  # Arrow has no cast for some types that other programs write.
+        return _by_casting(cells)
+    if pa.types.is_timestamp(cells.type):  # in a time zone that is not known here
+        return _by_casting(cells.cast(pa.timestamp(cells.type.unit)))
+    return _one_by_one(cells)
+
+
+def _by_casting(cells: pa.ChunkedArray) -> Column:
     types = pa.types
     if types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
@@ -183,5 +218,12 @@ def _column(cells: pa.ChunkedArray) -> Column:
     castable = (types.is_string, types.is_large_string, types.is_date, types.is_timestamp)
     if any(is_kind(cells.type) for is_kind in castable):
         return Column(cells.cast(pa.string()).fill_null(""))
-    texts = ["" if cell is None else str(cell) for cell in cells.to_pylist()]
+    return _one_by_one(cells)
+
+
+def _one_by_one(cells: pa.ChunkedArray) -> Column:
+    try:
+        texts = ["" if cell is None else str(cell) for cell in cells.to_pylist()]
+    except (pa.ArrowException, ValueError, OverflowError, LookupError):
+        texts = [ODD] * len(cells)  # Python has no such values. They spoil no other column.
     return Column(pa.chunked_array([texts], pa.string()))

@@ -4,6 +4,7 @@ import re
 import warnings
 import zipfile
 from typing import BinaryIO
+from xml.etree import ElementTree
 
 import openpyxl
 from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
@@ -18,9 +19,12 @@ _Place = tuple[int, int]  # a cell's row and column, from 0
 def open_workbook(file: BinaryIO, name: str, wanted: str | None) -> Source:
     try:
         with warnings.catch_warnings(action="ignore"):
+            _refuse_strict(file, name)
             sheets = list(filter(_has_content, _sheets(file, computed=False)))
             chosen = [sheet for sheet in sheets if wanted is None or same_name(sheet.title, wanted)]
             rows = _rows(file, chosen[0]) if len(chosen) == 1 else None
+    except UserError:
+        raise
     except Exception as error:  # openpyxl passes on those of zipfile and of its XML parser
         raise UserError(f"{name} is damaged, or no xlsx workbook: {error}") from None
     if rows is None:
@@ -28,6 +32,23 @@ def open_workbook(file: BinaryIO, name: str, wanted: str | None) -> Source:
         raise UserError(f"{name}: choose a sheet with --sheet; those with content are {titles}")
     tidied = [Row(number, list(map(tidy, cells))) for number, cells in enumerate(rows, start=1)]
     return source_of_rows(name, tidied)
+
+
+def _main_part(file: BinaryIO) -> bytes:
+    """The XML that lists the sheets. Its name is usually, not always, xl/workbook.xml."""
+    archive = zipfile.ZipFile(file)
+    for relation in ElementTree.fromstring(archive.read("_rels/.rels")):
+        if relation.get("Type", "").endswith("/officeDocument"):
+            return archive.read(relation.get("Target", "").lstrip("/"))
+    raise ValueError("it names no main part")
+
+
+def _refuse_strict(file: BinaryIO, name: str) -> None:
+    """openpyxl would find no sheet in it."""
+    if b"purl.oclc.org/ooxml/spreadsheetml" in _main_part(file):
+        raise UserError(
+            f"{name} is a Strict Open XML workbook; save it as an ordinary xlsx workbook, or as CSV"
+        )
 
 
 def _sheets(file: BinaryIO, computed: bool) -> list[Sheet]:
@@ -64,7 +85,6 @@ def _stored_values(file: BinaryIO, title: str, formulas: set[_Place]) -> dict[_P
                 is_absent = cell.value is None and cell.data_type != "str"
                 values[row, column] = UNCOMPUTED if is_absent else cell.value
     # XlsxWriter stores 0 for every formula, and asks Excel to compute them.
-    settings = zipfile.ZipFile(file).read("xl/workbook.xml")
-    if re.search(b'fullCalcOnLoad="(1|true)"', settings) and not any(values.values()):
+    if re.search(b'fullCalcOnLoad="(1|true)"', _main_part(file)) and not any(values.values()):
         return dict.fromkeys(formulas, UNCOMPUTED)
     return values

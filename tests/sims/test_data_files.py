@@ -1,14 +1,17 @@
 import csv
 import datetime
+import io
 import json
 import re
 import sys
+import zipfile
 from functools import partial
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 from cases import REFERENCE, study
@@ -400,9 +403,27 @@ def test_a_first_row_of_few_digits_may_equal_the_rest_by_chance(read):
     assert len(read("state,x\nTexas,37\nOhio,20\nUtah,10\nIowa,7").values) == 4
 
 
-def test_a_group_that_counts_as_missing_is_named(here):
-    (here / "data").write_text("g,x\nNone,1\nLow,2\nHigh,3\nLow,4\nHigh,5")
-    assert "'None' counts as missing" in read_data(here / "data", [], 1, Format(), by="g").summary
+def groups_in(here, labels):
+    rows = [f"{label};{value}" for value, label in enumerate(labels.split())]
+    (here / "data").write_text("\n".join(["g;x", *rows]))
+    return read_data(here / "data", ["x"], 1, Format(), by="g")
+
+
+def test_a_group_that_counts_as_missing_is_named_and_none_is_a_group(here):
+    assert "'NA' counts as missing" in groups_in(here, "NA Low High Low High").summary
+    with pytest.raises(ValueError, match="must hold two groups, but holds 3"):
+        groups_in(here, "None None Low Low High High")
+
+
+@pytest.mark.parametrize("labels", ["1 1.0 2 2", "1 1,0 2 02", "1.1 1.1 1.10 1.10"])
+def test_equal_numbers_are_one_group_unless_there_is_no_other(here, labels):
+    assert [x.tolist() for x in groups_in(here, labels).groups.values()] == [[0, 1], [2, 3]]
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav", "rds"])
+def test_groups_go_by_their_value_labels(kind):
+    with pytest.raises(ValueError, match="'poor', '2' and 'good'"):
+        read_data(REFERENCE / "files" / f"survey.{kind}", ["rating"], 1, Format(), by="rating")
 
 
 def test_columns_of_one_name_are_told_apart_and_odd_ones_spoil_nothing(read, here):
@@ -429,3 +450,84 @@ def test_a_file_that_is_cut_short_is_refused(read, kind):
     whole = (REFERENCE / "files" / f"survey.{kind}").read_bytes()
     with pytest.raises(ValueError, match="damaged|compressed"):
         read(whole[: len(whole) // 2], "score")
+
+
+@pytest.mark.parametrize("length", [140_000, 600_000])
+@pytest.mark.parametrize("cell", ["{}", '"{}"', '"a\n{}"'])
+@pytest.mark.parametrize("long_rows", [range(3), range(27, 30)])
+def test_a_very_long_cell_loses_no_row(read, length, cell, long_rows):
+    limit = csv.field_size_limit()
+    rows = [f"{i * i},{cell.format('w' * length) if i in long_rows else 'w'}" for i in range(30)]
+    assert read("\n".join(["x,note", *rows]), "x").values.tolist() == [i * i for i in range(30)]
+    assert csv.field_size_limit() == limit
+
+
+def test_a_transport_file_with_two_data_sets_or_a_cut_is_refused(read):
+    whole = (REFERENCE / "files" / "survey.xpt").read_bytes()
+    with pytest.raises(ValueError, match="holds 2 data sets"):
+        read(whole + whole[240:], "score")
+    with pytest.raises(ValueError, match="cut short"):
+        read(whole[:-100], "score")
+
+
+def test_the_checksums_of_a_parquet_file_are_verified(read, here):
+    plain = {"compression": None, "write_statistics": False, "use_dictionary": False}
+    pq.write_table(pa.table({"x": [1, 7.5]}), here / "data", write_page_checksum=True, **plain)
+    whole = (here / "data").read_bytes()
+    with pytest.raises(ValueError, match="checksum"):
+        read(whole.replace(np.float64(7.5).tobytes(), np.float64(7500).tobytes()))
+
+
+def test_a_column_that_arrow_cannot_cast_spoils_no_other(read, here):
+    codes = pa.array([0, 1], pa.uint32())
+    as_polars_writes = pa.DictionaryArray.from_arrays(codes, pa.array(["a", "b"], pa.string_view()))
+    when = pa.array([0, 1], pa.timestamp("s", "Mars/Olympus"))
+    nested = pa.StructArray.from_arrays([when], ["when"])
+    table = pa.table({"x": [1.5, 2], "g": as_polars_writes, "when": when, "nested": nested})
+    pyarrow.feather.write_feather(table, here / "data")
+    assert read(None, "x").values.tolist() == [1.5, 2]
+    for by in ("g", "when"):
+        assert len(read_data(here / "data", ["x"], 1, Format(), by=by).groups) == 2
+
+
+def test_an_old_stata_file_takes_its_encoding(here):
+    frame = pd.DataFrame({"x": [1.5, 2], "g": ["QQQQ", "b"]})
+    frame.to_stata(here / "data", version=114, write_index=False)
+    whole = (here / "data").read_bytes()
+    (here / "data").write_bytes(whole.replace(b"QQQQ", "Ťžík".encode("cp1250")))
+    with pytest.raises(ValueError, match="give its --encoding"):
+        read_data(here / "data", ["x"], 1, Format(), by="g")
+    data = read_data(here / "data", ["x"], 1, Format(encoding="windows-1250"), by="g")
+    assert list(data.groups) == ["Ťžík", "b"]
+
+
+def rewritten_workbook(path, old, new):
+    """With a formula whose value is stored, and `new` for `old` in all names and all XML."""
+    workbook = openpyxl.Workbook()
+    for row in (["x"], [1.5], ["=3+4"]):
+        workbook.active.append(row)
+    original = io.BytesIO()
+    workbook.save(original)
+    with zipfile.ZipFile(original) as source, zipfile.ZipFile(path, "w") as target:
+        for name in source.namelist():
+            xml = re.sub(r"</f><v ?/>|</f><v></v>", "</f><v>7</v>", source.read(name).decode())
+            target.writestr(name.replace(old, new), xml.replace(old, new))
+
+
+def test_a_workbook_with_an_unusual_part_is_read_and_a_strict_one_is_named(read, here):
+    rewritten_workbook(here / "data", "workbook.xml", "workbook2.xml")
+    assert read(None).values.tolist() == [1.5, 7]
+    usual = "schemas.openxmlformats.org/spreadsheetml/2006"
+    rewritten_workbook(here / "data", usual, "purl.oclc.org/ooxml/spreadsheetml")
+    with pytest.raises(ValueError, match="Strict Open XML"):
+        read(None)
+
+
+def test_a_function_among_the_attributes_of_an_r_file_does_no_harm():
+    data = read_data(REFERENCE / "files" / "with_function.rds", ["score"], 1, Format())
+    assert data.values.tolist() == [1.5, 0, -2.25, 8]
+
+
+def test_a_workspace_with_two_data_frames_names_them():
+    with pytest.raises(ValueError, match="the data frames plain and fits"):
+        read_data(REFERENCE / "files" / "two.rda", ["score"], 1, Format())

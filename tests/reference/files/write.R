@@ -31,3 +31,14 @@ odd$never <- structure(c(0, 1e7, Inf), class = "Date")
 odd$town <- addNA(factor(c("K\xc3\xb6ln", NA, "Ulm")))
 names(odd)[2] <- "x"
 saveRDS(odd, "odd.rds", version = 2)
+
+# A function among the attributes.
+with_function <- plain
+attr(with_function, "f") <- function(x) x + 1
+saveRDS(with_function, "with_function.rds")
+
+# Workspaces with one data frame and with two.
+fits <- data.frame(model = factor(c("Cox", "Cox", "Weibull")), b = c(0.1, NA, 9), se = c(1, NA, 1))
+seed <- 1
+save(seed, fits, file = "fits.rda")
+save(plain, fits, file = "two.rda")
