@@ -174,7 +174,7 @@ def summarise(
     high: str = "high",
     method: str = "method",
     by: str | Sequence[str] = (),
-    level: float = 0.95,
+    level: float | None = None,
     null_value: float | None = None,
     name: str = "summary",
     out: PathLike | None = None,
@@ -184,18 +184,20 @@ def summarise(
     Parameters
     ----------
     table : DataFrame or path
-        One replication in each row. A file that a run has kept needs no other argument.
+        One replication in each row; a row without values has failed. A file that a run has kept
+        needs no other argument.
     truth : float or str, optional
         The true value, or its column. By default that is the column "truth".
     estimate, se, low, high : str
-        The names of these columns. Without `low` and `high` the limits are the normal ones, or
-        those of t if there is a column "df".
+        The names of these columns, unless they are those that broom, rsimsum, SimDesign, Stata or
+        statsmodels write. Without `low` and `high` the limits are the normal ones, or those of t
+        if there is a column "df".
     method : str, default "method"
         The column that tells methods apart.
     by : str or list of str
         The columns that tell scenarios apart. Each becomes ``pop_<name>``, except "n".
-    level : float, default 0.95
-        The confidence level of the intervals.
+    level : float, optional
+        The confidence level of the intervals. By default that of a column "level", or else 0.95.
     null_value : float, optional
         The column `rejection` is the share of intervals that exclude it.
     name : str, default "summary"
@@ -222,9 +224,10 @@ def summarise(
     """
     from sims._data.source import Format
     from sims._summary import summary
+    from sims._summary.wishes import Wishes
 
     by = (by,) if isinstance(by, str) else tuple(by)
-    wishes = summary.Wishes(truth, estimate, se, low, high, method, by, level, null_value, name)
+    wishes = Wishes(truth, estimate, se, low, high, method, by, level, null_value, name)
     folder = None if out is None else Path(out)
     return summary.summarise(table, wishes, folder, Format()).annotated()
 

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import warnings
+from collections import Counter
 from typing import Any
 
 import click
@@ -12,9 +13,26 @@ from sims._cli import advise, interval, results, studies
 from sims._messages import say
 
 
+def _warn_of_repeated_flags(command: click.Command, arguments: list[str]) -> None:
+    """click would take the last in silence."""
+    context = click.Context(command, resilient_parsing=True, **command.context_settings)
+    _, _, in_order_given = command.make_parser(context).parse_args(list(arguments))
+    for flag, count in Counter(in_order_given).items():
+        if count > 1 and isinstance(flag, click.Option) and not flag.multiple:
+            say(f"warning: {flag.opts[0]} is given {count} times, and only the last counts")
+
+
 class _Covlab(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of use
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command is not None:
+            _warn_of_repeated_flags(command, arguments)
+        return name, command, arguments
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -148,7 +148,7 @@ def sample(study: Path, replication: int, where: tuple[str, ...], seed: int | No
 @click.option("--high", default="high", help="Likewise.")
 @click.option("--method", default="method", help="Likewise.")
 @click.option("--by", multiple=True, help="A column that tells the scenarios apart. May repeat.")
-@options.level
+@click.option("--level", type=float, help="Of the intervals.  [default: the column level, or 0.95]")
 @click.option("--null-value", "--null_value", type=float, help="Adds the share that rejects it.")
 @click.option("--name", default="summary", show_default=True, help="The result's name.")
 @click.option(
@@ -163,12 +163,13 @@ def summarise(file: Path, truth: str | None, by: tuple[str, ...], out: Path, **g
     """Turn replications made anywhere, one in each row, into a result."""
     from sims._data.source import Format
     from sims._summary import summary
+    from sims._summary.wishes import Wishes
 
     settings = Format(**{key: given.pop(key) for key in vars(Format()) if key in given})
     with suppress(TypeError, ValueError):
         truth = float(truth)  # type: ignore[arg-type, assignment]
     by = tuple(name.strip() for flag in by for name in flag.split(","))
-    result = summary.summarise(file, summary.Wishes(truth, by=by, **given), out, settings)
+    result = summary.summarise(file, Wishes(truth, by=by, **given), out, settings)
     path = out / f"{given['name']}.parquet"
     show_result(result, path)
     say(f"Wrote {path}. Next: covlab report {path}")

@@ -1,6 +1,5 @@
 """Holds, short and undecided."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

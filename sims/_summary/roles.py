@@ -1,0 +1,252 @@
+"""Which column of a sheet of replications holds what.
+
+A column that the user names comes first, then one with the role's own name, and then one with a
+name that another program writes. Such a guess is always told, and never made among several.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from _covlab.arguments import is_number, shown, suggestion
+from sims._data.cells import same_name
+from sims._measures.field_names import bare, field_of, tail_of
+from sims._messages import UserError, listed, say
+from sims._results.store import keys_among
+from sims._summary.sheets import Sheet
+from sims._summary.wishes import Wishes
+
+_KEPT = {"study", "population", "statistic", "n", "level", "alternative", "method", "replication"}
+# As `bare` spells them. These may also name a true value, so they need an `se` and must vary.
+_PERHAPS_ESTIMATES = {"b", "beta", "theta", "diff", "mean", "effect"}
+_METHODS = {"model", "estimator"}
+_TERMS = {"parameter", "par", "parm", "estimand"}  # if they hold text: broom's `parameter` is a df
+_STATA_ESTIMATE = "_b_"  # `simulate` writes _b_x and _se_x
+_STATA_SE = "_se_"
+
+
+@dataclass
+class Roles:
+    """Columns, by their indices."""
+
+    # estimate, se, low, high, df, truth, level, converged and warned, as far as they are there
+    numbers: dict[str, int] = field(default_factory=dict)
+    keys: dict[str, int] = field(default_factory=dict)  # by their names in the result
+
+    @property
+    def are_kept(self) -> bool:
+        """Whether these are replications that a run kept, which bring their whole key."""
+        return "study" in self.keys
+
+    @property
+    def taken(self) -> set[int]:
+        return {*self.numbers.values(), *self.keys.values()}
+
+
+def roles_in(sheet: Sheet, wishes: Wishes) -> Roles:
+    search = _Search(sheet, wishes)
+    search.find_named()
+    if not search.roles.are_kept:
+        search.guess_keys()
+        search.guess_numbers()
+        search.find_remarks_on_rows()
+    search.check()
+    search.tell()
+    return search.roles
+
+
+class _Search:
+    def __init__(self, sheet: Sheet, wishes: Wishes) -> None:
+        self._sheet = sheet
+        self._headings = sheet.headings
+        self._wishes = wishes
+        self.roles = Roles()
+        self._guesses: list[str] = []
+
+    def _matches(self, wanted: object) -> list[int]:
+        numbered = list(enumerate(self._headings))
+        exact = [column for column, heading in numbered if heading == str(wanted)]
+        return exact or [column for column, heading in numbered if same_name(heading, str(wanted))]
+
+    def _find(self, wanted: object, argument: str) -> int:
+        matches = self._matches(wanted)
+        if len(matches) != 1:
+            hint = "It has several." if matches else suggestion(wanted, self._headings)
+            raise UserError(
+                f"{argument}: {self._sheet.name} has no one column {shown(wanted)}. {hint}"
+            )
+        return matches[0]
+
+    def _free(self) -> dict[int, str]:
+        """The headings of the columns that have no role yet."""
+        taken = self.roles.taken
+        return {column: name for column, name in enumerate(self._headings) if column not in taken}
+
+    def _free_numbers(self) -> dict[int, str]:
+        free = self._free()
+        return {column: free[column] for column in free if not self._sheet.holds_text(column)}
+
+    def find_named(self) -> None:
+        """The columns that the user names, or that have a role's own name."""
+        wishes = self._wishes
+        for role in ("estimate", "se", "low", "high"):
+            if role in wishes.given() or self._matches(role):
+                self.roles.numbers[role] = self._find(getattr(wishes, role), role)
+        if isinstance(wishes.truth, str) or (wishes.truth is None and self._matches("truth")):
+            self.roles.numbers["truth"] = self._find(wishes.truth or "truth", "truth")
+
+        keys = self.roles.keys
+        if set(self._headings) >= _KEPT:
+            keys |= {name: self._find(name, name) for name in keys_among(self._headings)}
+            self.roles.numbers["level"] = keys.pop("level")
+            if "warned" in self._headings:
+                self.roles.numbers["warned"] = self._find("warned", "warned")
+        elif "method" in wishes.given() or self._matches("method"):
+            keys["method"] = self._find(wishes.method, "method")
+        for name in map(str, wishes.by):
+            column = self._find(name, "by")
+            if not (self.roles.are_kept and column in self.roles.taken):
+                keys["n" if name == "n" else f"pop_{name}"] = column
+
+    def guess_keys(self) -> None:
+        free = self._free()
+        if "method" not in self.roles.keys:
+            methods = [column for column in free if bare(free[column]) in _METHODS]
+            self._guess(self.roles.keys, "method", methods)
+        terms = [column for column in free if bare(free[column]) == "term"] or [
+            column
+            for column in free
+            if bare(free[column]) in _TERMS and self._sheet.holds_text(column)
+        ]
+        self._guess(self.roles.keys, "statistic", terms)
+
+    def guess_numbers(self) -> None:
+        numbers = self.roles.numbers
+        # Beside an estimate that the user picks among several, plain names may be another's.
+        are_ours = all(
+            _is_known(self._headings[numbers[role]])
+            for role in self._wishes.given() & {"estimate", "se"}
+        )
+        self._guess_statas()
+        if are_ours and "se" not in numbers:
+            self._guess(numbers, "se", self._named_for("se"))
+        if "estimate" not in numbers:
+            self._guess(numbers, "estimate", self._named_for("estimate") or self._varying())
+        if are_ours:
+            self._guess_limits()
+        if "low" not in numbers and self._matches("df"):
+            numbers["df"] = self._find("df", "df")
+        elif "low" not in numbers and are_ours:
+            self._guess(numbers, "df", self._named_for("df"))
+
+    def _guess(self, roles: dict[str, int], role: str, candidates: list[int]) -> None:
+        names = [shown(self._headings[column]) for column in candidates]
+        if len(candidates) == 1:
+            roles[role] = candidates[0]
+            self._guesses.append(f"{names[0]} for {role}")
+        elif candidates:
+            say(f"warning: {listed(names)} may each be the column {role}, so none is taken for it")
+
+    def _named_for(self, role: str) -> list[int]:
+        return [column for column, name in self._free_numbers().items() if field_of(name) == role]
+
+    def _varying(self) -> list[int]:
+        """The columns that may be the estimate, and change from row to row as no truth does."""
+        if "se" not in self.roles.numbers:
+            return []
+        varying = []
+        for column, name in self._free_numbers().items():
+            if bare(name) in _PERHAPS_ESTIMATES:
+                values = self._sheet.numbers(column)
+                values = values[~np.isnan(values)]
+                if len(np.unique(values)) > min(len(values) / 2, math.sqrt(len(values))):
+                    varying.append(column)
+        return varying
+
+    def _guess_statas(self) -> None:
+        numbers = self.roles.numbers
+        if "estimate" not in numbers:
+            free = self._free()
+            estimates = [column for column in free if free[column].startswith(_STATA_ESTIMATE)]
+            self._guess(numbers, "estimate", estimates)
+        if "estimate" in numbers and "se" not in numbers:
+            name = self._headings[numbers["estimate"]]
+            if name.startswith(_STATA_ESTIMATE):
+                self._guess(
+                    numbers, "se", self._matches(name.replace(_STATA_ESTIMATE, _STATA_SE, 1))
+                )
+
+    def _guess_limits(self) -> None:
+        """Both or neither. One that is named after its probability must be of this level."""
+        level = self._wishes.level_or_usual
+        candidates = {}
+        for role in ("low", "high"):
+            if role not in self.roles.numbers:
+                named = self._named_for(role)
+                candidates[role] = [column for column in named if self._is_of(column, level)]
+                if named and not candidates[role]:
+                    name = shown(self._headings[named[0]])
+                    say(
+                        f"warning: {name} is no limit at level {level:g}; to use it, give its level"
+                    )
+        if all(len(columns) == 1 for columns in candidates.values()):
+            for role, columns in candidates.items():
+                self._guess(self.roles.numbers, role, columns)
+        elif any(candidates.values()):
+            names = [
+                self._headings[column] for columns in candidates.values() for column in columns
+            ]
+            say(
+                f"warning: {listed(list(map(shown, names)))} may hold limits, but not one pair of "
+                "them. To use a pair, name it as low and high"
+            )
+
+    def _is_of(self, column: int, level: float) -> bool:
+        tail = tail_of(self._headings[column])
+        return tail is None or math.isclose(abs(2 * tail - 1), level, abs_tol=1e-9)
+
+    def find_remarks_on_rows(self) -> None:
+        """`level` and `converged`, if they hold what such columns hold."""
+        for column, name in self._free_numbers().items():
+            if same_name(name, "converged"):
+                values = self._present(column)
+                if values.size and np.isin(values, [0, 1]).all():
+                    self.roles.numbers["converged"] = column
+        levels = self._matches("level")
+        if len(levels) == 1 and not self._sheet.holds_text(levels[0]):
+            values = self._present(levels[0])
+            if values.size and ((values > 0.5) & (values < 1)).all():
+                self.roles.numbers["level"] = levels[0]
+                say("The level is that of the column 'level'.")
+
+    def _present(self, column: int) -> np.ndarray:
+        """Its numbers; none if it has other values too."""
+        try:
+            values = self._sheet.numbers(column)
+        except UserError:
+            return np.empty(0)
+        return values[~np.isnan(values)]
+
+    def check(self) -> None:
+        name = self._sheet.name
+        roles = set(self.roles.numbers)
+        if not is_number(self._wishes.truth) and "truth" not in roles:
+            raise UserError(f"truth is needed: a number, or the name of a column of {name}")
+        limits = roles & {"low", "high"}
+        if len(limits) == 1 or not (limits or roles >= {"estimate", "se"}):
+            raise UserError(
+                f"{name} needs the columns low and high, or estimate and se. If it has other "
+                "names for them, give those under these four"
+            )
+
+    def tell(self) -> None:
+        if self._guesses:
+            say(f"Took {listed(self._guesses)}.")
+        unused = [shown(name) for name in self._free().values() if name]
+        if unused and not self.roles.are_kept:
+            say(f"Not used: {listed(unused)}. If a column tells scenarios apart, name it in `by`.")
+
+
+def _is_known(name: str) -> bool:
+    return field_of(name) is not None or bare(name) in _PERHAPS_ESTIMATES

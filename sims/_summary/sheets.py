@@ -1,0 +1,129 @@
+"""Replications in a DataFrame or in a file, behind one interface. Columns go by their index."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from enum import Enum, auto
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from _covlab.arrays import Array
+from sims._data.cells import is_like_a_value, is_text
+from sims._data.source import column_of
+from sims._data.table import Table
+from sims._messages import UserError, counted, say
+
+# Among numbers these stand for no value. `none`, `-` and the like may be a scenario's name.
+_NO_LABEL = {"", "na", "nan", "n/a", "#n/a", "<na>", "."}
+
+
+class Kind(Enum):
+    """What a column is read as."""
+
+    NUMBERS = auto()
+    NAMES = auto()
+    LABELS = auto()  # numbers, unless that would merge two labels or lose one
+
+
+Wanted = Mapping[str, tuple[int, Kind]]  # by the name that the column is to have
+
+
+class Sheet(Protocol):
+    name: str
+    headings: list[str]
+
+    def holds_text(self, column: int) -> bool: ...
+
+    def numbers(self, column: int) -> Array: ...
+
+    def read(self, wanted: Wanted) -> pd.DataFrame:
+        """A row for each replication, also for one that has no value at all."""
+
+
+class FrameSheet:
+    name = "the table"
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = pd.DataFrame(frame).reset_index(drop=True)
+        self.headings = list(map(str, frame.columns))
+
+    def holds_text(self, column: int) -> bool:
+        values = self._frame.iloc[:, column]
+        if pd.api.types.is_numeric_dtype(values):
+            return False
+        present = values.dropna().astype(object).infer_objects()
+        return len(present) > 0 and not pd.api.types.is_numeric_dtype(present)
+
+    def numbers(self, column: int) -> Array:
+        if self.holds_text(column):
+            raise UserError(f"the column '{self.headings[column]}' must hold numbers only")
+        return self._frame.iloc[:, column].astype("Float64").to_numpy(float, na_value=np.nan)
+
+    def read(self, wanted: Wanted) -> pd.DataFrame:
+        columns = {
+            name: self.numbers(column) if kind is Kind.NUMBERS else self._frame.iloc[:, column]
+            for name, (column, kind) in wanted.items()
+        }
+        return pd.DataFrame(columns)
+
+
+class FileSheet:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.name = table.source.name
+        self.headings = table.layout.header
+
+    def holds_text(self, column: int) -> bool:
+        if column in self._table.layout.numeric:
+            return False
+        cells = column_of(self._table.first_rows, column)
+        return any(is_text(cell) and not is_like_a_value(cell) for cell in cells)
+
+    def numbers(self, column: int) -> Array:
+        return self._table.numbers(column, allow_infinite=True).values
+
+    def read(self, wanted: Wanted) -> pd.DataFrame:
+        used = [column for column, _ in wanted.values()]
+        self._table.load(used)
+        filled = ~self._table.empty_rows(used)
+        columns = {
+            name: self._read(column, kind, filled) for name, (column, kind) in wanted.items()
+        }
+        rows = pd.DataFrame(columns)
+        for remark in self._table.source.remarks:
+            say(remark)
+
+        empty_count = len(filled) - len(rows)
+        count_bare_rows = self._table.source.count_bare_rows
+        if count_bare_rows:  # A blank line is no row, and empty rows at the foot are not yet read.
+            empty_count = count_bare_rows(self._table.layout.start)
+        if not empty_count:
+            return rows
+        # A failure would have its number or its label, if the file had a column for those.
+        results = {column for column, kind in wanted.values() if kind is Kind.NUMBERS}
+        if len(results) < len(self.headings):
+            say(f"Passed over {counted(empty_count, 'empty row')}.")
+            return rows
+        say(f"{counted(empty_count, 'empty row')} taken for failed replications.")
+        return rows.reindex(range(len(rows) + empty_count))
+
+    def _read(self, column: int, kind: Kind, filled: Array) -> Array:
+        if kind is Kind.NUMBERS:
+            return self.numbers(column)[filled]
+        which, names = self._table.labels(column)
+        which = which[filled]
+        may_be_numbers = kind is Kind.LABELS and column in self._table.layout.numeric
+        if may_be_numbers and not self._table.source.value_labels.get(column):
+            with suppress(UserError):
+                numbers = self.numbers(column)[filled]
+                if _keeps_labels(numbers, which, names):
+                    return numbers
+        return np.array([name or None for name in names], object)[which]
+
+
+def _keeps_labels(numbers: Array, which: Array, names: list[str]) -> bool:
+    """Whether no two of the labels are one number, and none but a mark such as NA is no number."""
+    are_distinct = len(pd.unique(numbers)) >= len(pd.unique(which))
+    lost = {names[index].lower() for index in pd.unique(which[np.isnan(numbers)])}
+    return are_distinct and lost <= _NO_LABEL

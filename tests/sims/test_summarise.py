@@ -1,0 +1,182 @@
+"""Replications from elsewhere: every row counts, no labels merge, and common names are known."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from cases import REFERENCE
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import stats
+
+import sims
+
+COUNTS = ["replications", "failed", "coverage"]
+
+
+@pytest.fixture
+def summary(here):
+    """Of a CSV in which " / " is a line break."""
+
+    def of_text(text, truth=0, **arguments):
+        (here / "r.csv").write_text(text.replace(" / ", "\n") + "\n")
+        return sims.summarise("r.csv", truth, **arguments)
+
+    return of_text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "rep,estimate,se / 1,0.1,1 / 2,NA,NA / 3,0.2,1 / 4,NA,NA",
+        "rep,estimate,se / 1,, / 2,0.1,1 /  / 3,0.2,1 / 4,, / ,, / ",
+        "estimate,se,rep,note / ,,,slow / 0.1,1,, / 0.2,1,, / ,,4,",
+        "estimate,se / NA,NA / NA,NA / 0.1,1 / 0.2,1",
+        "estimate,se / 0.1,1 / , /  / 0.2,1 / , / ",
+        "estimate;se / 0,1;1 / ; / 0,2;1 / .;.",
+        "estimate se / 0.1 1 / NA NA / 0.2 1 / NA NA",
+        "method,estimate,se / Cox model,0.1,1 / Cox model,0.2,1 / Cox model,, / Cox model,,",
+        "method,estimate,se / Cox,0.1,1 / ,NA,NA / Cox,0.2,1 / ,NA,NA",
+        "estimate,se,df / 0.1,1,5 / 0.1,1,NA / 0.2,1,5 / 0.2,1,",
+        "estimate,se,level / 0.1,1,0.9 / NA,NA,NA / 0.2,1,0.9 / NA,NA,NA",
+        "estimate,se,converged / 0.1,1,TRUE / 0.2,900,FALSE / 0.2,1,TRUE / 9,900,FALSE",
+    ],
+)
+def test_a_failed_replication_counts(summary, text):
+    table = summary(text)
+    assert table[COUNTS].values.tolist() == [[4, 2, 0.5]]
+    assert table["bias"][0] == approx(0.15)
+
+
+def test_a_failed_replication_needs_no_truth(summary):
+    table = summary("estimate,se,truth / 0.1,1,0.1 / NA,NA,NA / 0.2,1,0.1", truth=None)
+    assert table[["truth", "replications", "failed"]].values.tolist() == [[0.1, 3, 1]]
+
+
+@given(
+    st.lists(st.sampled_from([np.nan, 0.5, 7.25]), max_size=6),
+    st.sampled_from(["to_csv", "to_parquet", "to_stata", None]),
+    st.booleans(),
+)
+def test_every_row_is_a_replication_in_any_kind_of_file(here, estimates, writer, numbered):
+    rows = pd.DataFrame({"estimate": [0.5, *estimates]}).eval("se = estimate / estimate")
+    source = rows.reset_index() if numbered else rows
+    if writer:
+        getattr(source, writer)("r", **{"write_index" if "stata" in writer else "index": False})
+        source = "r"
+    expected = [len(rows), rows["se"].isna().sum(), np.mean(rows["estimate"] == 0.5)]
+    assert sims.summarise(source, 0)[COUNTS].values.tolist() == [expected]
+
+
+def test_a_failure_that_belongs_to_no_method_or_scenario_is_not_lost_in_silence(summary, capsys):
+    with pytest.raises(ValueError, match="method: the column has empty cells in 1 row"):
+        summary("method,estimate,se / a,0,1 / b,0,1 / ,NA,NA")
+    summary("n,estimate,se / 5,0,1 / 9,0,1 / NA,NA,NA", by="n")
+    assert "1 failed replication without a value of n" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "labels", [["1.1", "1.10"], ["01", "001"], ["none", "1"], ["none", "NA", "2"], ["1e3", "1000"]]
+)
+def test_labels_that_numbers_would_merge_or_lose_stay_text(summary, labels):
+    rows = [f"{label},{9 * index},1" for index, label in enumerate(labels)]
+    table = summary(" / ".join(["s,estimate,se", *rows]), by="s")
+    assert table["pop_s"].tolist() == labels and table["coverage"][:2].tolist() == [1, 0]
+
+
+def test_other_labels_are_numbers(summary):
+    table = summary("s,estimate,se / 1.10,0,1 /  / 2,0,1 / NA,0,1", by="s")
+    assert table["pop_s"].tolist() == approx([1.1, 2, np.nan], nan_ok=True)
+
+
+def test_labels_that_look_alike_are_told(summary, capsys):
+    assert len(summary("method,estimate,se / Cox,0,1 / cox,9,1")) == 2
+    assert "warning: method: 'Cox' and 'cox' look alike" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_codes_go_by_their_value_labels(here, kind):
+    rows = pd.DataFrame({"method": [1, 2, 3, 4], "dgm": 1, "estimate": 0.0, "se": 1.0})
+    labels = {"method": {1: "Cox", 2: "Weibull", 3: "Weibull"}, "dgm": {1: "null"}}
+    getattr(pyreadstat, f"write_{kind}")(rows, "r", variable_value_labels=labels)
+    table = sims.summarise("r", 0, by="dgm")
+    assert table["method"].tolist() == ["Cox", "Weibull (2)", "Weibull (3)", "4"]
+    assert set(table["pop_dgm"]) == {"null"}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "estimate,se,lower,upper",
+        "estimate,std.error,conf.low,conf.high",
+        "b,se,lb,ub",
+        "theta,se,LCL,UCL",
+        "estimate,stderr,min95,max95",
+        "_b_x,_se_x,ll,ul",
+        "Estimate,Std. Error,2.5 %,97.5 %",
+        "coef,std err,[0.025,0.975]",
+        "Coef.,Std.Err.,CI_lower,CI_upper",
+    ],
+)
+def test_the_names_that_other_programs_write_are_known(summary, header):
+    text = f"{header} / 2.5,1,-0.7,5.7 / 2.75,1,-0.45,5.95"
+    frame = pd.read_csv(io.StringIO(text.replace(" / ", "\n")))
+    for table in (summary(text), sims.summarise(frame, 0)):
+        measures = table.loc[0, ["coverage", "length", "bias", "model_se"]]
+        assert measures.tolist() == approx([1, 6.4, 2.625, 1])
+
+
+def test_a_guess_is_not_made_where_it_could_be_wrong(summary, capsys):
+    normal = 2 * stats.norm.ppf(0.975)
+    two_fits = "est,se,est2,se2,lower,upper / 0,1,0,1,-9,9"
+    assert summary(two_fits, estimate="est2", se="se2")["length"][0] == approx(normal)
+    assert summary("estimate,se,lower,upper,lcl,ucl / 0,1,-9,9,-8,8")["length"][0] == approx(normal)
+    assert "not one pair" in capsys.readouterr().err
+
+    of_90 = "estimate,se,5 %,95 % / 0,1,-9,9"
+    assert summary(of_90)["length"][0] == approx(normal)
+    assert "'5 %' is no limit at level 0.95" in capsys.readouterr().err
+    assert summary(of_90, level=0.9)["length"][0] == 18
+
+    with pytest.raises(ValueError, match="needs the columns"):
+        summary("beta,se / 0.5,1 / 0.5,2 / 0.5,3")
+    stata = "_b_x,_b_z,_se_x,_se_z / 0,1,2,3"
+    with pytest.raises(ValueError, match="needs the columns"):
+        summary(stata)
+    assert summary(stata, estimate="_b_z")["model_se"][0] == 3
+
+
+def test_a_term_tells_estimands_apart(summary, capsys):
+    text = (
+        "term,estimate,std.error,conf.low,conf.high,true / (Intercept),1,1,0.5,2,1 / x,3,1,-1,4,3"
+    )
+    table = summary(text, truth="true")
+    assert table[["statistic", "coverage"]].values.tolist() == [["(Intercept)", 1], ["x", 1]]
+    assert "warning" not in capsys.readouterr().err
+    assert summary(text, se="std.error")["coverage"].tolist() == [0, 1]
+    assert "all 2 terms are scored against the one truth 0" in capsys.readouterr().err
+    assert summary(text, by="term")["pop_term"].tolist() == ["(Intercept)", "x"]
+
+
+def test_the_one_data_frame_of_a_workspace_is_read():
+    table = sims.summarise(REFERENCE / "files" / "fits.rda", 0)
+    assert table[["method", *COUNTS]].values.tolist() == [["Cox", 2, 1, 0.5], ["Weibull", 1, 0, 0]]
+
+
+def test_a_level_against_that_of_the_rows_is_refused_even_if_it_is_the_usual_one(covlab, here):
+    (here / "r.csv").write_text("level,estimate,se\n0.6,0,1\n0.8,1.5,1\n")
+    text = covlab("summarise", "r.csv", "--truth", 0, "--level", 0.95, exit=2).stderr
+    assert "a level of their own" in text
+
+
+def test_a_flag_that_is_overridden_is_told(covlab, here):
+    (here / "r.csv").write_text("estimate,se,a,b\n0,1,1,1\n")
+    text = covlab("summarise", "r.csv", "--truth", 0, "--truth=9", "--by", "a", "--by", "b").stderr
+    assert text.count("warning") == 1 and "--truth is given 2 times" in text
+    measures = ["--measure", "coverage", "--measure", "length"]
+    assert "--measure is given 2" in covlab("table", "results/summary.parquet", *measures).stderr
+    levels = ["--level", 0.9, "--level", 0.8]
+    assert "--level is given 2" in covlab("interval", "proportion", 1, 9, *levels).stderr
