@@ -16,6 +16,7 @@ import hashlib
 import importlib.util
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -60,16 +61,18 @@ class Kernel:
         """numba's dispatcher; under NUMBA_DISABLE_JIT, a Python function."""
         import numba
 
+        from _covlab.kernel_cache import KernelCache
+
         if numba.config.DISABLE_JIT:
             return self.plain or _interpreted(self._function)
         vars(simd)  # This loads it: numba must know its intrinsics before it starts to compile.
         jit = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **self._options)
         self._function.__qualname__ += f"_{self._digest()}"
-        try:
-            return jit(cache=self._cached)(self._function)
-        except RuntimeError:
-            # Neither the install nor the user's cache folder can be written: compile each time.
-            return jit()(self._function)
+        dispatcher = jit(self._function)
+        if self._cached:
+            with suppress(RuntimeError):  # With no folder to write to, each process compiles.
+                dispatcher._cache = KernelCache(self._function)
+        return dispatcher
 
     @property
     def _numba_type_(self) -> Any:
