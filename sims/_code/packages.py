@@ -1,6 +1,7 @@
 """The packages that this process has loaded, and whether their files have changed since."""
 
 import os
+import re
 import sys
 import sysconfig
 import time
@@ -60,23 +61,37 @@ def place_of(spec: ModuleSpec | None) -> str | None:
     return None
 
 
-def last_change(places: list[str]) -> float:
-    def changed(place: str) -> float:
-        with suppress(OSError):
-            return 0 if os.path.isdir(place) else os.stat(place).st_ctime
-        return 0
+def last_change(name: str, places: list[str]) -> float:
+    """When the content of a package's files at `places` last changed.
 
-    return max(map(changed, places), default=0)
+    An edit sets a file's mtime, but an installer may bring files with old ones. That shows in
+    their ctime, as does a new hard link, which uv makes for every other environment. So the ctime
+    of an installed package counts only up to the time of its installing.
+    """
+    statuses = []
+    for place in places:
+        with suppress(OSError):
+            if not os.path.isdir(place):
+                statuses.append(os.stat(place))
+    now = time.time()
+    # A time in the future comes from another machine's clock, and would never pass.
+    edited = max((status.st_mtime for status in statuses if status.st_mtime <= now), default=0)
+    touched = max((status.st_ctime for status in statuses), default=0)
+    installed_at = _installed_at(name, places[0])
+    if installed_at is not None:
+        touched = min(touched, installed_at)
+    return max(edited, touched)
 
 
 def last_upgrade() -> float:
     """When a file of an installed package that is loaded here last changed."""
-    libraries = [places for name, places in files().items() if installed(name, places[0])]
-    return max(map(last_change, libraries))
+    return max(
+        last_change(name, places) for name, places in files().items() if installed(name, places[0])
+    )
 
 
 def outdated(name: str, places: list[str]) -> bool:
-    return last_change(places) > UNLOADED_AT.get(name, _NOW)
+    return last_change(name, places) > UNLOADED_AT.get(name, _NOW)
 
 
 def compiled(places: list[str]) -> bool:
@@ -90,10 +105,40 @@ def installed(name: str, place: str) -> bool:
     path = Path(place).resolve()
     if name in OURS or {"site-packages", "dist-packages"} & set(path.parts):
         return True
-    home = next((part.parent for part in [path, *path.parents] if top(part.name) == name), path)
-    records = (record.read_text(errors="replace") for record in home.glob("*.dist-info/RECORD"))
-    listed = any(f"\n{name}{end}" in f"\n{text}" for text in records for end in "/.")
-    return listed or path.is_relative_to(sysconfig.get_path("stdlib"))
+    if _installed_at(name, place) is not None:
+        return True
+    return path.is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def _installed_at(name: str, place: str) -> float | None:
+    """None for a package that no installer's record beside it lists."""
+    home = _home(name, place)
+    try:
+        return _installing_times(home, home.stat().st_mtime_ns).get(name)
+    except OSError:
+        return None
+
+
+@cache
+def _home(name: str, place: str) -> Path:
+    """The folder from which the package was imported."""
+    path = Path(place)
+    for part in [path, *path.parents]:
+        if top(part.name) == name:
+            return part.parent
+    return path
+
+
+@cache
+def _installing_times(home: Path, changed_at: int) -> dict[str, float]:
+    """By package. Every install changes `home`, and so `changed_at` renews the cached answer."""
+    times: dict[str, float] = {}
+    for record in home.glob("*.dist-info/RECORD"):
+        installed_at = record.parent.stat().st_ctime  # A folder takes no hard links.
+        listing = record.read_text(encoding="utf-8", errors="replace")
+        for name in set(re.findall(r"\n(\w+)[/.]", f"\n{listing}")):
+            times[name] = max(installed_at, times.get(name, 0))
+    return times
 
 
 def distributions() -> list[str]:

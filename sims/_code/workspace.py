@@ -155,7 +155,9 @@ class Workspace:
             return
         if spec.cached:
             with suppress(OSError):  # Python misses an edit within the same second.
-                if Path(spec.cached).stat().st_mtime <= path.stat().st_ctime:
+                if Path(spec.cached).stat().st_mtime <= packages.last_change(
+                    top(spec.name), [str(path)]
+                ):
                     Path(spec.cached).unlink()
         depth = spec.name.count(".") + bool(spec.submodule_search_locations)
         content = path.read_bytes()

@@ -27,7 +27,9 @@ def run_locally(tasks: Iterator[Task], jobs: int, has_code: bool) -> Generator[A
         yield from map(perform, tasks)
         return
     if has_code:
-        changed = max(map(packages.last_change, packages.files().values()))
+        changed = max(
+            packages.last_change(name, places) for name, places in packages.files().items()
+        )
         _SURROUNDINGS[:] = [hash((*os.environ.items(), os.getcwd(), *sys.path, changed))]
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(

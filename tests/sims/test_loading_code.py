@@ -157,3 +157,31 @@ def test_a_lazily_imported_module_is_left_asleep(here, monkeypatch):
     monkeypatch.setitem(sys.modules, "asleep", module := importlib.util.module_from_spec(spec))
     spec.loader.exec_module(module)
     assert length("m.py:f") == 3
+
+
+@pytest.mark.parametrize(
+    "change, is_noticed",
+    [
+        ("os.link(file, 'elsewhere')", False),
+        ("file.write_text('W = 2')", True),
+        # As uv installs: a file with an old time, and a new record.
+        (
+            "file.write_text('W = 2'); os.utime(file, (0, 0)); shutil.copytree(old, new); "
+            "shutil.rmtree(old)",
+            True,
+        ),
+    ],
+    ids=["hard link", "edit", "upgrade"],
+)
+def test_a_library_has_changed_only_if_its_content_may_have(here, change, is_noticed):
+    write({"lib/library.py": "W = 1", "lib/library-1.dist-info/RECORD": "library.py,,\n"})
+    code = f"""
+import os, pathlib, shutil, library, sims
+from sims._code.packages import outdated
+file = pathlib.Path(library.__file__)
+old, new = "lib/library-1.dist-info", "lib/library-2.dist-info"
+print(outdated("library", [str(file)]))
+{change}
+print(outdated("library", [str(file)]))
+"""
+    assert python(code, PYTHONPATH=str(here / "lib")) == ["False", str(is_noticed)]
