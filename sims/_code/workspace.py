@@ -42,12 +42,15 @@ class _Source(NamedTuple):
 
 
 class _Luggage(NamedTuple):
-    """What a workspace takes along to a worker. It is hashable, so that it is unpacked once."""
+    """What a workspace takes along to a worker. It is hashable, so that it is unpacked once.
+
+    Its paths are text with forward slashes, since a Windows path cannot be unpickled elsewhere.
+    """
 
     token: str
-    folder: Path
+    folder: str
     loaded: str  # as JSON
-    files: tuple[tuple[Path, bytes], ...]  # by their paths within the folder
+    files: tuple[tuple[str, bytes], ...]  # by their paths within the folder
 
 
 class Workspace:
@@ -163,7 +166,7 @@ class Workspace:
         content = path.read_bytes()
         self._sources[path] = _Source(path.parents[depth], content)
         shown = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
-        self.learn({spec.name: [str(shown), _digest(content)]})
+        self.learn({spec.name: [shown.as_posix(), _digest(content)]})
 
     def learn(self, loaded: Loaded) -> None:
         """Take in what another process loaded, which must be the same code."""
@@ -205,7 +208,8 @@ class Workspace:
                     if is_wanted and path.stat().st_size <= room:
                         content = files.setdefault(path.relative_to(home.parent), path.read_bytes())
                         room -= len(content)
-        return _Luggage(self.token, self.folder, json.dumps(self.loaded), tuple(files.items()))
+        packed = tuple((path.as_posix(), content) for path, content in files.items())
+        return _Luggage(self.token, self.folder.as_posix(), json.dumps(self.loaded), packed)
 
 
 def _is_reserved(package: str) -> bool:
@@ -215,7 +219,7 @@ def _is_reserved(package: str) -> bool:
 @lru_cache(maxsize=4)
 def _arrive(luggage: _Luggage) -> Workspace:
     """On a worker: the folder itself if it has the same code, and else a copy from the luggage."""
-    workspace = Workspace(luggage.folder)
+    workspace = Workspace(Path(luggage.folder))
     if not workspace.has(json.loads(luggage.loaded)):
         workspace.copy = tempfile.TemporaryDirectory(prefix="covlab-")
         workspace.folder = Path(workspace.copy.name)

@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cloudpickle
 import pytest
 from cases import ROOT, study
 
 import sims
+from sims._run import runner
+from sims._run.tasks import perform
 
 METHOD = "def f(x, level): return 0, {}\n"
 
@@ -185,3 +188,19 @@ print(outdated("library", [str(file)]))
 print(outdated("library", [str(file)]))
 """
     assert python(code, PYTHONPATH=str(here / "lib")) == ["False", str(is_noticed)]
+
+
+def test_a_task_holds_no_path_that_only_this_system_can_unpickle(here, monkeypatch):
+    write({"kit/__init__.py": METHOD.format(1), "make.py": "def f(rng, n): return rng.random(n)"})
+    write({"data.csv": "x\n1\n2\n4"})
+    sent = []
+
+    def run_pickled(tasks, *_):
+        for task in tasks:
+            sent.append(cloudpickle.dumps(task))
+            yield perform(cloudpickle.loads(sent[-1]))
+
+    monkeypatch.setattr(runner, "run_locally", run_pickled)
+    for population in ({"data": here / "data.csv"}, {"dataset": "make.py:f"}):
+        sims.run(study(population=population, truth=0.5, methods=["kit:f"]))
+    assert len(sent) >= 2 and not any(b"pathlib" in task for task in sent)
