@@ -195,7 +195,7 @@ def test_a_task_holds_no_path_that_only_this_system_can_unpickle(here, monkeypat
     write({"data.csv": "x\n1\n2\n4"})
     sent = []
 
-    def run_pickled(tasks, *_):
+    def run_pickled(tasks, jobs, has_code):
         for task in tasks:
             sent.append(cloudpickle.dumps(task))
             yield perform(cloudpickle.loads(sent[-1]))
