@@ -1,6 +1,7 @@
 """Reading text however it was saved, and writing files atomically."""
 
 import codecs
+import hashlib
 import io
 import os
 import uuid
@@ -13,6 +14,7 @@ from ruamel.yaml import YAML
 
 from sims._messages import UserError
 
+LONGEST_FILE_NAME = 255  # bytes, on the common file systems
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -62,10 +64,24 @@ def plain_lines(text: str, name: str) -> str:
     return text
 
 
+def _scratch_name(path: Path, mark: str) -> str:
+    """`mark` has at most eight letters."""
+    name = path.name
+    if len(os.fsencode(f".{name}.12345678.part")) > LONGEST_FILE_NAME:
+        name = hashlib.sha256(os.fsencode(name)).hexdigest()
+    return f".{name}.{mark}.part"
+
+
+def remove_scratch_files(path: Path) -> None:
+    """Remove what was left by a process that was killed while it wrote `path`."""
+    for scratch in path.parent.glob(_scratch_name(path, "?" * 8)):
+        scratch.unlink()
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once it is written whole."""
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    scratch = path.with_name(_scratch_name(path, uuid.uuid4().hex[:8]))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

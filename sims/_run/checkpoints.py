@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
+from sims._files import remove_scratch_files
 from sims._messages import UserError, say
 
 SAVE_SECONDS = 1.0
@@ -47,12 +48,14 @@ def claim(out: Path, name: str) -> Iterator[Path]:
         raise UserError(
             f"another run is already writing '{name}' to {out}; wait for it, or use another --out"
         ) from None
+    except NotImplementedError:  # from older releases of filelock
+        say(f"warning: {out} cannot be locked; start no second run of '{name}' into it.")
     except OSError as error:
         raise UserError(f"cannot write to {out}: {error.strerror}") from None
     try:
-        for kind in ("", ".limits", ".replications"):
-            for litter in out.glob(f".{name}{kind}.parquet.*.part"):
-                litter.unlink()  # of a run that was killed while writing
+        if lock.is_locked:
+            for kind in ("", ".limits", ".replications"):
+                remove_scratch_files(out / f"{name}{kind}.parquet")
         yield folder / f"{name}.sqlite"
     finally:
         lock.release()

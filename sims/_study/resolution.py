@@ -5,14 +5,12 @@ message, so a later step keeps quiet about what may merely follow from an earlie
 """
 
 import gc
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from itertools import product
 from typing import Any, NamedTuple
-from unicodedata import normalize
 
 from _covlab.arguments import choice
 from intervals._door import ALTERNATIVES, CONTRASTS, Estimator, checked_level
@@ -22,6 +20,7 @@ from sims._study.candidates import ANY_SETTING, Candidate, Setting, read_candida
 from sims._study.cases import Case, check_all_used, find_cases
 from sims._study.document import Document
 from sims._study.exact_size import check_exact_size
+from sims._study.naming import name_of_file, warn_if_reserved
 from sims._study.populations.reading import Placed, allow_any_estimand, read_populations
 from sims._study.schema import StudyKeys, is_misspelt, read_keys
 from sims._study.sizes import Size, read_replications, read_sizes
@@ -96,7 +95,10 @@ def resolve(document: Document) -> Study:
             check_exact_size(streams)
     document.raise_faults()
 
-    name = keys.name or _name_of_file(document)
+    name = keys.name
+    if name is None:
+        name = name_of_file(document.path) if document.path else "study"
+    warn_if_reserved(name)
     code = [code for stream in streams for code in stream.code]
     code += [candidate.code for candidate in _distinct(candidates) if candidate.code]
     resolved = _described(name, keys, subjects, axes, streams, replications)
@@ -229,12 +231,6 @@ def _truths(cases: list[Case], of_study: Any, document: Document) -> list[tuple[
         ]
         return list(zip(*by_estimand, strict=True))
     return []
-
-
-def _name_of_file(document: Document) -> str:
-    if document.path is None:
-        return "study"
-    return re.sub(r"[^\w+-]+", "_", normalize("NFC", document.path.stem))
 
 
 def _distinct(candidates: dict[Setting, list[Candidate]]) -> list[Candidate]:

@@ -3,7 +3,6 @@
 import re
 from functools import partial
 from typing import Annotated, Any, TypeVar
-from unicodedata import category, normalize
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
@@ -12,18 +11,7 @@ from _covlab.arguments import choice, is_number, probability, shown, suggestion,
 from intervals._door import CONVENTIONS, MAX_RESAMPLES
 from sims._study import limits
 from sims._study.document import Document, Place
-
-
-def checked_name(value: Any) -> str:
-    name = normalize("NFC", value) if isinstance(value, str) else ""
-    # To a regular expression, a combining accent is no letter.
-    plain = "".join("a" if category(letter)[0] == "M" else letter for letter in name)
-    if not re.fullmatch(r"\w([\w .+-]{0,98}[\w+-])?", plain) or name.endswith(".limits"):
-        raise ValueError(
-            f"name {shown(value)} cannot name the result file: use up to 100 letters, digits, "
-            "spaces and _ . + -, and no path"
-        )
-    return name
+from sims._study.naming import checked_name
 
 
 def _seed(value: Any) -> int:

@@ -17,7 +17,7 @@ from sims._messages import UserError, counted, say
 from sims._results.dimensions import axis_name
 from sims._results.kept import USUAL_BLOCK, is_kept, measured_rows, result_of_kept, tally_of
 from sims._results.store import Result, metadata_for, write_result
-from sims._study.schema import checked_name
+from sims._study.naming import checked_name, warn_if_reserved
 from sims._summary.roles import roles_in
 from sims._summary.scenarios import Scenarios, scenarios_of
 from sims._summary.sheets import FileSheet, FrameSheet, Kind, Sheet
@@ -29,6 +29,7 @@ _KINDS_OF_KEYS = {"n": Kind.NUMBERS, "method": Kind.NAMES, "statistic": Kind.NAM
 
 def summarise(source: object, wishes: Wishes, out: Path | None, settings: Format) -> Result:
     name = checked_name(wishes.name)
+    warn_if_reserved(name)
     if isinstance(source, pd.DataFrame):
         result = _of_rows(_read(FrameSheet(source), wishes), wishes)
     elif isinstance(source, str | os.PathLike):

@@ -183,3 +183,18 @@ def test_damaged_checkpoints_are_never_misread(rerun, here, capsys):
     assert rerun(study()) == 300
     path.write_bytes(b"no database" * 100)
     assert rerun(study()) == 300 and "damaged" in capsys.readouterr().err
+
+
+def test_a_folder_that_cannot_be_locked_is_used_with_a_warning(here, monkeypatch, capsys):
+    def refuse(*_, **__):
+        raise NotImplementedError("FileSystem does not appear to support flock")
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    of_another_run = here / ".study.parquet.0123abcd.part"
+    of_another_run.touch()
+    assert sims.run(study(), out=here).equals(sims.run(study()))
+    assert "cannot be locked" in capsys.readouterr().err
+    assert of_another_run.exists()
+    monkeypatch.undo()
+    sims.run(study(), out=here)
+    assert not of_another_run.exists()

@@ -194,3 +194,32 @@ def test_the_file_opens_with_plain_pandas_and_has_the_documented_columns(here):
 def test_nothing_is_written_without_out(here):
     sims.run(study())
     assert not list(here.iterdir())
+
+
+@pytest.mark.parametrize(
+    "name, message",
+    [
+        ("x.replications", "holds the replications of a study 'x'"),
+        ("x.LIMITS", "holds the limits of a study 'x'"),
+        ("字" * 80, "over 234 bytes"),
+    ],
+)
+def test_a_name_that_cannot_name_its_files_is_refused_before_any_work(here, name, message):
+    with pytest.raises(ValueError, match=message):
+        sims.run(study(name=name), out="out")
+    assert not (here / "out").exists()
+
+
+def test_the_longest_name_names_all_its_files(here):
+    name = "字" * 78
+    sims.run(study(name=name), out="out", keep=True)
+    assert {path.name for path in (here / "out").glob("*.parquet")} == {
+        f"{name}.parquet",
+        f"{name}.replications.parquet",
+    }
+
+
+@pytest.mark.parametrize("name, is_reserved", [("aux", True), ("COM1.a", True), ("auxin", False)])
+def test_a_name_that_windows_reserves_gets_a_warning(capsys, name, is_reserved):
+    sims.run(study(name=name))
+    assert ("Windows reserves" in capsys.readouterr().err) == is_reserved
