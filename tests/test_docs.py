@@ -43,7 +43,7 @@ def test_every_page_runs(covlab, here, monkeypatch, request, page):
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
     # Transcripts first, at their full size, since their output must be what the page shows.
     for _, body in blocks:
-        if named := re.match(r"# (\w+\.yaml)\n", body):
+        if named := re.match(r"# (\w+\.(py|yaml))\n", body):
             (here / named[1]).write_text(body, encoding="utf-8")
         for command, shown in re.findall(r"^\$ covlab (.*)\n((?:[^$].*\n)*)", body, re.MULTILINE):
             pattern = re.escape(shown).replace(re.escape("…\n"), "(?s:.*)")
