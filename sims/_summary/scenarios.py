@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from sims._results.dimensions import axis_name, group_numbers
 from sims._results.store import in_order, keys_among
 from sims._summary.wishes import Wishes
 
+NEEDED_KEYS = ("method", "statistic", "level")  # No row of a result may lack these.
+
 
 class Scenarios(NamedTuple):
     keys: pd.DataFrame  # a row for each, in the order of the replications
@@ -23,7 +26,7 @@ class Scenarios(NamedTuple):
 def scenarios_of(rows: pd.DataFrame, wishes: Wishes) -> Scenarios:
     """`rows` has the key columns that were found, under their names in the result."""
     varying = rows[keys_among(rows.columns)]
-    whole = {name: _whole(rows[name]) for name in ("method", "statistic", "level") if name in rows}
+    whole = {name: _whole(rows[name]) for name in NEEDED_KEYS if name in rows}
     varying = varying.assign(**whole)
     groups = group_numbers(varying, varying.columns).to_numpy()
     order = np.argsort(groups, kind="stable")
@@ -56,7 +59,7 @@ def _whole(column: pd.Series) -> pd.Series:
     if len(present) != 1:
         raise UserError(
             f"{column.name}: the column has empty cells in {counted(column.isna().sum(), 'row')}. "
-            "Fill them in, also for failed replications, or leave those rows out"
+            "Fill them in, or leave those rows out"
         )
     return column.fillna(present[0])
 
@@ -76,7 +79,8 @@ def _warn_of_lookalikes(column: pd.Series) -> None:
     for label in column.unique():
         if isinstance(label, str):
             value = number(label, ".")
-            spellings["".join(label.casefold().split()) if value is None else value].append(label)
+            letters = "".join(normalize("NFKC", label).casefold().split()).rstrip(".")
+            spellings[letters if value is None else value].append(label)
     for labels in spellings.values():
         if len(labels) > 1:
             say(

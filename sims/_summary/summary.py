@@ -19,11 +19,12 @@ from sims._results.kept import USUAL_BLOCK, is_kept, measured_rows, result_of_ke
 from sims._results.store import Result, metadata_for, write_result
 from sims._study.naming import checked_name, warn_if_reserved
 from sims._summary.roles import roles_in
-from sims._summary.scenarios import Scenarios, scenarios_of
+from sims._summary.scenarios import NEEDED_KEYS, Scenarios, scenarios_of
 from sims._summary.sheets import FileSheet, FrameSheet, Kind, Sheet
 from sims._summary.wishes import Wishes
 
 _RESULTS = ("estimate", "se", "low", "high")
+_FAILURE = "a limit is missing, or low > high"
 _KINDS_OF_KEYS = {"n": Kind.NUMBERS, "method": Kind.NAMES, "statistic": Kind.NAMES}
 
 
@@ -69,6 +70,7 @@ def _read(sheet: Sheet, wishes: Wishes) -> pd.DataFrame:
 
 
 def _of_rows(rows: pd.DataFrame, wishes: Wishes) -> Result:
+    rows = _without_nameless_failures(rows)
     scenarios = scenarios_of(rows, wishes)
     if "converged" in rows:
         rows = _without_unconverged_values(rows)
@@ -95,8 +97,26 @@ def _of_rows(rows: pd.DataFrame, wishes: Wishes) -> Result:
         "truth_varies": bool(totals["truth"]["spread"].any()),
     }
     failed = table["method"][table["failed"] > 0]
-    failures = dict.fromkeys(failed, "a limit is missing, or low > high")
+    failures = dict.fromkeys(failed, _FAILURE)
     return Result(table, metadata_for(study, failures))
+
+
+def _lack_every_result(rows: pd.DataFrame) -> Array:
+    return rows.filter(_RESULTS).isna().all(axis=1).to_numpy()
+
+
+def _without_nameless_failures(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row with neither a result nor a label may be a failure of any method, or a mere rule."""
+    for name in rows.filter(NEEDED_KEYS):
+        if rows[name].hasnans and rows[name].nunique() > 1:
+            is_nameless = rows[name].isna().to_numpy() & _lack_every_result(rows)
+            if is_nameless.any():
+                say(
+                    f"warning: passed over {counted(is_nameless.sum(), 'row')} without a result or "
+                    f"a {name}. A failed replication needs its {name} to be counted"
+                )
+                rows = rows[~is_nameless].reset_index(drop=True)
+    return rows
 
 
 def _without_unconverged_values(rows: pd.DataFrame) -> pd.DataFrame:
@@ -113,7 +133,7 @@ def _truths(rows: pd.DataFrame, scenarios: Scenarios, wishes: Wishes) -> Array:
     else:
         truths = rows["truth"].to_numpy(copy=True)
     if np.isnan(truths).any():
-        is_void = rows.filter(_RESULTS).isna().all(axis=1).to_numpy() & np.isnan(truths)
+        is_void = _lack_every_result(rows) & np.isnan(truths)
         for members in scenarios.members:
             known = pd.Series(truths[members]).dropna()
             is_constant = known.nunique() == 1  # A mean would add rounding.
@@ -136,6 +156,9 @@ def _chunk(numbers: dict[str, Array], level: float) -> Array:
 
 
 def _warn_of_slips(table: pd.DataFrame, wishes: Wishes) -> None:
+    if table["failed"].any():
+        total = counted(table["replications"].sum(), "replication")
+        say(f"Counted as failed: {table['failed'].sum():,} of {total}, where {_FAILURE}.")
     terms = table["statistic"].nunique()
     if terms > 1 and is_number(wishes.truth):
         say(

@@ -45,8 +45,9 @@ def summary(here):
         "estimate,se,converged / 0.1,1,TRUE / 0.2,900,FALSE / 0.2,1,TRUE / 9,900,FALSE",
     ],
 )
-def test_a_failed_replication_counts(summary, text):
+def test_a_failed_replication_counts(summary, text, capsys):
     table = summary(text)
+    assert "Counted as failed: 2 of 4 replications" in capsys.readouterr().err
     assert table[COUNTS].values.tolist() == [[4, 2, 0.5]]
     assert table["bias"][0] == approx(0.15)
 
@@ -73,7 +74,9 @@ def test_every_row_is_a_replication_in_any_kind_of_file(here, estimates, writer,
 
 def test_a_failure_that_belongs_to_no_method_or_scenario_is_not_lost_in_silence(summary, capsys):
     with pytest.raises(ValueError, match="method: the column has empty cells in 1 row"):
-        summary("method,estimate,se / a,0,1 / b,0,1 / ,NA,NA")
+        summary("method,estimate,se / a,0,1 / b,0,1 / ,0,1")
+    assert summary("method,estimate,se / ,-,- / a,0,1 / b,0,1")["replications"].tolist() == [1, 1]
+    assert "warning: passed over 1 row without a result or a method" in capsys.readouterr().err
     summary("n,estimate,se / 5,0,1 / 9,0,1 / NA,NA,NA", by="n")
     assert "1 failed replication without a value of n" in capsys.readouterr().err
 
@@ -92,9 +95,10 @@ def test_other_labels_are_numbers(summary):
     assert table["pop_s"].tolist() == approx([1.1, 2, np.nan], nan_ok=True)
 
 
-def test_labels_that_look_alike_are_told(summary, capsys):
-    assert len(summary("method,estimate,se / Cox,0,1 / cox,9,1")) == 2
-    assert "warning: method: 'Cox' and 'cox' look alike" in capsys.readouterr().err
+@pytest.mark.parametrize("other", ["cox", "Cox.", "Ｃｏｘ"])
+def test_labels_that_look_alike_are_told(summary, capsys, other):
+    assert len(summary(f"method,estimate,se / Cox,0,1 / {other},9,1")) == 2
+    assert f"warning: method: 'Cox' and '{other}' look alike" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("kind", ["dta", "sav"])
