@@ -13,7 +13,6 @@ A record is a mapping, a named tuple, a Series, a DataFrame, or an object with a
 fields may have any of the names in `field_names`. A mapping's keys are never guessed at.
 """
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -28,6 +27,7 @@ from sims._measures.field_names import FIELDS, bare, names_by_field
 from sims._messages import UserError, listed
 from sims._study.candidates import Candidate
 
+_LIMITS = ("low", "high")
 _MAY_BE_SHARED = ("se", "df")  # A vectorised method may give one of these for all its samples.
 _PLAIN_PAIRS = {("l", "u"), ("left", "right"), ("min", "max"), ("a", "b"), ("start", "end")}
 # Names that say that a field is something else than a limit, as `bare` spells them.
@@ -40,21 +40,29 @@ _NO_LIMITS = {
 
 
 class Returned(NamedTuple):
-    """One sample's numbers, or an array of each for many samples."""
+    """What a method gave, with an entry for each sample."""
 
-    low: Any = math.nan
-    high: Any = math.nan
-    estimate: Any = math.nan
-    se: Any = math.nan
-    df: Any = math.inf
-    gives_estimate: Any = False
-    wants_wald: Any = False  # The limits are to be made from the estimate and its se.
+    low: Array
+    high: Array
+    estimate: Array
+    se: Array
+    df: Array
+    gives_estimate: Array  # boolean
+    wants_wald: Array  # boolean: the limits are to be made from the estimate and its se
+
+
+def nothing_returned(size: int) -> Returned:
+    """That of a method that failed for all of `size` samples, to be filled in."""
+    numbers = np.full((4, size), np.nan)
+    flags = np.zeros((2, size), bool)
+    return Returned(numbers[0], numbers[1], numbers[2], numbers[3], np.full(size, np.inf), *flags)
 
 
 class _Form(NamedTuple):
     """How a record with certain names is read."""
 
     names: dict[str, Any]  # for each of our fields that it has, its own name
+    needed: tuple[str, str]  # Any other field that is None counts as left out.
     doubt: str = ""  # what the user should be told of this reading
 
 
@@ -65,31 +73,30 @@ class Reader:
         self._candidate = candidate
         self.doubts: set[str] = set()
 
-    def one(self, result: object) -> Returned:
-        """The result for one sample."""
+    def one(self, result: object, returned: Returned, position: int) -> None:
+        """Enter the result for one sample in `returned`."""
         fields = self._fields(result, 1)
         try:
-            numbers = {name: _number(value) for name, value in fields.items()}
+            for name, value in fields.items():
+                number = value if isinstance(value, float) else _floats(value).item()
+                getattr(returned, name)[position] = number
         except (TypeError, ValueError):
             raise self._refusal(result, 1) from None
-        return Returned(
-            **numbers, gives_estimate="estimate" in fields, wants_wald="low" not in fields
-        )
+        returned.gives_estimate[position] = "estimate" in fields
+        returned.wants_wald[position] = "low" not in fields
 
     def many(self, result: object, size: int) -> Returned:
         """The result of a vectorised method for `size` samples."""
         fields = self._fields(result, size)
+        returned = nothing_returned(size)
         try:
-            arrays = {name: _array(name, value, size) for name, value in fields.items()}
+            for name, value in fields.items():
+                getattr(returned, name)[:] = _array(name, value, size)
         except (TypeError, ValueError):
             raise self._refusal(result, size) from None
-        defaults = Returned(gives_estimate="estimate" in fields, wants_wald="low" not in fields)
-        absent = {
-            name: np.full(size, default)
-            for name, default in defaults._asdict().items()
-            if name not in fields
-        }
-        return Returned(**arrays, **absent)
+        returned.gives_estimate[:] = "estimate" in fields
+        returned.wants_wald[:] = "low" not in fields
+        return returned
 
     def _fields(self, result: Any, size: int) -> dict[str, Any]:
         """The fields that were given: both limits, or neither but an estimate and its se."""
@@ -100,11 +107,11 @@ class Reader:
             raise self._refusal(result, size, names=list(record))
         if form.doubt:
             self.doubts.add(f"method '{self._candidate.label}' {form.doubt}")
-        fields = {field: record[name] for field, name in form.names.items()}
-        for optional in ("estimate", "se", "df"):
-            is_needed = optional != "df" and "low" not in fields
-            if fields.get(optional, 0) is None and not is_needed:
-                del fields[optional]
+        fields = {}
+        for field, name in form.names.items():
+            value = record[name]
+            if value is not None or field in form.needed:
+                fields[field] = value
         return fields
 
     def _refusal(self, result: object, size: int, names: list[Any] | None = None) -> UserError:
@@ -176,10 +183,11 @@ def _form_of(names: tuple[Any, ...], is_mapping: bool) -> _Form | None:
     known = {field: of_field[0] for field, of_field in by_field.items() if len(of_field) == 1}
     if "low" in known and "high" in known:
         known.pop("df", None)
-        return _Form(known)
+        return _Form(known, _LIMITS)
     if "estimate" in known and "se" in known and "low" not in names and "high" not in names:
         used = {field: name for field, name in known.items() if field not in ("low", "high")}
-        return _Form(used, _of_unused([name for name in names if name not in used.values()]))
+        unused = [name for name in names if name not in used.values()]
+        return _Form(used, ("estimate", "se"), _of_unused(unused))
     spellings = tuple(map(bare, names))
     may_be_limits = by_field.keys() <= {"low", "high"} and _NO_LIMITS.isdisjoint(spellings)
     if len(names) != 2 or is_mapping or not may_be_limits:
@@ -190,7 +198,7 @@ def _form_of(names: tuple[Any, ...], is_mapping: bool) -> _Form | None:
             f"returns the fields {listed(list(map(shown, names)))}, which are read as low, high. "
             "If that is right, name them so"
         )
-    return _Form({"low": names[0], "high": names[1]}, doubt)
+    return _Form({"low": names[0], "high": names[1]}, _LIMITS, doubt)
 
 
 def _of_unused(names: list[Any]) -> str:
@@ -204,14 +212,10 @@ def _of_unused(names: list[Any]) -> str:
     )
 
 
-def _number(value: Any) -> float:
-    return value if isinstance(value, float) else _floats(value).item()
-
-
 def _array(name: str, value: Any, size: int) -> Array:
     floats = _floats(value)
     if name in _MAY_BE_SHARED and floats.ndim == 0:
-        return np.full(size, floats)
+        return floats
     return floats.reshape(size)
 
 

@@ -14,15 +14,12 @@ from sims._code.watch import Watch, watching
 from sims._measures.wald import wald_limits
 from sims._messages import UserError
 from sims._run.randomness import Chance
-from sims._run.returned import Reader, Returned
+from sims._run.returned import Reader, Returned, nothing_returned
 from sims._study.study import Row
 
 # A first argument of a method, for many samples: an array or a list of datasets, with an entry for
 # each sample, or a number that they share.
 Argument = Array | list[object] | float
-
-_FAILED = Returned()
-_AFTER_LIMITS = _FAILED[2:]
 
 
 class Outcome(NamedTuple):
@@ -44,7 +41,7 @@ class Unreadable(UserError):
 
 
 class _Calls(NamedTuple):
-    returned: Returned  # of arrays
+    returned: Returned
     raised: Array  # boolean, for each sample
     error: BaseException | None
     warnings: dict[int, str]
@@ -134,7 +131,9 @@ class UserMethod:
         function = self._code.function
         level = self._row.level
         by_sample = zip(*(self._by_sample(a, size) for a in arguments), strict=True)
-        returned: list[tuple[Any, ...]] = []
+        returned = nothing_returned(size)
+        low = returned.low
+        high = returned.high
         raised = np.zeros(size, bool)
         first_error = None
         for index, of_sample in enumerate(by_sample):
@@ -144,7 +143,6 @@ class UserMethod:
             except (Exception, SystemExit) as error:
                 raised[index] = True
                 first_error = first_error or error
-                returned.append(_FAILED)
                 continue
             # The commonest result skips the reader, which would take longer than a cheap method.
             if (
@@ -153,11 +151,10 @@ class UserMethod:
                 and isinstance(result[0], float)
                 and isinstance(result[1], float)
             ):
-                returned.append(result + _AFTER_LIMITS)
+                low[index], high[index] = result
             else:
-                returned.append(self._reader.one(result))
-        columns = np.array(list(zip(*returned, strict=True)), float)
-        return _Calls(Returned(*columns), raised, first_error, watch.by_sample())
+                self._reader.one(result, returned, index)
+        return _Calls(returned, raised, first_error, watch.by_sample())
 
     def _by_sample(self, argument: Argument, size: int) -> Sequence[Any] | Array:
         """An argument's value for each sample."""
