@@ -36,10 +36,11 @@ def files() -> dict[str, list[str]]:
     """For each package that is not Python's own, the places of its loaded modules."""
     places: dict[str, list[str]] = {}
     for name, module in sys.modules.copy().items():
-        if top(name) not in sys.stdlib_module_names and not name.startswith("__"):
+        package = top(name)
+        if package not in sys.stdlib_module_names and not package.startswith("__"):
             place = place_of(spec_of(module))
             if place:
-                places.setdefault(top(name), []).append(place)
+                places.setdefault(package, []).append(place)
     return places
 
 

@@ -93,7 +93,9 @@ class Workspace:
 
     def _take_modules(self) -> dict[str, ModuleType]:
         """Take the renewed packages out of `sys.modules`, but for compiled ones."""
-        names = [name for name in sys.modules.copy() if top(name) in self._renewed]
+        beginnings = tuple(self._renewed)  # a quick first test, for thousands of modules
+        names = [name for name in sys.modules.copy() if name.startswith(beginnings)]
+        names = [name for name in names if top(name) in self._renewed]
         places = {name: packages.place_of(packages.spec_of(sys.modules[name])) for name in names}
         compiled = {top(name) for name, place in places.items() if packages.compiled([place or ""])}
         return {name: sys.modules.pop(name) for name in names if top(name) not in compiled}
