@@ -18,10 +18,8 @@ from sims._data.totals import find_totals
 from sims._messages import UserError, counted, listed
 
 _GROUPS_SHOWN = 5
-_GROUP_NAMES = (
-    "none",
-    "nil",
-)  # Among numbers they are missing values, but a dose may be called so.
+# Among numbers these are missing values, but a dose may be called so.
+_GROUP_NAMES = ("none", "nil")
 
 
 @dataclass(frozen=True)
