@@ -41,10 +41,11 @@ def watching(seed: int | None = None) -> Iterator[Watch]:
     """Note warnings in place of printing them. `seed` seeds `numpy.random` and `random`.
 
     A filter that turns a warning into an error stays. Any other would make the count depend on
-    the process, and on what it has shown before.
+    the process, and on what it has shown before. What a function sets with `numpy.seterr` ends
+    with the watch, so that it reaches no other function.
     """
     watch = Watch()
-    with USERS_TURN, warnings.catch_warnings():
+    with USERS_TURN, warnings.catch_warnings(), np.errstate():
         warnings.filters = [  # type: ignore[misc]
             entry if entry[0] == "error" else ("always", *entry[1:]) for entry in warnings.filters
         ]

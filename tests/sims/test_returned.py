@@ -152,3 +152,14 @@ def test_a_masked_statistic_or_draw_is_not_read_as_what_lies_under_the_mask():
     sampler = {"sampler": lambda rng, size: np.ma.log(rng.normal(size=size))}
     with pytest.raises(ValueError, match="NaN or infinite"):
         sims.run(study(population=sampler, truth=0))
+
+
+def test_one_methods_seterr_does_not_reach_the_next():
+    def strict(x, level):
+        np.seterr(all="raise")
+        return -1.0, 1.0
+
+    def lenient(x, level):
+        return -1.0, 1.0 + np.where(x > 0, np.sqrt(x), 0).sum()
+
+    assert sims.run(study(methods=[strict, lenient]))["failed"].tolist() == [0, 0]
