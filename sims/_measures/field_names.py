@@ -3,8 +3,9 @@
 They serve the fields that a user's method returns, and the columns of replications from elsewhere.
 """
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 FIELDS = ("low", "high", "estimate", "se", "df")
 
@@ -21,6 +22,9 @@ _OTHER_NAMES = {
     "df": "dof dfresid dfresidual degreesoffreedom",
 }
 _FIELD_OF = {name: field for field, names in _OTHER_NAMES.items() for name in names.split()}
+
+# broom's `glance` writes one of these beside `df`, which is then that of an F test's numerator.
+_RESIDUAL_DF = {"dfresid", "dfresidual"}
 
 _PERCENT = re.compile(r"(\d+\.?\d*) ?%")  # R's confint: "2.5 %"
 _BRACKETED = re.compile(r"\[(0\.\d+)|(0\.\d+)\]")  # statsmodels' summary: "[0.025" and "0.975]"
@@ -46,6 +50,12 @@ def tail_of(name: object) -> float | None:
     return None
 
 
+def suits_level(name: object, level: float) -> bool:
+    """False for a limit that is named after another level."""
+    tail = tail_of(name)
+    return tail is None or math.isclose(abs(2 * tail - 1), level, abs_tol=1e-9)
+
+
 def field_of(name: object) -> str | None:
     """The one of FIELDS that a name stands for."""
     spelling = bare(name)
@@ -59,15 +69,22 @@ def field_of(name: object) -> str | None:
     return "low" if tail < 0.5 else "high"
 
 
-def names_by_field(names: Iterable[object]) -> dict[str, list[object]]:
-    """For each field that is there, its names. The field's own name displaces all others."""
+def is_residual_df(name: object) -> bool:
+    return bare(name) in _RESIDUAL_DF
+
+
+def names_by_field(names: Sequence[object]) -> dict[str, list[object]]:
+    """For each field that is there, its names. The field's own name displaces most others."""
     by_field: dict[str, list[object]] = {}
     for name in names:
         field = field_of(name)
         if field:
             by_field.setdefault(field, []).append(name)
     for field, of_field in by_field.items():
+        residual = [name for name in of_field if is_residual_df(name)]
         exact: list[object] = [name for name in of_field if name == field]
         in_any_case = [name for name in of_field if bare(name) == field]
-        by_field[field] = exact or in_any_case or of_field
+        by_field[field] = residual or exact or in_any_case or of_field
+    if "mean" in names and "mean_se" in names:  # a prediction of statsmodels
+        by_field.setdefault("estimate", ["mean"])
     return by_field

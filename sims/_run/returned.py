@@ -23,7 +23,7 @@ import pandas as pd
 
 from _covlab.arguments import shown
 from _covlab.arrays import Array, unmasked
-from sims._measures.field_names import FIELDS, bare, names_by_field
+from sims._measures.field_names import FIELDS, bare, names_by_field, suits_level
 from sims._messages import UserError, listed
 from sims._study.candidates import Candidate
 
@@ -69,8 +69,9 @@ class _Form(NamedTuple):
 class Reader:
     """Reads what one method returns. `doubts` gathers the warnings that this calls for."""
 
-    def __init__(self, candidate: Candidate) -> None:
+    def __init__(self, candidate: Candidate, level: float) -> None:
         self._candidate = candidate
+        self._level = level
         self.doubts: set[str] = set()
 
     def one(self, result: object, returned: Returned, position: int) -> None:
@@ -102,7 +103,7 @@ class Reader:
         """The fields that were given: both limits, or neither but an estimate and its se."""
         is_mapping = type(result) is dict or isinstance(result, Mapping)
         record = result if is_mapping else _as_record(result)
-        form = _form_of(tuple(record), is_mapping)
+        form = _form_of(tuple(record), is_mapping, self._level)
         if form is None:
             raise self._refusal(result, size, names=list(record))
         if form.doubt:
@@ -137,6 +138,8 @@ def _as_record(result: Any) -> dict[Any, Any]:
     """The parts of a result by their names. Those of a bare pair are called low and high."""
     if type(result) in (tuple, list) and len(result) == 2:
         return {"low": result[0], "high": result[1]}
+    if isinstance(result, np.ndarray) and result.shape == (1, 2):  # `conf_int()` of one parameter
+        return {"low": result[0, 0], "high": result[0, 1]}
     if isinstance(result, pd.Series):
         return _by_label(list(result.index), list(result.array))
     if hasattr(result, "columns"):  # a DataFrame of pandas or polars
@@ -177,13 +180,13 @@ def _attributes(result: object) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=256)
-def _form_of(names: tuple[Any, ...], is_mapping: bool) -> _Form | None:
+def _form_of(names: tuple[Any, ...], is_mapping: bool, level: float) -> _Form | None:
     """None if a record with these names cannot be read."""
     by_field = names_by_field(names)
     known = {field: of_field[0] for field, of_field in by_field.items() if len(of_field) == 1}
     if "low" in known and "high" in known:
         known.pop("df", None)
-        return _Form(known, _LIMITS)
+        return _Form(known, _LIMITS, _of_level(known["low"], level))
     if "estimate" in known and "se" in known and "low" not in names and "high" not in names:
         used = {field: name for field, name in known.items() if field not in ("low", "high")}
         unused = [name for name in names if name not in used.values()]
@@ -199,6 +202,16 @@ def _form_of(names: tuple[Any, ...], is_mapping: bool) -> _Form | None:
             "If that is right, name them so"
         )
     return _Form({"low": names[0], "high": names[1]}, _LIMITS, doubt)
+
+
+def _of_level(name: object, level: float) -> str:
+    """The doubt over a limit that is named after its probability."""
+    if suits_level(name, level):
+        return ""
+    return (
+        f"returns {shown(name)}, which is no limit at level {level:g}, and is scored as one. Pass "
+        "the level on, as in alpha = 1 - level"
+    )
 
 
 def _of_unused(names: list[Any]) -> str:

@@ -67,7 +67,7 @@ class UserMethod:
         self._code = row.candidate.code
         self._vectorized = row.candidate.vectorized
         self._ends = estimator.estimands[row.estimand].ends
-        self._reader = Reader(row.candidate)
+        self._reader = Reader(row.candidate, row.level)
 
     @property
     def doubts(self) -> set[str]:

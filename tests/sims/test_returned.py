@@ -163,3 +163,24 @@ def test_one_methods_seterr_does_not_reach_the_next():
         return -1.0, 1.0 + np.where(x > 0, np.sqrt(x), 0).sum()
 
     assert sims.run(study(methods=[strict, lenient]))["failed"].tolist() == [0, 0]
+
+
+def test_an_array_with_one_row_of_limits_is_a_pair():
+    assert run_returning(np.array([[-1.0, 2.0]]))["length"] == 3
+
+
+def test_the_residual_df_displaces_that_of_a_numerator():
+    row = run_returning({"estimate": 0, "se": 4, "df": 1, "df.residual": 5})
+    assert row["length"] == approx(T5)
+
+
+def test_the_mean_of_a_prediction_is_its_estimate():
+    fields = {"mean": 7.0, "mean_se": 1.0, "mean_ci_lower": 5.0, "mean_ci_upper": 9.0}
+    row = run_returning(pd.Series(fields))
+    assert row["bias"] == approx(7 - row["truth"])
+
+
+@pytest.mark.parametrize("level, is_warned_of", [(0.95, False), (0.9, True)])
+def test_limits_named_after_another_level_get_a_warning(level, is_warned_of, capsys):
+    run_returning(pd.Series({"[0.025": -1.0, "0.975]": 1.0}), level=level)
+    assert ("is no limit at level 0.9" in capsys.readouterr().err) == is_warned_of
