@@ -67,7 +67,11 @@ class UserMethod:
         self._code = row.candidate.code
         self._vectorized = row.candidate.vectorized
         self._ends = estimator.estimands[row.estimand].ends
-        self._reader = Reader(row.candidate, row.level)
+        # A one-sided limit is one of the two-sided ones at this level.
+        self._two_sided_level = row.level
+        if row.alternative != "two-sided":
+            self._two_sided_level = two_sided(row.level)
+        self._reader = Reader(row.candidate, self._two_sided_level)
 
     @property
     def doubts(self) -> set[str]:
@@ -99,10 +103,7 @@ class UserMethod:
     def _limits(self, returned: Returned) -> tuple[Array, Array]:
         if not returned.wants_wald.any():
             return returned.low, returned.high
-        level = self._row.level
-        if self._row.alternative != "two-sided":
-            level = two_sided(level)
-        wald = wald_limits(returned.estimate, returned.se, returned.df, level)
+        wald = wald_limits(returned.estimate, returned.se, returned.df, self._two_sided_level)
         low, high = np.where(returned.wants_wald, wald, (returned.low, returned.high))
         return low, high
 
