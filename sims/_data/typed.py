@@ -13,6 +13,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from sims._data.cells import ODD, Cell, as_text, tidy
@@ -20,8 +21,14 @@ from sims._data.source import NAMES_ROW, SAMPLE, Column, Layout, Row, Source
 from sims._messages import UserError
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_RDS = re.compile(rb"[XB]\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
+_RDS = re.compile(
+    rb"[XB]\n\0\0\0[\x02\x03]"  # big-endian
+    rb"|B\n[\x02\x03]\0\0\0"  # little-endian
+    rb"|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n"  # text
+)
+_UNNAMED_INDEX = re.compile(r"^__index_level_\d+__$")  # as pandas stores one
 _WORKSPACE = rb"RD[XAB][23]\r?\n"
+_LONG_INTEGER = 10**15  # From here on, a label that went through a float may lose digits.
 _RECORD = 80  # bytes, in a SAS transport file
 
 
@@ -175,9 +182,8 @@ def _reading(file: _File) -> Iterator[None]:
 def _source(file: _File, opener: Callable[[_File], _Opened]) -> Source:
     with _reading(file):
         opened = opener(file)
-        names = opened.first_rows.column_names
-        # pandas stores an index without a name under such a one.
-        shown = [i for i, name in enumerate(names) if not name.startswith("__index_level_")]
+        shown = [i for i, field in enumerate(opened.first_rows.schema) if _holds_data(field)]
+        names = [_UNNAMED_INDEX.sub("", name) for name in opened.first_rows.column_names]
         by_column = [_first_cells(opened.first_rows[i]) for i in shown]
 
     def read(_: Layout, columns: Sequence[int]) -> list[Column]:
@@ -191,6 +197,12 @@ def _source(file: _File, opener: Callable[[_File], _Opened]) -> Source:
         labels = opened.value_labels.get(names[index], {})
         source.value_labels[column] = {as_text(tidy(code)): labels[code] for code in labels}
     return source
+
+
+def _holds_data(field: pa.Field) -> bool:
+    """An index without a name only numbers the rows, unless it holds text."""
+    is_text = pa.types.is_string(field.type) or pa.types.is_large_string(field.type)
+    return is_text or not _UNNAMED_INDEX.fullmatch(field.name)
 
 
 def _first_cells(cells: pa.ChunkedArray) -> list[Cell]:
@@ -214,7 +226,10 @@ def _by_casting(cells: pa.ChunkedArray) -> Column:
         cells = cells.cast(cells.type.value_type)
     numbers = (types.is_integer, types.is_floating, types.is_decimal)
     if any(is_kind(cells.type) for is_kind in numbers):
-        return Column(None, cells.cast(pa.float64(), safe=False).to_numpy())
+        values = cells.cast(pa.float64(), safe=False).to_numpy()
+        if types.is_integer(cells.type) and (np.abs(values) >= _LONG_INTEGER).any():
+            return Column(cells.cast(pa.string()).fill_null(""))
+        return Column(None, values)
     castable = (types.is_string, types.is_large_string, types.is_date, types.is_timestamp)
     if any(is_kind(cells.type) for is_kind in castable):
         return Column(cells.cast(pa.string()).fill_null(""))

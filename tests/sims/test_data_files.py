@@ -3,6 +3,7 @@ import datetime
 import io
 import json
 import re
+import struct
 import sys
 import zipfile
 from functools import partial
@@ -531,3 +532,11 @@ def test_a_function_among_the_attributes_of_an_r_file_does_no_harm():
 def test_a_workspace_with_two_data_frames_names_them():
     with pytest.raises(ValueError, match="the data frames plain and fits"):
         read_data(REFERENCE / "files" / "two.rda", ["score"], 1, Format())
+
+
+def test_an_rds_file_in_the_machines_own_byte_order_is_read(tmp_path):
+    """As `serialize(c(1.5, 2.5, 4), NULL, xdr = FALSE, version = 2)` gives it."""
+    header = struct.pack("<3i", 2, 0x040301, 0x020300)  # format, and two versions of R
+    real_vector = struct.pack("<2i3d", 14, 3, 1.5, 2.5, 4)
+    (tmp_path / "x.rds").write_bytes(b"B\n" + header + real_vector)
+    assert read_data(tmp_path / "x.rds", [], 1, Format()).values.ravel().tolist() == [1.5, 2.5, 4]
