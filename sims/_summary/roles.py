@@ -11,7 +11,7 @@ import numpy as np
 
 from _covlab.arguments import is_number, shown, suggestion
 from sims._data.cells import same_name
-from sims._measures.field_names import bare, field_of, tail_of
+from sims._measures.field_names import bare, field_of, is_residual_df, suits_level
 from sims._messages import UserError, listed, say
 from sims._results.store import keys_among
 from sims._summary.sheets import Sheet
@@ -22,6 +22,9 @@ _KEPT = {"study", "population", "statistic", "n", "level", "alternative", "metho
 _PERHAPS_ESTIMATES = {"b", "beta", "theta", "diff", "mean", "effect"}
 _METHODS = {"model", "estimator"}
 _TERMS = {"parameter", "par", "parm", "estimand"}  # if they hold text: broom's `parameter` is a df
+_LEVELS = {"level", "conflevel", "cilevel"}
+# Scenarios have one number of replications, but for a few that were lost.
+_LEAST_BALANCE = 0.9
 _STATA_ESTIMATE = "_b_"  # `simulate` writes _b_x and _se_x
 _STATA_SE = "_se_"
 
@@ -49,8 +52,8 @@ def roles_in(sheet: Sheet, wishes: Wishes) -> Roles:
     search.find_named()
     if not search.roles.are_kept:
         search.guess_keys()
-        search.guess_numbers()
         search.find_remarks_on_rows()
+        search.guess_numbers()
     search.check()
     search.tell()
     return search.roles
@@ -63,6 +66,7 @@ class _Search:
         self._wishes = wishes
         self.roles = Roles()
         self._guesses: list[str] = []
+        self._levels = [wishes.level_or_usual]  # all that the rows have
 
     def _matches(self, wanted: object) -> list[int]:
         numbered = list(enumerate(self._headings))
@@ -114,12 +118,21 @@ class _Search:
         if "method" not in self.roles.keys:
             methods = [column for column in free if bare(free[column]) in _METHODS]
             self._guess(self.roles.keys, "method", methods)
-        terms = [column for column in free if bare(free[column]) == "term"] or [
-            column
-            for column in free
-            if bare(free[column]) in _TERMS and self._sheet.holds_text(column)
-        ]
-        self._guess(self.roles.keys, "statistic", terms)
+        self._guess(self.roles.keys, "statistic", self._terms())
+
+    def _terms(self) -> list[int]:
+        """The columns that may tell estimands apart. Stacked tables have them as names of rows."""
+        free = self._free()
+        named = [column for column in free if bare(free[column]) == "term"]
+        texts = [column for column in free if self._sheet.holds_text(column)]
+        otherwise_named = [column for column in texts if bare(free[column]) in _TERMS]
+        unnamed = [column for column in texts if not free[column] and self._has_few_values(column)]
+        return named or otherwise_named or unnamed
+
+    def _has_few_values(self, column: int) -> bool:
+        """More than one, but fewer than the rows that each has on average."""
+        counts = self._sheet.label_counts(column)
+        return len(counts) > 1 and len(counts) <= counts.mean()
 
     def guess_numbers(self) -> None:
         numbers = self.roles.numbers
@@ -135,18 +148,29 @@ class _Search:
             self._guess(numbers, "estimate", self._named_for("estimate") or self._varying())
         if are_ours:
             self._guess_limits()
-        if "low" not in numbers and self._matches("df"):
+        if "low" not in numbers:
+            self._guess_df(are_ours)
+
+    def _guess_df(self, are_ours: bool) -> None:
+        numbers = self.roles.numbers
+        named = self._named_for("df") if are_ours else []
+        residual = [column for column in named if is_residual_df(self._headings[column])]
+        if self._matches("df") and not residual:
             numbers["df"] = self._find("df", "df")
-        elif "low" not in numbers and are_ours:
-            self._guess(numbers, "df", self._named_for("df"))
+        else:
+            self._guess(numbers, "df", residual or named)
 
     def _guess(self, roles: dict[str, int], role: str, candidates: list[int]) -> None:
-        names = [shown(self._headings[column]) for column in candidates]
+        names = [self._name_of(column) for column in candidates]
         if len(candidates) == 1:
             roles[role] = candidates[0]
             self._guesses.append(f"{names[0]} for {role}")
         elif candidates:
             say(f"warning: {listed(names)} may each be the column {role}, so none is taken for it")
+
+    def _name_of(self, column: int) -> str:
+        heading = self._headings[column]
+        return shown(heading) if heading else "the names of the rows"
 
     def _named_for(self, role: str) -> list[int]:
         return [column for column, name in self._free_numbers().items() if field_of(name) == role]
@@ -178,19 +202,12 @@ class _Search:
                 )
 
     def _guess_limits(self) -> None:
-        """Both or neither. One that is named after its probability must be of this level."""
-        level = self._wishes.level_or_usual
-        candidates = {}
-        for role in ("low", "high"):
-            if role not in self.roles.numbers:
-                named = self._named_for(role)
-                candidates[role] = [column for column in named if self._is_of(column, level)]
-                if named and not candidates[role]:
-                    name = shown(self._headings[named[0]])
-                    say(
-                        f"warning: {name} is no limit at level {level:g}; to use it, give its level"
-                    )
+        """Both or neither."""
+        roles = [role for role in ("low", "high") if role not in self.roles.numbers]
+        candidates = {role: self._limits_of_this_level(role) for role in roles}
         if all(len(columns) == 1 for columns in candidates.values()):
+            if len(roles) == 2 and self._miss_estimates(*candidates["low"], *candidates["high"]):
+                return
             for role, columns in candidates.items():
                 self._guess(self.roles.numbers, role, columns)
         elif any(candidates.values()):
@@ -202,9 +219,35 @@ class _Search:
                 "them. To use a pair, name it as low and high"
             )
 
-    def _is_of(self, column: int, level: float) -> bool:
-        tail = tail_of(self._headings[column])
-        return tail is None or math.isclose(abs(2 * tail - 1), level, abs_tol=1e-9)
+    def _limits_of_this_level(self, role: str) -> list[int]:
+        """A limit that is named after its probability must be of the level of every row."""
+        named = self._named_for(role)
+        suiting = [
+            column
+            for column in named
+            if all(suits_level(self._headings[column], level) for level in self._levels)
+        ]
+        if named and not suiting:
+            levels = listed([f"{level:g}" for level in self._levels])
+            name = self._name_of(named[0])
+            say(f"warning: {name} is no limit at level {levels}; to use it, give its level")
+        return suiting
+
+    def _miss_estimates(self, low: int, high: int) -> bool:
+        """Whether these limits are on another scale, as R's `coxph` has them for exp(coef)."""
+        if "estimate" not in self.roles.numbers:
+            return False
+        estimates = self._sheet.numbers(self.roles.numbers["estimate"])
+        is_outside = (estimates < self._sheet.numbers(low)) | (
+            estimates > self._sheet.numbers(high)
+        )
+        if is_outside.sum() <= np.isfinite(estimates).sum() / 2:
+            return False
+        say(
+            f"warning: most estimates lie outside {self._name_of(low)} and {self._name_of(high)}, "
+            "so those are not taken for their limits"
+        )
+        return True
 
     def find_remarks_on_rows(self) -> None:
         """`level` and `converged`, if they hold what such columns hold."""
@@ -213,12 +256,14 @@ class _Search:
                 values = self._present(column)
                 if values.size and np.isin(values, [0, 1]).all():
                     self.roles.numbers["converged"] = column
-        levels = self._matches("level")
+        named = [column for column, name in enumerate(self._headings) if bare(name) in _LEVELS]
+        levels = self._matches("level") or named
         if len(levels) == 1 and not self._sheet.holds_text(levels[0]):
             values = self._present(levels[0])
             if values.size and ((values > 0.5) & (values < 1)).all():
                 self.roles.numbers["level"] = levels[0]
-                say("The level is that of the column 'level'.")
+                self._levels = list(map(as_typed, np.unique(values)))
+                say(f"The level is that of the column {self._name_of(levels[0])}.")
 
     def _present(self, column: int) -> np.ndarray:
         """Its numbers; none if it has other values too."""
@@ -237,15 +282,34 @@ class _Search:
         if len(limits) == 1 or not (limits or roles >= {"estimate", "se"}):
             raise UserError(
                 f"{name} needs the columns low and high, or estimate and se. If it has other "
-                "names for them, give those under these four"
+                "names for them, give those, as in --estimate b --se s"
             )
 
     def tell(self) -> None:
         if self._guesses:
             say(f"Took {listed(self._guesses)}.")
+        if self.roles.are_kept:
+            return
         unused = [shown(name) for name in self._free().values() if name]
-        if unused and not self.roles.are_kept:
+        if unused:
             say(f"Not used: {listed(unused)}. If a column tells scenarios apart, name it in `by`.")
+        for column in filter(self._is_like_scenarios, self._free()):
+            say(
+                f"warning: the rows fall evenly among a few values of {self._name_of(column)}, as "
+                "if those were scenarios, and they are pooled"
+            )
+
+    def _is_like_scenarios(self, column: int) -> bool:
+        if not self._has_few_values(column):
+            return False
+        counts = self._sheet.label_counts(column)
+        return counts.min() >= _LEAST_BALANCE * counts.max()
+
+
+def as_typed(level: float) -> float:
+    """0.95 for the 0.949999988 that single precision, Stata's default, makes of it."""
+    single = np.float32(level)
+    return float(str(single)) if float(single) == level else float(level)
 
 
 def _is_known(name: str) -> bool:

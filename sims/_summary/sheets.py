@@ -1,6 +1,6 @@
 """Replications in a DataFrame or in a file, behind one interface. Columns go by their index."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from enum import Enum, auto
 from typing import Protocol
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from _covlab.arrays import Array
-from sims._data.cells import is_like_a_value, is_text
-from sims._data.source import column_of
+from sims._data.cells import Cell, is_like_a_value, is_text
+from sims._data.source import SAMPLE, column_of
 from sims._data.table import Table
 from sims._messages import UserError, counted, say
 
 # Among numbers these stand for no value. `none`, `-` and the like may be a scenario's name.
-_NO_LABEL = {"", "na", "nan", "n/a", "#n/a", "<na>", "."}
+NO_LABEL = {"", "na", "nan", "n/a", "#n/a", "<na>", "."}
+_FEWEST_REPEATS = 2  # on average, among the first rows of a column of labels
 
 
 class Kind(Enum):
@@ -37,6 +38,9 @@ class Sheet(Protocol):
 
     def numbers(self, column: int) -> Array: ...
 
+    def label_counts(self, column: int) -> Array:
+        """How many rows have each of its values. Empty if it plainly holds no labels."""
+
     def read(self, wanted: Wanted) -> pd.DataFrame:
         """A row for each replication, also for one that has no value at all."""
 
@@ -45,8 +49,8 @@ class FrameSheet:
     name = "the table"
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = pd.DataFrame(frame).reset_index(drop=True)
-        self.headings = list(map(str, frame.columns))
+        self._frame = _with_index_as_columns(pd.DataFrame(frame))
+        self.headings = list(map(str, self._frame.columns))
 
     def holds_text(self, column: int) -> bool:
         values = self._frame.iloc[:, column]
@@ -60,12 +64,34 @@ class FrameSheet:
             raise UserError(f"the column '{self.headings[column]}' must hold numbers only")
         return self._frame.iloc[:, column].astype("Float64").to_numpy(float, na_value=np.nan)
 
+    def label_counts(self, column: int) -> Array:
+        values = self._frame.iloc[:, column]
+        if not _repeat(values.head(SAMPLE).map(str).tolist()):
+            return np.empty(0, int)
+        return values.dropna().map(str).value_counts().to_numpy()
+
     def read(self, wanted: Wanted) -> pd.DataFrame:
         columns = {
             name: self.numbers(column) if kind is Kind.NUMBERS else self._frame.iloc[:, column]
             for name, (column, kind) in wanted.items()
         }
         return pd.DataFrame(columns)
+
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A level of the index counts if it has a name that no column has, or else holds text."""
+    table = frame.reset_index(drop=True)
+    for position, name in enumerate(frame.index.names):
+        labels = frame.index.get_level_values(position)
+        if name is None and pd.api.types.is_string_dtype(labels):
+            table.insert(table.shape[1], "", labels, allow_duplicates=True)
+        elif name is not None and name not in table:
+            table.insert(table.shape[1], name, labels)
+    return table
+
+
+def _repeat(cells: Sequence[Cell]) -> bool:
+    return len(set(cells)) * _FEWEST_REPEATS <= len(cells)
 
 
 class FileSheet:
@@ -77,11 +103,21 @@ class FileSheet:
     def holds_text(self, column: int) -> bool:
         if column in self._table.layout.numeric:
             return False
-        cells = column_of(self._table.first_rows, column)
+        cells = self._first_cells(column)
         return any(is_text(cell) and not is_like_a_value(cell) for cell in cells)
 
     def numbers(self, column: int) -> Array:
         return self._table.numbers(column, allow_infinite=True).values
+
+    def label_counts(self, column: int) -> Array:
+        if not _repeat(self._first_cells(column)):
+            return np.empty(0, int)
+        which, names = self._table.labels(column)
+        is_label = np.array([name.lower() not in NO_LABEL for name in names], bool)
+        return np.bincount(which, minlength=len(names))[is_label]
+
+    def _first_cells(self, column: int) -> list[Cell]:
+        return list(column_of(self._table.first_rows, column))
 
     def read(self, wanted: Wanted) -> pd.DataFrame:
         used = [column for column, _ in wanted.values()]
@@ -103,7 +139,10 @@ class FileSheet:
         # A failure would have its number or its label, if the file had a column for those.
         results = {column for column, kind in wanted.values() if kind is Kind.NUMBERS}
         if len(results) < len(self.headings):
-            say(f"Passed over {counted(empty_count, 'empty row')}.")
+            say(
+                f"Passed over {counted(empty_count, 'empty row')}. To be counted, a failed "
+                "replication needs its number or a label."
+            )
             return rows
         say(f"{counted(empty_count, 'empty row')} taken for failed replications.")
         return rows.reindex(range(len(rows) + empty_count))
@@ -126,4 +165,4 @@ def _keeps_labels(numbers: Array, which: Array, names: list[str]) -> bool:
     """Whether no two of the labels are one number, and none but a mark such as NA is no number."""
     are_distinct = len(pd.unique(numbers)) >= len(pd.unique(which))
     lost = {names[index].lower() for index in pd.unique(which[np.isnan(numbers)])}
-    return are_distinct and lost <= _NO_LABEL
+    return are_distinct and lost <= NO_LABEL

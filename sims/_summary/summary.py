@@ -16,11 +16,11 @@ from sims._measures.wald import wald_limits
 from sims._messages import UserError, counted, say
 from sims._results.dimensions import axis_name
 from sims._results.kept import USUAL_BLOCK, is_kept, measured_rows, result_of_kept, tally_of
-from sims._results.store import Result, metadata_for, write_result
+from sims._results.store import Result, keys_among, metadata_for, write_result
 from sims._study.naming import checked_name, warn_if_reserved
-from sims._summary.roles import roles_in
+from sims._summary.roles import as_typed, roles_in
 from sims._summary.scenarios import NEEDED_KEYS, Scenarios, scenarios_of
-from sims._summary.sheets import FileSheet, FrameSheet, Kind, Sheet
+from sims._summary.sheets import NO_LABEL, FileSheet, FrameSheet, Kind, Sheet
 from sims._summary.wishes import Wishes
 
 _RESULTS = ("estimate", "se", "low", "high")
@@ -66,10 +66,14 @@ def _read(sheet: Sheet, wishes: Wishes) -> pd.DataFrame:
     rows = sheet.read(wanted)
     if rows.empty:
         raise UserError(f"{sheet.name} holds no replications")
+    if "level" in rows:
+        levels = rows["level"].dropna().unique()
+        rows["level"] = rows["level"].map({level: as_typed(level) for level in levels})
     return rows
 
 
 def _of_rows(rows: pd.DataFrame, wishes: Wishes) -> Result:
+    rows = _without_marks_for_labels(rows)
     rows = _without_nameless_failures(rows)
     scenarios = scenarios_of(rows, wishes)
     if "converged" in rows:
@@ -103,6 +107,19 @@ def _of_rows(rows: pd.DataFrame, wishes: Wishes) -> Result:
 
 def _lack_every_result(rows: pd.DataFrame) -> Array:
     return rows.filter(_RESULTS).isna().all(axis=1).to_numpy()
+
+
+def _without_marks_for_labels(rows: pd.DataFrame) -> pd.DataFrame:
+    """A label such as NA that only failed replications have is what R writes for no label."""
+    has_failed = _lack_every_result(rows)
+    for name in keys_among(rows.columns):
+        labels = rows[name]
+        marks = [label for label in labels[has_failed].unique() if str(label).lower() in NO_LABEL]
+        for mark in marks:
+            is_marked = rows[name].isin([mark])
+            if has_failed[is_marked].all():
+                rows[name] = rows[name].mask(is_marked)
+    return rows
 
 
 def _without_nameless_failures(rows: pd.DataFrame) -> pd.DataFrame:

@@ -40,6 +40,8 @@ def summary(here):
         "estimate se / 0.1 1 / NA NA / 0.2 1 / NA NA",
         "method,estimate,se / Cox model,0.1,1 / Cox model,0.2,1 / Cox model,, / Cox model,,",
         "method,estimate,se / Cox,0.1,1 / ,NA,NA / Cox,0.2,1 / ,NA,NA",
+        "term,estimate,se / x,0.1,1 / NA,NA,NA / x,0.2,1 / NA,NA,NA",
+        "method,estimate,se / Cox,0.1,1 / NA,NA,NA / Cox,0.2,1 / NA,NA,NA",
         "estimate,se,df / 0.1,1,5 / 0.1,1,NA / 0.2,1,5 / 0.2,1,",
         "estimate,se,level / 0.1,1,0.9 / NA,NA,NA / 0.2,1,0.9 / NA,NA,NA",
         "estimate,se,converged / 0.1,1,TRUE / 0.2,900,FALSE / 0.2,1,TRUE / 9,900,FALSE",
@@ -184,3 +186,70 @@ def test_a_flag_that_is_overridden_is_told(covlab, here):
     assert "--measure is given 2" in covlab("table", "results/summary.parquet", *measures).stderr
     levels = ["--level", 0.9, "--level", 0.8]
     assert "--level is given 2" in covlab("interval", "proportion", 1, 9, *levels).stderr
+
+
+def test_a_method_that_is_called_na_keeps_its_name(summary):
+    table = summary("method,estimate,se / NA,0.1,1 / KM,0.2,1 / NA,NA,NA")
+    assert table[["method", "replications"]].values.tolist() == [["NA", 2], ["KM", 1]]
+
+
+@pytest.fixture(params=["frame", "csv", "parquet"])
+def saved(request, here):
+    """A frame itself, or the file that pandas writes of it."""
+
+    def save(frame):
+        if request.param == "frame":
+            return frame
+        path = here / f"r.{request.param}"
+        getattr(frame, f"to_{request.param}")(path)
+        return path
+
+    return save
+
+
+def test_a_named_index_is_a_column(saved):
+    good = pd.DataFrame({"estimate": [0.5] * 4, "se": 1.0})
+    stacked = pd.concat({"good": good, "bad": good.assign(se=0.1)}, names=["method"])
+    table = sims.summarise(saved(stacked), 0)
+    assert table[["method", "coverage"]].values.tolist() == [["good", 1], ["bad", 0]]
+
+
+def test_the_names_of_the_rows_of_stacked_tables_are_terms(saved):
+    fit = pd.DataFrame({"Coef.": [9.0, 0.5], "Std.Err.": 1.0}, index=["Intercept", "x"])
+    table = sims.summarise(saved(pd.concat([fit] * 4)), 0)
+    assert table[["statistic", "coverage"]].values.tolist() == [["Intercept", 0], ["x", 1]]
+
+
+def test_pooled_scenarios_get_a_warning(saved, capsys):
+    rows = {"estimate": 0.5, "se": 1.0, "n": [50] * 500 + [200] * 500}
+    rows |= {"rep": [*range(500)] * 2, "steps": [3, 3, 3, 4] * 250}
+    sims.summarise(saved(pd.DataFrame(rows)), 0)
+    warnings = [line for line in capsys.readouterr().err.splitlines() if "pooled" in line]
+    assert len(warnings) == 1
+    assert "'n'" in warnings[0]
+
+
+def test_long_whole_numbers_stay_apart_as_labels(saved):
+    rows = pd.DataFrame({"estimate": 0.5, "se": 1.0, "g": [2**60 + 1, 2**60 + 2] * 2})
+    assert sims.summarise(saved(rows), 0, by="g")["replications"].tolist() == [2, 2]
+
+
+def test_brooms_residual_df_displaces_that_of_the_numerator(summary):
+    table = summary("estimate,std.error,df,df.residual / 0,1,1,98")
+    assert table["length"][0] == approx(2 * stats.t.ppf(0.975, 98))
+
+
+@pytest.mark.parametrize("name", ["level", "conf.level"])
+def test_limits_named_after_a_level_are_chosen_by_the_column_of_levels(summary, name):
+    table = summary(f"estimate,2.5 %,5 %,95 %,97.5 %,{name} / 0,-2,-1,1,2,0.9")
+    assert table[["level", "length"]].values.tolist() == [[0.9, 2]]
+
+
+def test_limits_of_a_hazard_ratio_are_not_taken_for_those_of_its_logarithm(summary):
+    table = summary("coef,exp(coef),se(coef),lower .95,upper .95 / 0,1,0.1,0.822,1.217")
+    assert table[["coverage", "length"]].values.tolist() == [[1, approx(0.392, abs=1e-3)]]
+
+
+def test_a_level_in_single_precision_is_the_one_that_was_typed():
+    rows = pd.DataFrame({"estimate": [0.5], "se": 1.0, "level": np.float32(0.95)})
+    assert sims.summarise(rows, 0, level=0.95)["level"][0] == 0.95
