@@ -33,9 +33,14 @@ def key_table(study: Study) -> pd.DataFrame:
     return table
 
 
+def data_key(stream: Stream) -> Key:
+    """The part of a key that says which samples a row is of."""
+    return _population_key(stream) | size_key(stream)
+
+
 def data_name(stream: Stream) -> str:
     """What a message calls the samples of a stream, such as "lognorm, s = 1, n = 20"."""
-    key = _population_key(stream) | size_key(stream)
+    key = data_key(stream)
     values = (value if is_number(value) else _as_text(value) for value in key.values())
     return cell_name(key, values)
 

@@ -1,5 +1,6 @@
 """The data of one replication of a study."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from _covlab.arguments import shown, whole_number
+from _covlab.arrays import unmasked
 from sims._code.functions import active
-from sims._messages import UserError, counted
-from sims._results.dimensions import key_text
+from sims._messages import UserError, counted, say
+from sims._results.dimensions import axis_name, key_text
 from sims._results.gathering import rows_where
-from sims._run.keys import data_name, key_table
+from sims._run.keys import data_key, data_name, frame_of, key_table
 from sims._run.simulation import Simulation, Terms
 from sims._run.tasks import running
 from sims._study import limits
@@ -48,6 +50,11 @@ def sample_of(study: Study, replication: int, where: Where) -> Sample:
         )
     replication = whole_number("replication", replication, 0, limits.REPLICATIONS)
     stream = _chosen_stream(study, where)
+    if replication >= study.replications:
+        say(
+            f"The study's replications are numbered 0 to {study.replications - 1}, so only a "
+            "longer run of it has this one."
+        )
     with running(study.code), active(stream.target.code, *study.code):
         samples = Simulation(stream, Terms(study.seed)).samples(replication, replication + 1)
     if stream.population.makes_objects:
@@ -67,9 +74,17 @@ def _chosen_stream(study: Study, where: Where) -> Stream:
             names.append("...")
         raise UserError(
             f"{counted(len(distinct), 'cell')} have samples of their own: {'; '.join(names)}. "
-            "Choose one with `where`, as in --where n=20"
+            f"Choose one with `where`, as in {_flags_for(distinct)}"
         )
     return streams[0]
+
+
+def _flags_for(streams: list[Stream]) -> str:
+    """Those that choose the first of these streams."""
+    keys = frame_of([data_key(stream) for stream in streams]).dropna(axis=1)
+    differing = [name for name in keys if keys[name].nunique() > 1] or ["n"]
+    conditions = [f"{axis_name(name)}={key_text(keys.at[0, name])}" for name in differing]
+    return " ".join(f"--where {shlex.quote(condition)}" for condition in conditions)
 
 
 def _conditions(where: Where) -> list[str]:
@@ -87,15 +102,14 @@ def _conditions(where: Where) -> list[str]:
 def _as_table(data: Any, columns: tuple[str, ...]) -> pd.DataFrame:
     """The data as rows. A dataset need not have any."""
     if isinstance(data, pd.DataFrame | pd.Series):
-        table = pd.DataFrame(data)
-        return table if isinstance(data.index, pd.RangeIndex) else table.reset_index()
+        return _of_frame(pd.DataFrame(data))
     if isinstance(data, tuple):
         names = getattr(data, "_fields", [f"x{number}" for number in range(1, len(data) + 1)])
         data = dict(zip(names, data, strict=True))
     try:
         if isinstance(data, Mapping):
             return _of_columns(data)
-        return _of_array(np.asarray(data), columns)
+        return _of_array(np.asarray(unmasked(data)), columns)
     except (TypeError, ValueError):
         raise UserError(
             f"this dataset is no table, so it has no CSV: {shown(data)}. In Python, sims.sample "
@@ -103,11 +117,17 @@ def _as_table(data: Any, columns: tuple[str, ...]) -> pd.DataFrame:
         ) from None
 
 
+def _of_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """Its index becomes columns, unless it only numbers the rows."""
+    only_numbers_rows = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    return frame.reset_index(drop=only_numbers_rows, allow_duplicates=True)
+
+
 def _of_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     """A matrix gives a column for each of its own, and a single number is repeated."""
     flat: dict[Any, Any] = {}
     for name, values in columns.items():
-        array = np.asarray(values)
+        array = np.asarray(unmasked(values))
         if array.ndim == 2:
             flat |= {f"{name}_{number}": column for number, column in enumerate(array.T, start=1)}
         else:

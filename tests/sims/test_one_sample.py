@@ -93,3 +93,32 @@ def test_the_command_prints_every_digit(covlab, here):
     keys = study(**DATASET)
     table = printed(covlab, here, keys, "--where", "shift=2")
     pd.testing.assert_frame_equal(table, sims.sample(keys, 200, {"shift": 2}), check_exact=True)
+
+
+def test_the_refusal_shows_flags_that_choose_a_cell():
+    keys = study(population=[{"distribution": "norm"}, {"distribution": "expon"}], n=[4, 6])
+    with pytest.raises(ValueError, match="as in --where population=norm --where n=4$"):
+        sims.sample(keys, 0)
+
+
+def test_a_replication_beyond_the_study_is_called_so(capsys):
+    sims.sample(study(replications=100), 99)
+    assert not capsys.readouterr().err
+    sims.sample(study(replications=100), 100)
+    assert "numbered 0 to 99" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "dataset, lines",
+    [
+        ("pd.DataFrame({'y': [5, 6]}, pd.RangeIndex(1, 3, name='t'))", ["t,y", "1,5", "2,6"]),
+        ("pd.DataFrame({'t': [1, 5]}).set_index('t', drop=False)", ["t,t", "1,1", "5,5"]),
+        ("{'x': [1, 2], 'y': np.ma.array([1.5, 99], mask=[0, 1])}", ["x,y", "1,1.5", "2,"]),
+    ],
+)
+def test_the_table_of_a_dataset_has_its_index_and_heeds_its_mask(covlab, here, dataset, lines):
+    code = f"import numpy as np, pandas as pd\ndef make(rng, n): return {dataset}\n"
+    (here / "own.py").write_text(code + "def wide(data, level): return -1, 1\n")
+    keys = study(population={"dataset": "own.py:make"}, truth=0, methods=["own.py:wide"])
+    (here / "s.yaml").write_text(yaml_text(keys))
+    assert covlab("sample", "s.yaml", "--replication", 0).stdout.splitlines() == lines
