@@ -23,6 +23,7 @@ from sims._results.verdicts import replications_to_decide, verdicts
 
 _QUESTIONS = ("study", "statistic", "contrast", "level", "alternative")  # each has its own answer
 _NOTABLE_SHARE = 0.001  # of failed or infinite intervals: what shows in a coverage's third digit
+_MOST_REPLICATIONS = 10**7  # An estimate above this rests on a gap that is mostly noise.
 _MOST_PLACES = 2  # With more short methods, naming the worst cell of each would bury the numbers.
 
 
@@ -89,6 +90,8 @@ def _sentences(rows: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:
     standings = standings_of(rows)
     holding = [standing for standing in standings if standing.holds_from is not None]
     everywhere = _in_all(rows["cell"].nunique())
+    if (rows["verdict"] == "short").all():
+        everywhere = ""
     if holding:
         yield f"Holds the level: {_who_holds_where(holding)}."
     elif any(standing.not_short_from is not None for standing in standings):
@@ -180,12 +183,15 @@ def _undecided(rows: pd.DataFrame, rows_in_table: int) -> Iterator[str]:
     undecided = rows[rows["verdict"] == "undecided"]
     if undecided.empty:
         return
-    names = listed(list(undecided["method"].unique()))
+    names = listed(list(map(_named, standings_of(undecided))))
     if rows["cell"].nunique() > 1:
         names += f", in {counted(len(undecided), 'row')}"
     needed = replications_to_decide(undecided, rows_in_table)
     which = "it" if len(undecided) == 1 else "about half of them"
-    yield f"Undecided: {names}. About {needed:,.0f} replications would decide {which}."
+    if needed > _MOST_REPLICATIONS:
+        yield f"Undecided: {names}. The coverage is too near the bound of the tolerance to tell."
+    else:
+        yield f"Undecided: {names}. About {needed:,.0f} replications would decide {which}."
 
 
 def _at_every_p(result: Result, names: pd.Series) -> Iterator[str]:
