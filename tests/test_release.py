@@ -13,6 +13,16 @@ CASES = {name: runpy.run_path(str(REFERENCE / name / "pins.py"))["CASES"] for na
 PINNED = {name: json.loads((REFERENCE / name / "pins.json").read_text()) for name in RELEASES}
 
 
+def rounding_in(column, pinned):
+    """What is 0 in exact arithmetic holds nothing but rounding, which differs between CPUs."""
+    if column.endswith("error_length_corr"):
+        return 1e-13
+    if column.endswith("length_se"):  # of intervals that all have one length
+        lengths = np.array(pinned[column.removesuffix("_se")])
+        return np.finfo(float).eps * lengths[np.isfinite(lengths)].max(initial=0)
+    return 0
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_case_is_pinned(release):
     assert list(CASES[release]) == list(PINNED[release])
@@ -28,8 +38,7 @@ def test_a_seeded_result_is_that_of_the_release(release, name):
     assert [column for column in result if column in pinned] == list(pinned)
     for column, values in pinned.items():
         if isinstance(values[0], float):
-            # A correlation that is 0 in exact arithmetic holds nothing but rounding.
-            noise = 1e-13 if column.endswith("error_length_corr") else 0
+            noise = rounding_in(column, pinned)
             tolerance = 1e-5 if name.startswith("fit") else 1e-9
             assert_allclose(np.array(result[column]), values, tolerance, noise, err_msg=column)
         else:
