@@ -74,7 +74,8 @@ def method(
 
 
 def methods_of(families: Collection[Family]) -> dict[str, Method]:
-    return {entry.name: entry for entry in METHODS if entry.family in families}
+    names = {family.name for family in families}
+    return {entry.name: entry for entry in METHODS if entry.family.name in names}
 
 
 def all_families() -> tuple[Family, ...]:
