@@ -133,8 +133,14 @@ def _solve(family: int, features: Array, w: Array, u: float, v: float, sums: Arr
     sums[2] = total
     if family in (EXPONENTIAL, POISSON):
         return (math.log(mean) if mean > 0 else math.nan), 0.0
-    if family == GAMMA:
-        return _solve_gamma(sums)
+    if family == GAMMA:  # The features are x, which is about 1, and log x - (x - 1).
+        log_mean = math.log(mean)
+        gap = log_mean - (mean - 1) - second_mean
+        sums[0] = log_mean
+        sums[1] = gap
+        if not gap > _CANCELLED * abs(second_mean) + 1e-24:
+            return math.nan, math.nan
+        return _solve_gamma(log_mean, gap)
     if family == BETA:
         return _solve_beta(sums, u, v)
 
@@ -160,16 +166,8 @@ def _solve(family: int, features: Array, w: Array, u: float, v: float, sums: Arr
 
 
 @kernel
-def _solve_gamma(sums: Array) -> Point:
-    """After Minka (2002), from the means of x and of log x - (x - 1), with x about 1."""
-    mean = sums[0]
-    second_mean = sums[1]
-    log_mean = math.log(mean)
-    gap = log_mean - (mean - 1) - second_mean  # to the mean log
-    sums[0] = log_mean
-    sums[1] = gap
-    if not gap > _CANCELLED * abs(second_mean) + 1e-24:
-        return math.nan, math.nan
+def _solve_gamma(log_mean: float, gap: float) -> Point:
+    """After Minka (2002), from the log of the mean and its gap to the mean log."""
     shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
     for _ in range(30):
         first, second = digamma_gaps(shape)
