@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from _covlab.arguments import is_number, shown, suggestion
+from _covlab.arrays import Array
 from sims._data.cells import same_name
 from sims._measures.field_names import bare, field_of, is_residual_df, suits_level
 from sims._messages import UserError, listed, say
@@ -126,13 +127,9 @@ class _Search:
         named = [column for column in free if bare(free[column]) == "term"]
         texts = [column for column in free if self._sheet.holds_text(column)]
         otherwise_named = [column for column in texts if bare(free[column]) in _TERMS]
-        unnamed = [column for column in texts if not free[column] and self._has_few_values(column)]
-        return named or otherwise_named or unnamed
-
-    def _has_few_values(self, column: int) -> bool:
-        """More than one, but fewer than the rows that each has on average."""
-        counts = self._sheet.label_counts(column)
-        return len(counts) > 1 and len(counts) <= counts.mean()
+        unnamed = [column for column in texts if not free[column]]
+        row_names = [column for column in unnamed if _are_few(self._sheet.label_counts(column))]
+        return named or otherwise_named or row_names
 
     def guess_numbers(self) -> None:
         numbers = self.roles.numbers
@@ -197,9 +194,8 @@ class _Search:
         if "estimate" in numbers and "se" not in numbers:
             name = self._headings[numbers["estimate"]]
             if name.startswith(_STATA_ESTIMATE):
-                self._guess(
-                    numbers, "se", self._matches(name.replace(_STATA_ESTIMATE, _STATA_SE, 1))
-                )
+                name_of_se = name.replace(_STATA_ESTIMATE, _STATA_SE, 1)
+                self._guess(numbers, "se", self._matches(name_of_se))
 
     def _guess_limits(self) -> None:
         """Both or neither."""
@@ -237,10 +233,10 @@ class _Search:
         """Whether these limits are on another scale, as R's `coxph` has them for exp(coef)."""
         if "estimate" not in self.roles.numbers:
             return False
-        estimates = self._sheet.numbers(self.roles.numbers["estimate"])
-        is_outside = (estimates < self._sheet.numbers(low)) | (
-            estimates > self._sheet.numbers(high)
-        )
+        columns = [self.roles.numbers["estimate"], low, high]
+        self._sheet.load(columns)
+        estimates, lows, highs = map(self._sheet.numbers, columns)
+        is_outside = (estimates < lows) | (estimates > highs)
         if is_outside.sum() <= np.isfinite(estimates).sum() / 2:
             return False
         say(
@@ -265,7 +261,7 @@ class _Search:
                 self._levels = list(map(as_typed, np.unique(values)))
                 say(f"The level is that of the column {self._name_of(levels[0])}.")
 
-    def _present(self, column: int) -> np.ndarray:
+    def _present(self, column: int) -> Array:
         """Its numbers; none if it has other values too."""
         try:
             values = self._sheet.numbers(column)
@@ -300,10 +296,13 @@ class _Search:
             )
 
     def _is_like_scenarios(self, column: int) -> bool:
-        if not self._has_few_values(column):
-            return False
         counts = self._sheet.label_counts(column)
-        return counts.min() >= _LEAST_BALANCE * counts.max()
+        return _are_few(counts) and counts.min() >= _LEAST_BALANCE * counts.max()
+
+
+def _are_few(label_counts: Array) -> bool:
+    """Whether there are several labels, but no more than the rows that each has on average."""
+    return len(label_counts) > 1 and len(label_counts) <= label_counts.mean()
 
 
 def as_typed(level: float) -> float:

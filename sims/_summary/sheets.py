@@ -34,6 +34,9 @@ class Sheet(Protocol):
     name: str
     headings: list[str]
 
+    def load(self, columns: Sequence[int]) -> None:
+        """Fetch these columns together. By itself, each would take a pass over a file."""
+
     def holds_text(self, column: int) -> bool: ...
 
     def numbers(self, column: int) -> Array: ...
@@ -51,6 +54,9 @@ class FrameSheet:
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = _with_index_as_columns(pd.DataFrame(frame))
         self.headings = list(map(str, self._frame.columns))
+
+    def load(self, columns: Sequence[int]) -> None:
+        """They are all at hand."""
 
     def holds_text(self, column: int) -> bool:
         values = self._frame.iloc[:, column]
@@ -100,6 +106,9 @@ class FileSheet:
         self.name = table.source.name
         self.headings = table.layout.header
 
+    def load(self, columns: Sequence[int]) -> None:
+        self._table.load(columns)
+
     def holds_text(self, column: int) -> bool:
         if column in self._table.layout.numeric:
             return False
@@ -117,11 +126,11 @@ class FileSheet:
         return np.bincount(which, minlength=len(names))[is_label]
 
     def _first_cells(self, column: int) -> list[Cell]:
-        return list(column_of(self._table.first_rows, column))
+        return column_of(self._table.first_rows, column)
 
     def read(self, wanted: Wanted) -> pd.DataFrame:
         used = [column for column, _ in wanted.values()]
-        self._table.load(used)
+        self.load(used)
         filled = ~self._table.empty_rows(used)
         columns = {
             name: self._read(column, kind, filled) for name, (column, kind) in wanted.items()
