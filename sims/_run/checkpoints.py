@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from sims._files import remove_scratch_files
 from sims._messages import UserError, say
+from sims._study.naming import COMPANIONS
 
 SAVE_SECONDS = 1.0
 _TABLE = """CREATE TABLE IF NOT EXISTS work (
@@ -54,7 +55,7 @@ def claim(out: Path, name: str) -> Iterator[Path]:
         raise UserError(f"cannot write to {out}: {error.strerror}") from None
     try:
         if lock.is_locked:
-            for kind in ("", ".limits", ".replications"):
+            for kind in ("", *COMPANIONS):
                 remove_scratch_files(out / f"{name}{kind}.parquet")
         yield folder / f"{name}.sqlite"
     finally:

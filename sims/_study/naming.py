@@ -8,7 +8,7 @@ from _covlab.arguments import shown
 from sims._files import LONGEST_FILE_NAME
 from sims._messages import say
 
-_COMPANIONS = (".limits", ".replications")  # files beside the result `<name>.parquet`
+COMPANIONS = (".limits", ".replications")  # files beside the result `<name>.parquet`
 _MOST_BYTES = LONGEST_FILE_NAME - len(".replications.parquet")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\..*)?", re.IGNORECASE)
 
@@ -22,7 +22,7 @@ def checked_name(value: object) -> str:
         raise ValueError(
             f"{refusal}: use up to 100 letters, digits, spaces and _ . + -, and no path"
         )
-    if name.lower().endswith(_COMPANIONS):  # Many file systems ignore case.
+    if name.lower().endswith(COMPANIONS):  # Many file systems ignore case.
         stem, _, ending = name.rpartition(".")
         raise ValueError(f"{refusal}: that file holds the {ending.lower()} of a study '{stem}'")
     if len(name.encode()) > _MOST_BYTES:
