@@ -192,3 +192,21 @@ def test_every_count_can_be_had_from_the_table(rows):
         assert {method for method, *_ in short} == set(table["method"][table["verdict"] == "short"])
         undecided = re.search(r"in (\d+) rows?", text)
         assert (int(undecided[1]) if undecided else 0) == sum(table["verdict"] == "undecided")
+
+
+def test_an_undecided_method_is_named_with_its_failures():
+    row = {"method": "mine", "replications": 400, "failed_share": 0.02}
+    assert answer(table_of([row]))[-1].startswith("Undecided: mine (2% of intervals failed). About")
+
+
+def test_a_coverage_on_the_bound_gets_no_number_of_replications():
+    row = {"method": "mine", "coverage": 0.945}
+    assert answer(table_of([row]))[-1].endswith("too near the bound of the tolerance to tell.")
+
+
+def test_both_cells_are_named_only_if_one_of_them_holds():
+    short = {"method": "z", "n": 20, "coverage": 0.8}
+    with_holding = answer(table_of([{"method": "z"}, short]))
+    assert with_holding[0].startswith("No method holds the level in both cells.")
+    all_short = answer(table_of([short | {"n": 10}, short]))
+    assert all_short[0].startswith("No method holds the level.")
