@@ -167,7 +167,10 @@ def _solve(family: int, features: Array, w: Array, u: float, v: float, sums: Arr
 
 @kernel
 def _solve_gamma(log_mean: float, gap: float) -> Point:
-    """After Minka (2002), from the log of the mean and its gap to the mean log."""
+    """After Minka (2002), from the log of the mean and its gap to the mean log.
+
+    It takes numbers: handed the array `sums`, a bootstrap of the fit is a few percent slower.
+    """
     shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
     for _ in range(30):
         first, second = digamma_gaps(shape)

@@ -159,11 +159,12 @@ class Workspace:
         if not path.is_file():
             return
         if spec.cached:
+            bytecode = Path(spec.cached)
             with suppress(OSError):  # Python misses an edit within the same second.
-                if Path(spec.cached).stat().st_mtime <= packages.last_change(
-                    top(spec.name), [str(path)]
-                ):
-                    Path(spec.cached).unlink()
+                compiled_at = bytecode.stat().st_mtime
+                changed_at = packages.last_change(top(spec.name), [str(path)])
+                if compiled_at <= changed_at:
+                    bytecode.unlink()
         depth = spec.name.count(".") + bool(spec.submodule_search_locations)
         content = path.read_bytes()
         self._sources[path] = _Source(path.parents[depth], content)

@@ -45,8 +45,10 @@ class TextFile:
     def last_lines(self) -> list[str]:
         """At least one whole line, however long."""
         size = _END
-        while not any(lines := self._lines_within(size)) and size < self.size:
+        lines = self._lines_within(size)
+        while not any(lines) and size < self.size:
             size *= 4
+            lines = self._lines_within(size)
         return lines
 
     def _lines_within(self, last_bytes: int) -> list[str]:

@@ -136,10 +136,12 @@ def foot_length(last_rows: Sequence[Sequence[Cell]], layout: Layout, source: Sou
 def _is_note(cells: Sequence[Cell], filled: list[str], layout: Layout, source: Source) -> bool:
     if has_quantity(cells):
         return False
-    if any(row.cells[0] == cells[0] != "" and has_quantity(row.cells) for row in source.top):
+    label = cells[0]
+    namesakes = (row.cells for row in source.top if row.cells[0] == label)
+    if label != "" and any(map(has_quantity, namesakes)):
         return False  # It has the label of a row of data, and merely lacks its values.
     text = " ".join(filled)
-    is_lone_sentence = len(filled) == 1 and cells[0] != "" and layout.width > 1 and " " in text
+    is_lone_sentence = len(filled) == 1 and label != "" and layout.width > 1 and " " in text
     is_split_sentence = source.delimiter == " " and len(filled) > 1 and len(cells) != layout.width
     return is_lone_sentence or is_split_sentence or text.startswith("# ")
 

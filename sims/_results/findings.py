@@ -90,13 +90,13 @@ def _sentences(rows: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:
     standings = standings_of(rows)
     holding = [standing for standing in standings if standing.holds_from is not None]
     everywhere = _in_all(rows["cell"].nunique())
-    if (rows["verdict"] == "short").all():
-        everywhere = ""
     if holding:
         yield f"Holds the level: {_who_holds_where(holding)}."
     elif any(standing.not_short_from is not None for standing in standings):
         yield f"No method is shown to hold the level{everywhere}."
     else:
+        if (rows["verdict"] == "short").all():  # "In both cells" would suggest that one holds.
+            everywhere = ""
         nearest = nearest_of(standings)
         yield (
             f"No method holds the level{everywhere}. Nearest: {_named(nearest)}, which is "

@@ -82,7 +82,9 @@ def _chosen_stream(study: Study, where: Where) -> Stream:
 def _flags_for(streams: list[Stream]) -> str:
     """Those that choose the first of these streams."""
     keys = frame_of([data_key(stream) for stream in streams]).dropna(axis=1)
-    differing = [name for name in keys if keys[name].nunique() > 1] or ["n"]
+    differing = [name for name in keys if keys[name].nunique() > 1]
+    if not differing:  # They differ in a key that some of them lack, so n serves as the example.
+        differing = ["n"]
     conditions = [f"{axis_name(name)}={key_text(keys.at[0, name])}" for name in differing]
     return " ".join(f"--where {shlex.quote(condition)}" for condition in conditions)
 

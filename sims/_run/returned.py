@@ -40,7 +40,7 @@ _NO_LIMITS = {
 
 
 class Returned(NamedTuple):
-    """What a method gave, with an entry for each sample."""
+    """What a method gave. Each array is (samples,)."""
 
     low: Array
     high: Array
@@ -53,9 +53,10 @@ class Returned(NamedTuple):
 
 def nothing_returned(size: int) -> Returned:
     """That of a method that failed for all of `size` samples, to be filled in."""
-    numbers = np.full((4, size), np.nan)
-    flags = np.zeros((2, size), bool)
-    return Returned(numbers[0], numbers[1], numbers[2], numbers[3], np.full(size, np.inf), *flags)
+    low, high, estimate, se = np.full((4, size), np.nan)
+    df = np.full(size, np.inf)
+    gives_estimate, wants_wald = np.zeros((2, size), bool)
+    return Returned(low, high, estimate, se, df, gives_estimate, wants_wald)
 
 
 class _Form(NamedTuple):
@@ -226,6 +227,7 @@ def _of_unused(names: list[Any]) -> str:
 
 
 def _array(name: str, value: Any, size: int) -> Array:
+    """A field of a vectorised method: (size,), or one number that all the samples share."""
     floats = _floats(value)
     if name in _MAY_BE_SHARED and floats.ndim == 0:
         return floats

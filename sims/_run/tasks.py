@@ -40,7 +40,8 @@ def engine() -> str:
     paths = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
     for path in paths:
         sources.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    if packages.outdated("sims", [__file__, *map(str, paths)]):
+    places = [__file__, *map(str, paths)]  # The first tells where `sims` is installed.
+    if packages.outdated("sims", places):
         raise UserError("covlab has changed on disk since this process loaded it; restart Python")
     return (
         f"covlab code {sources.hexdigest()[:12]}, "

@@ -30,7 +30,7 @@ def scenarios_of(rows: pd.DataFrame, wishes: Wishes) -> Scenarios:
     varying = varying.assign(**whole)
     groups = group_numbers(varying, varying.columns).to_numpy()
     order = np.argsort(groups, kind="stable")
-    starts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+    starts = np.flatnonzero(np.diff(groups[order], prepend=-1))  # of each group, within `order`
 
     usual = {
         "study": wishes.name,
@@ -43,7 +43,8 @@ def scenarios_of(rows: pd.DataFrame, wishes: Wishes) -> Scenarios:
     }
     keys = varying.iloc[order[starts]].reset_index(drop=True)
     keys = keys.assign(**{name: value for name, value in usual.items() if name not in keys})
-    keys = keys[in_order(keys.columns)].apply(_plain).astype({"method": str, "statistic": str})
+    keys = keys[in_order(keys.columns)].apply(_plain)
+    keys = keys.astype({"method": str, "statistic": str})
     if "name" in wishes.given():
         keys["study"] = wishes.name
     for name in varying:

@@ -73,7 +73,7 @@ def _read(sheet: Sheet, wishes: Wishes) -> pd.DataFrame:
 
 
 def _of_rows(rows: pd.DataFrame, wishes: Wishes) -> Result:
-    rows = _without_marks_for_labels(rows)
+    _blank_marks_for_labels(rows)
     rows = _without_nameless_failures(rows)
     scenarios = scenarios_of(rows, wishes)
     if "converged" in rows:
@@ -109,17 +109,16 @@ def _lack_every_result(rows: pd.DataFrame) -> Array:
     return rows.filter(_RESULTS).isna().all(axis=1).to_numpy()
 
 
-def _without_marks_for_labels(rows: pd.DataFrame) -> pd.DataFrame:
+def _blank_marks_for_labels(rows: pd.DataFrame) -> None:
     """A label such as NA that only failed replications have is what R writes for no label."""
     has_failed = _lack_every_result(rows)
     for name in keys_among(rows.columns):
-        labels = rows[name]
-        marks = [label for label in labels[has_failed].unique() if str(label).lower() in NO_LABEL]
+        of_failures = rows.loc[has_failed, name].unique()
+        marks = [label for label in of_failures if str(label).lower() in NO_LABEL]
         for mark in marks:
             is_marked = rows[name].isin([mark])
             if has_failed[is_marked].all():
                 rows[name] = rows[name].mask(is_marked)
-    return rows
 
 
 def _without_nameless_failures(rows: pd.DataFrame) -> pd.DataFrame:
@@ -153,8 +152,11 @@ def _truths(rows: pd.DataFrame, scenarios: Scenarios, wishes: Wishes) -> Array:
         is_void = _lack_every_result(rows) & np.isnan(truths)
         for members in scenarios.members:
             known = pd.Series(truths[members]).dropna()
-            is_constant = known.nunique() == 1  # A mean would add rounding.
-            truths[members[is_void[members]]] = known.iloc[0] if is_constant else known.mean()
+            void_members = members[is_void[members]]
+            if known.nunique() == 1:  # A mean would add rounding.
+                truths[void_members] = known.iloc[0]
+            else:
+                truths[void_members] = known.mean()
     lacking = np.count_nonzero(~np.isfinite(truths))
     if lacking:
         raise UserError(f"truth is missing or infinite in {counted(int(lacking), 'row')}")
