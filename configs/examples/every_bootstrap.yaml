@@ -8,7 +8,12 @@ population:
   - {distribution: laplace}
   - {distribution: lognorm, s: 1}
   - {distribution: multivariate_normal, mean: [1, 1], cov: [[2, 0.5], [0.5, 1]]}
-statistic: [mean, median, {name: std, ddof: 0}, {name: quantile, q: [0.05, 0.95]}, correlation]
+statistic:
+  - mean
+  - median
+  - {name: std, ddof: 0}
+  - {name: quantile, q: [0.05, 0.95], definition: median_unbiased}
+  - correlation
 n: [4, 8, 16, 32, 64, 128, 256]
 level: [0.9, 0.95]
 alternative: [two-sided, less, greater]

@@ -19,7 +19,7 @@ from intervals._statistics.estimator import Distribution, Estimator, Truth, stat
 from intervals._statistics.exponential import RateBatch
 from intervals._statistics.functions import function_statistic
 from intervals._statistics.moments import MeanBatch, MomentBatch
-from intervals._statistics.quantiles import QuantileBatch
+from intervals._statistics.quantiles import DEFINITIONS, QuantileBatch
 from intervals._statistics.trimmed import TrimmedBatch
 
 Factory = Callable[..., Estimator]
@@ -84,18 +84,18 @@ def rate() -> Estimator:
 
 
 @built_in
-def median() -> Estimator:
+def median(definition: Any = "linear") -> Estimator:
     """The median."""
-    return _quantile("median", 0.5)
+    return _quantile("median", 0.5, definition)
 
 
 @built_in
-def quantile(q: Any = None) -> Estimator:
-    """The quantile q, interpolated as by numpy."""
+def quantile(q: Any = None, definition: Any = "linear") -> Estimator:
+    """The quantile q, by any of numpy's definitions."""
     if not is_number(q) or not 0 <= q <= 1:
         given = "" if q is None else f", not {shown(q)}"
         raise ValueError(f"statistic 'quantile' needs q, a number from 0 to 1{given}")
-    return _quantile("quantile", q)
+    return _quantile("quantile", q, definition)
 
 
 @built_in
@@ -141,10 +141,11 @@ def ratio() -> Estimator:
     )
 
 
-def _quantile(name: str, q: float) -> Estimator:
+def _quantile(name: str, q: float, definition: object) -> Estimator:
+    known_definition = choice("definition", definition, DEFINITIONS)
     return statistic(
         name,
-        partial(QuantileBatch, q=float(q)),
+        partial(QuantileBatch, q=float(q), definition=known_definition),
         families.QUANTILE,
         truth=lambda population: population.quantile(q),
     )

@@ -1,7 +1,7 @@
 """Sample quantiles: sort each sample once, and a replicate is a rank read from the plan."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,33 +13,50 @@ from intervals._plans.part import Part
 from intervals._statistics.batch import Batch
 from intervals._statistics.power_sums import PowerSums
 
+# numpy's names. The first nine are types 1 to 9 of Hyndman and Fan (1996), and of R.
+DEFINITIONS = (
+    *("inverted_cdf", "averaged_inverted_cdf", "closest_observation", "interpolated_inverted_cdf"),
+    *("hazen", "weibull", "linear", "median_unbiased", "normal_unbiased"),
+    *("lower", "higher", "midpoint", "nearest"),
+)
+
 _LONG = 64  # the n beyond which skipping rows pays
 _ROWS_BETWEEN_CHECKS = 32  # of whether every resample has passed its ranks
 
 
 class _Position(NamedTuple):
-    """numpy's default quantile lies between the values at `rank` and the next, counted from 0."""
+    """A sample quantile lies between the values at `rank` and the next, counted from 0."""
 
     rank: int
     weight: float  # of the upper one
 
 
-def _position(q: float, n: int) -> _Position:
-    rank = math.floor(q * (n - 1))
-    return _Position(rank, q * (n - 1) - rank)
+@lru_cache(maxsize=256)
+def _position(q: float, n: int, definition: str) -> _Position:
+    """The quantile of the ranks themselves tells where that of any n values lies."""
+    if definition == "linear":
+        place = q * (n - 1)
+    else:
+        place = float(np.quantile(np.arange(n), q, method=definition))  # type: ignore[call-overload]
+    rank = math.floor(place)
+    return _Position(rank, place - rank)
 
 
 class QuantileBatch(Batch):
-    def __init__(self, x: Array, q: float) -> None:
+    def __init__(self, x: Array, q: float, definition: str) -> None:
         super().__init__(x)
         self.q = q
+        self._definition = definition
         self.ordered = np.ascontiguousarray(np.sort(x, axis=1))
-        rank, weight = _position(q, self.n)
+        rank, weight = self._position_among(self.n)
         below = self._at_rank(rank)
         self.value = below + weight * (self._at_rank(rank + 1) - below)
 
     def on(self, x: Array, origin: Array | None = None) -> Batch:
-        return QuantileBatch(x, self.q)
+        return QuantileBatch(x, self.q, self._definition)
+
+    def _position_among(self, count: int) -> _Position:
+        return _position(self.q, count, self._definition)
 
     def _at_rank(self, rank: int) -> Array:
         return self.ordered[:, min(rank, self.n - 1)]
@@ -84,7 +101,7 @@ class QuantileBatch(Batch):
 
     @cached_property
     def delete_one(self) -> Array:
-        rank, weight = _position(self.q, self.n - 1)
+        rank, weight = self._position_among(self.n - 1)
         first, second, third = (self._at_rank(rank + step)[:, None] for step in range(3))
         without_lower = second + weight * (third - second)
         without_second = first + weight * (third - first)
@@ -94,7 +111,7 @@ class QuantileBatch(Batch):
 
     @cached_property
     def jackknife_sums(self) -> PowerSums:
-        rank, weight = _position(self.q, self.n - 1)
+        rank, weight = self._position_among(self.n - 1)
         first, second, third = (self._at_rank(rank + step) for step in range(3))
         # The three delete-one values, measured from the middle one, and how often each occurs.
         moves = np.array([(1 - weight) * (second - first), 0 * first, weight * (second - third)])
@@ -111,10 +128,10 @@ class QuantileBatch(Batch):
         _replicates(ordered, order, part.counts_by_row, part.zero_count, *position, out)
 
     def replicate(self, samples: slice, part: Part, out: Array) -> None:
-        self._read(samples, part, _position(self.q, self.n), out)
+        self._read(samples, part, self._position_among(self.n), out)
 
     def replicate_errors(self, samples: slice, part: Part, out: Array) -> None:
-        rank, weight = _position(self.q, self.n - 1)
+        rank, weight = self._position_among(self.n - 1)
         neighbours = np.empty((3, *out.shape))
         for step in range(3):
             self._read(

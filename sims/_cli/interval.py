@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 _COUNTS = {"proportion": ["K", "N"], "proportions": ["K1", "N1", "K2", "N2"], "poisson": ["K"]}
+_OF_STATISTICS = ("q", "definition", "cut")  # the flags that are options of a statistic
 
 # The flags that are not yet used. Each step takes out its own, so that none is ignored in silence.
 Flags = dict[str, Any]
@@ -91,6 +92,7 @@ def _count(name: str, text: str) -> float:
 )
 @click.option("--exposure", type=float, help="For poisson: the time, or other size.  [default: 1]")
 @options.q
+@click.option("--definition", help="Of a quantile, as numpy names it.  [default: linear]")
 @click.option(
     "--cut", type=float, help="For trimmed_mean: the share cut off each end.  [default: 0.2]"
 )
@@ -198,7 +200,7 @@ def _of_counts(name: str, source: tuple[str, ...], asked: "Asked", flags: Flags)
 def _of_model(path: Path, asked: "Asked", flags: Flags) -> _Answer:
     from sims._advice import estimates
 
-    _refuse(flags, ("q", "cut", "resamples", "seed", "by", "contrast", "exposure"), "mle")
+    _refuse(flags, (*_OF_STATISTICS, "resamples", "seed", "by", "contrast", "exposure"), "mle")
     model = flags.pop("model")
     fixed = _pinned(flags.pop("fixed"))
     if model is None:
@@ -215,7 +217,7 @@ def _of_statistic(name: str, path: Path, asked: "Asked", flags: Flags) -> _Answe
     from sims._advice import estimates
 
     _refuse(flags, ("model", "fixed", "exposure"), name)
-    given = {"q": flags.pop("q"), "cut": flags.pop("cut")}
+    given = {key: flags.pop(key) for key in _OF_STATISTICS}
     estimator = find_statistic(name, {key: v for key, v in given.items() if v is not None})
     given_resamples = flags.pop("resamples")
     given_seed = flags.pop("seed")
