@@ -1,7 +1,7 @@
 """What a user's function is called, and which keywords it takes."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 
@@ -37,3 +37,21 @@ def claims(function: object, keyword: str, positional: int = 1) -> bool:
         return False
     keywords = keywords_of(function, positional)
     return keyword in keywords.named or keywords.takes_any
+
+
+def takes_two_samples(function: object, options: Collection[str]) -> bool:
+    """Whether it needs two arguments, as `f(x, y)`, besides `axis` and these options."""
+    if not callable(function):
+        return False
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    needed = [
+        parameter
+        for parameter in parameters
+        if parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
+        and parameter.default is parameter.empty
+        and parameter.name not in ("axis", *options)
+    ]
+    return len(needed) == 2

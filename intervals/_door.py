@@ -30,13 +30,14 @@ from intervals._statistics.built_in import STATISTICS, find_statistic
 from intervals._statistics.contrasts import CONTRASTS, contrast_of
 from intervals._statistics.estimator import Estimator
 from intervals._statistics.families import Family
+from intervals._statistics.two_arguments import two_sample_statistic
 from intervals._statistics.unestimated import unestimated
 
 __all__ = [
     # Estimators
     "CONTRASTS", "EXPONENTIAL_RATE", "STATISTICS", "Estimator", "cautions",
     "contrast_of", "find_model", "find_statistic", "free_parameter", "model_estimator",
-    "unestimated",
+    "two_sample_statistic", "unestimated",
     # Methods
     "ALTERNATIVES", "CONVENTIONS", "MAX_RESAMPLES", "Family", "Request", "all_families",
     "checked_level", "find_method", "methods_of", "request_for",

@@ -404,7 +404,8 @@ def two_samples(
     x, y : array_like
         The two samples, each of shape (n,) or (n, columns), without missing values.
     statistic : str or callable, default "mean"
-        A built-in statistic's name, or a function of one sample that returns a number.
+        A built-in statistic's name, or a function of one sample that returns a number. A function
+        with two required arguments, ``f(x, y)``, gets both samples, and has no contrast.
     method : str, optional
         By default "welch" for a difference of means, "yuen" for one of trimmed means, "f" for a
         ratio of variances, and otherwise "bca". A bootstrap resamples each group by itself.

@@ -8,7 +8,7 @@ import numpy as np
 
 from _covlab.arguments import observations, shown, spelled
 from _covlab.arrays import Array
-from _covlab.signatures import claims
+from _covlab.signatures import claims, function_name, takes_two_samples
 from intervals._calls.interval import Interval, IntervalWarning
 from intervals._calls.users import cautions, in_users_form, our_alternative, the_sample
 from intervals._limits import Limits
@@ -21,6 +21,7 @@ from intervals._statistics.built_in import find_statistic
 from intervals._statistics.contrasts import contrast_of
 from intervals._statistics.estimator import Estimator
 from intervals._statistics.families import CountFamily
+from intervals._statistics.two_arguments import two_sample_statistic
 
 
 class Prepared(NamedTuple):
@@ -56,7 +57,7 @@ def prepare_one(
     sample = sample_of(x, estimator)
     warn(cautions(statistic, options, sample.sizes), depth=4)
     if callable(statistic):
-        function = in_users_form(statistic, x, sample.values[0], options, typed=not drawn)
+        function = in_users_form(statistic, [x], [sample.values[0]], options, typed=not drawn)
         estimator = find_statistic(function, options)
     return Prepared(estimator, sample, alternative)
 
@@ -64,11 +65,16 @@ def prepare_one(
 def prepare_two(
     x: Any, y: Any, statistic: Any, options: dict[str, Any], alternative: str, contrast: object
 ) -> Prepared:
-    """For the contrast of a statistic between two samples."""
+    """For the contrast of a statistic between two samples, or for a function of both."""
     alternative = our_alternative(alternative, statistic, options)
     x = the_sample(x)
     y = the_sample(y)
-    estimator = find_statistic(statistic, options)
+    takes_both = takes_two_samples(statistic, options)
+    if takes_both:
+        _refuse_contrast(contrast, statistic)
+        estimator = two_sample_statistic(statistic, options)
+    else:
+        estimator = find_statistic(statistic, options)
     first = sample_of(x, estimator, "x")
     second = sample_of(y, estimator, "y")
     if first.values.shape[2:] != second.values.shape[2:]:
@@ -79,14 +85,28 @@ def prepare_two(
     sizes = first.sizes + second.sizes
     warn(cautions(statistic, options, sizes), depth=4)
     if first.columns != second.columns and set(first.columns) == set(second.columns):
-        second = sample_of(y[list(first.columns)], estimator, "y")
+        y = y[list(first.columns)]
+        second = sample_of(y, estimator, "y")
+    both = Samples(np.hstack([first.values, second.values]), sizes, first.columns)
+    if takes_both:
+        arrays = [first.values[0], second.values[0]]
+        function = in_users_form(statistic, [x, y], arrays, options, typed=True)
+        return Prepared(two_sample_statistic(function, options), both, alternative)
     if callable(statistic):
         same_dtypes = str(getattr(x, "dtypes", "")) == str(getattr(y, "dtypes", ""))
         typed = type(x) is type(y) and same_dtypes
-        function = in_users_form(statistic, x, first.values[0], options, typed)
+        function = in_users_form(statistic, [x], [first.values[0]], options, typed)
         estimator = find_statistic(function, options)
-    both = Samples(np.hstack([first.values, second.values]), sizes, first.columns)
     return Prepared(contrast_of(estimator, contrast), both, alternative)
+
+
+def _refuse_contrast(contrast: object, statistic: Any) -> None:
+    """The default is let pass, since a call cannot leave it out."""
+    if contrast != "difference":
+        raise ValueError(
+            f"the statistic '{function_name(statistic)}' takes both samples, so it has no "
+            f"contrast; leave out contrast = {shown(contrast)}"
+        )
 
 
 def take_method_options(method: object, statistic: Any, options: dict[str, Any]) -> dict[str, Any]:

@@ -67,34 +67,32 @@ def the_sample(x: Any) -> Any:
 
 
 def in_users_form(
-    statistic: Callable[..., Any], x: Any, sample: Array, options: Mapping[str, Any], typed: bool
+    statistic: Callable[..., Any],
+    given: Sequence[Any],
+    arrays: Sequence[Array],
+    options: Mapping[str, Any],
+    typed: bool,
 ) -> Callable[..., Any]:
-    """The statistic as a function of arrays, which hands it pandas objects if `x` is one.
+    """The statistic as a function of arrays, which hands it pandas objects if it was given such.
 
-    `sample` is `x` as an array. `typed`: resamples hold the data's own values, and so can have the
-    data's types. A statistic that takes `axis`, is compiled, or works only on arrays gets arrays.
+    `given` has a sample for each of its arguments, and `arrays` the same as arrays. `typed`:
+    resamples hold the data's own values, and so can have the data's types. A statistic that takes
+    `axis`, is compiled, or works only on arrays gets arrays.
     """
     is_compiled = hasattr(statistic, "py_func")
-    if not hasattr(x, "iloc") or is_compiled or "axis" in keywords_of(statistic, 1).named:
+    has_pandas = any(hasattr(x, "iloc") for x in given)
+    if not has_pandas or is_compiled or "axis" in keywords_of(statistic, 1).named:
         return statistic
-    if x.ndim == 2:
-        labels = {"columns": x.columns}
-        dtypes = list(x.dtypes)
-    else:
-        labels = {"name": x.name}
-        dtypes = [x.dtype]
-    recasts = typed and any(dtype != np.float64 for dtype in dtypes)
+    rebuilders = [_rebuilder(x, typed) for x in given]
 
     @wraps(statistic)
-    def on_pandas(values: Array, **keywords: Any) -> Any:
-        rebuilt = type(x)(values, **labels)
-        if recasts:
-            rebuilt = rebuilt.astype(x.dtypes)
-        return statistic(rebuilt, **keywords)
+    def on_pandas(*values: Array, **keywords: Any) -> Any:
+        rebuilt = [rebuild(x) for rebuild, x in zip(rebuilders, values, strict=True)]
+        return statistic(*rebuilt, **keywords)
 
     def works(function: Callable[..., Any]) -> bool:
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            result = function(sample.copy(), **options)
+            result = function(*(x.copy() for x in arrays), **options)
             return np.ndim(result) == 0 and not np.isnan(result)
         return False
 
@@ -102,3 +100,18 @@ def in_users_form(
     if works(on_pandas) or not works(statistic):
         return on_pandas
     return statistic
+
+
+def _rebuilder(x: Any, typed: bool) -> Callable[[Array], Any]:
+    """What turns an array into an object like `x`, if that is of pandas."""
+    if not hasattr(x, "iloc"):
+        return np.asarray
+    if x.ndim == 2:
+        labels = {"columns": x.columns}
+        dtypes = list(x.dtypes)
+    else:
+        labels = {"name": x.name}
+        dtypes = [x.dtype]
+    if typed and any(dtype != np.float64 for dtype in dtypes):
+        return lambda values: type(x)(values, **labels).astype(x.dtypes)
+    return lambda values: type(x)(values, **labels)

@@ -16,7 +16,8 @@ from intervals._samples import Samples
 from intervals._statistics.batch import Batch, Recipe
 from intervals._statistics.estimator import Estimand, Estimator
 from intervals._statistics.fit import Fit
-from intervals._statistics.power_sums import PowerSums, power_sums
+from intervals._statistics.grouped_jackknife import GroupedJackknife
+from intervals._statistics.power_sums import PowerSums
 
 
 def _odds_ratio(first: Array, second: Array) -> Array:
@@ -127,35 +128,19 @@ class ContrastBatch(Batch):
         return np.where(np.isfinite(moves), moves, 0.0)
 
     @cached_property
-    def _jackknife_deviations(self) -> list[Array]:
-        """For each group, the deviations of the contrast with one of that group's rows left out."""
+    def _jackknife(self) -> GroupedJackknife:
         first, second = self.groups
-        deviations = []
-        for values in (
-            (first.delete_one, second.value[:, None]),
-            (first.value[:, None], second.delete_one),
-        ):
-            contrasts = self._combined(values, _EVERY_SAMPLE)
-            moves = contrasts - contrasts[:, :1]  # so that equal values give exactly 0
-            deviations.append(moves - moves.mean(axis=1, keepdims=True))
-        return deviations
+        less_in_first = self._combined((first.delete_one, second.value[:, None]), _EVERY_SAMPLE)
+        less_in_second = self._combined((first.value[:, None], second.delete_one), _EVERY_SAMPLE)
+        return GroupedJackknife([less_in_first, less_in_second])
 
-    def _weighted_sums(self, power: float) -> PowerSums:
-        """The sums of the deviations, each group's times that power of its (n - 1)/n."""
-        weighted = [
-            ((n - 1) / n) ** power * deviations
-            for n, deviations in zip(self.sizes, self._jackknife_deviations, strict=True)
-        ]
-        return power_sums(np.hstack(weighted))
-
-    @cached_property
+    @property
     def influence_sums(self) -> PowerSums:
-        return self._weighted_sums(1)
+        return self._jackknife.influence_sums
 
     @cached_property
     def jackknife_error(self) -> Array:
-        sums = self._weighted_sums(0.5)
-        return sums.scale * np.sqrt(sums.squares)
+        return self._jackknife.error
 
     @cached_property
     def recipe(self) -> Recipe | None:

@@ -1,7 +1,7 @@
 """A user's function as a statistic: plain, taking `axis`, or compiled with numba."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
@@ -21,7 +21,7 @@ _SCRATCH_ROWS = 1024  # that the compiled loop gathers before it calls the funct
 def function_statistic(
     function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool
 ) -> Estimator:
-    user = _UserFunction(function, options, forgiving)
+    user = UserFunction(function, options, forgiving, sample_count=1)
     apply = partial(FunctionBatch, user=user)
     return statistic(user.name, apply, columns=None, independent_samples=False)
 
@@ -30,9 +30,15 @@ class NotOneNumber(ValueError):
     """A fault of the function itself, which no study should count as a mere failure."""
 
 
-class _UserFunction:
+class UserFunction:
+    """A function of one sample, or of two. If `forgiving`, an exception makes its value NaN."""
+
     def __init__(
-        self, function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool
+        self,
+        function: Callable[..., Any],
+        options: Mapping[str, Any],
+        forgiving: bool,
+        sample_count: int,
     ) -> None:
         from numba.extending import is_jitted
 
@@ -41,7 +47,7 @@ class _UserFunction:
         self.compiled = is_jitted(function)
         self._options = dict(options)
         self._forgiving = forgiving
-        keywords = keywords_of(function, 1)
+        keywords = keywords_of(function, sample_count)
         self._takes_axis = "axis" in keywords.named and not self.compiled
         if "axis" in options or not keywords.takes_any:  # `axis` is ours to give.
             no_other_options(options, set(keywords.named) - {"axis"}, f"statistic '{self.name}'")
@@ -53,20 +59,25 @@ class _UserFunction:
         bound.apply_defaults()
         return bound.args[1:]
 
-    def values(self, x: Array) -> tuple[Array, Exception | None]:
+    def values(self, *groups: Array) -> tuple[Array, Exception | None]:
         """The statistic of each sample, and the first exception that was forgiven."""
-        if self._takes_axis and len(x) > 1:
+        size = len(groups[0])
+        if self._takes_axis and size > 1:
             try:
-                return np.asarray(self._call(x.copy(order="K"), shape=(len(x),))), None
+                copies = [x.copy(order="K") for x in groups]
+                return np.asarray(self._call(copies, shape=(size,))), None
             except Exception as error:
                 if not self._forgives(error):
                     raise
                 # The loop below finds the samples at fault.
-        values = np.full(len(x), np.nan)
+        values = np.full(size, np.nan)
         first_error = None
-        for b, sample in enumerate(np.array(x, order="C")):
+        copies = [np.array(x, order="C") for x in groups]
+        if self._takes_axis:
+            copies = [x[:, None] for x in copies]  # Each sample is a batch of one.
+        for b, arguments in enumerate(zip(*copies, strict=True)):
             try:
-                values[b] = self._call(sample[None] if self._takes_axis else sample, shape=())
+                values[b] = self._call(arguments, shape=())
             except Exception as error:
                 if not self._forgives(error):
                     raise
@@ -76,12 +87,13 @@ class _UserFunction:
     def _forgives(self, error: Exception) -> bool:
         return self._forgiving and not isinstance(error, NotOneNumber)
 
-    def _call(self, x: Array, shape: tuple[int, ...]) -> Array | float:
+    def _call(self, arguments: Sequence[Array], shape: tuple[int, ...]) -> Array | float:
         """What the function returns, which must be real numbers that fill that shape."""
         if self._takes_axis:
-            result = self.function(x, axis=-1 if x.ndim == 2 else 1, **self._options)
+            axis = -1 if arguments[0].ndim == 2 else 1
+            result = self.function(*arguments, axis=axis, **self._options)
         else:
-            result = self.function(x, **self._options)
+            result = self.function(*arguments, **self._options)
         if isinstance(result, float) and not shape:
             return result
         if not isinstance(result, tuple):
@@ -93,14 +105,19 @@ class _UserFunction:
         )
 
 
+def notes_on_error(error: Exception | None, values: Array) -> tuple[Note, ...]:
+    """Why values are NaN, if the function raised."""
+    if error is None:
+        return ()
+    return (Note(np.isnan(values), f"the statistic raised {type(error).__name__}: {error}"),)
+
+
 class FunctionBatch(Batch):
-    def __init__(self, x: Array, user: _UserFunction) -> None:
+    def __init__(self, x: Array, user: UserFunction) -> None:
         super().__init__(x)
         self._user = user
         self.value, self.error = user.values(x)
-        if self.error is not None:
-            text = f"the statistic raised {type(self.error).__name__}: {self.error}"
-            self.notes = (Note(np.isnan(self.value), text),)
+        self.notes = notes_on_error(self.error, self.value)
 
     def on(self, x: Array, origin: Array | None = None) -> Batch:
         return FunctionBatch(x, self._user)

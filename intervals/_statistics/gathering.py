@@ -44,9 +44,10 @@ def gathered(x: Array, samples: slice, indices: Array) -> Iterator[Gathered]:
             yield Gathered(taken, np.tile(origin, len(chosen)), tile, resamples)
 
 
-def without_each_row(n: int) -> Iterator[tuple[slice, Array]]:
-    """Some rows at a time, and for each of them the indices of the n - 1 others."""
+def without_each_row(n: int, among: range | None = None) -> Iterator[tuple[slice, Array]]:
+    """Some rows at a time, of all or of `among`, and for each the indices of the n - 1 others."""
+    among = among or range(n)
     positions = np.arange(n - 1)
-    for rows in slices(0, n, max(1, _GATHER_SIZE // n)):
+    for rows in slices(among.start, among.stop, max(1, _GATHER_SIZE // n)):
         left_out = np.arange(rows.start, rows.stop)
         yield rows, positions + (positions >= left_out[:, None])

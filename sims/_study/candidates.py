@@ -64,12 +64,17 @@ ANY_SETTING = Setting(all_families(), "any statistic", ())
 
 
 def setting_of(
-    estimator: Estimator, contrast: str | None = None, exact: bool = False, one_column: bool = True
+    estimator: Estimator,
+    contrast: str | None = None,
+    exact: bool = False,
+    one_column: bool = True,
+    takes_both_groups: bool = False,
 ) -> Setting:
     if not estimator.families:
         return Setting((), "a dataset", ("data",))
     families = estimator.families[:1] if exact else estimator.families
-    arguments: tuple[str, ...] = ("x", "y") if contrast else ("x",)
+    has_groups = takes_both_groups or contrast is not None
+    arguments: tuple[str, ...] = ("x", "y") if has_groups else ("x",)
     if estimator.count_family:
         arguments = estimator.count_family.arguments
     if contrast:
@@ -78,7 +83,7 @@ def setting_of(
         purpose = "a proportion"
     else:
         purpose = f"the statistic '{estimator.name}'"
-    return Setting(families, purpose, arguments, allows_model=one_column and not contrast)
+    return Setting(families, purpose, arguments, allows_model=one_column and not has_groups)
 
 
 def read_candidates(

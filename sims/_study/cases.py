@@ -1,10 +1,10 @@
 """Which statistics run for which populations."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ def find_cases(
         columns = population.columns
         if columns is None and has_choice and not population.makes_objects:
             columns = _columns_of_a_draw(population)
-        for statistic, contrast in product(wanted, contrasts if population.groups else [None]):
+        for statistic, contrast in _with_contrasts(wanted, contrasts, population):
             try:
                 cases.append(matcher.case(placed, columns, statistic, contrast))
             except ValueError as error:
@@ -57,6 +57,16 @@ def find_cases(
     if report_misfits and misfits:
         _report(misfits, cases, document)
     return cases
+
+
+def _with_contrasts(
+    wanted: list[Wanted], contrasts: list[str], population: Population
+) -> Iterator[tuple[Wanted, str | None]]:
+    for statistic in wanted:
+        if population.groups and not statistic.target.takes_both_groups:
+            yield from ((statistic, contrast) for contrast in contrasts)
+        else:
+            yield statistic, None
 
 
 def _columns_of_a_draw(population: Population) -> int | None:
@@ -70,7 +80,7 @@ class _Matcher:
 
     def __init__(self) -> None:
         self._variant = cache(_variant)
-        self._of_one_group = cache(Target.of_one_group)
+        self._of_one_group = cache(Target.without_contrast)
         self._setting = cache(self._new_setting)
         self._is_counted = cache(self._has_count_parameter)
 
@@ -80,6 +90,11 @@ class _Matcher:
         """Raises ValueError if the statistic does not fit the population."""
         population = placed.population
         target, estimator = self._variant(wanted.target, contrast, population.makes_objects)
+        if target.takes_both_groups and not population.groups:
+            raise ValueError(
+                f"the statistic '{target.name}' takes two samples, but {population.key} is not of "
+                "two `groups`. If its second argument is an option, give that"
+            )
         if estimator.columns is not None and columns not in (None, estimator.columns):
             raise ValueError(
                 f"the statistic '{estimator.name}' needs {counted(estimator.columns, 'column')}, "
@@ -96,7 +111,8 @@ class _Matcher:
         return count_parameter(self._of_one_group(target), group) is not None
 
     def _new_setting(self, target: Target, exact: bool, one_column: bool) -> Setting:
-        return setting_of(target.estimator(), target.contrast, exact, one_column)
+        estimator = target.estimator()
+        return setting_of(estimator, target.contrast, exact, one_column, target.takes_both_groups)
 
 
 def _variant(target: Target, contrast: str | None, of_objects: bool) -> tuple[Target, Estimator]:

@@ -27,7 +27,7 @@ def by_shared_limits(streams: list[Stream]) -> list[SharedLimits]:
 
 def _shared(indices: list[int], all_streams: list[Stream]) -> SharedLimits:
     streams = [all_streams[index] for index in indices]
-    estimator = streams[0].target.of_one_group()
+    estimator = streams[0].target.without_contrast()
     distribution = count_distribution(estimator)
     assert distribution is not None
     groups_by_stream = [stream.population.groups or [stream.population] for stream in streams]

@@ -141,6 +141,8 @@ def _read_subjects(keys: StudyKeys, document: Document) -> _Subjects:
     if keys.contrast is not None:
         if populations and not _has_groups(populations):
             document.fault(("contrast",), "a contrast needs a population of two `groups`")
+        elif wanted and all(entry.target.takes_both_groups for entry in wanted):
+            document.fault(("contrast",), "a statistic that takes both groups has no contrast")
         check = partial(choice, "contrast", known=CONTRASTS)
         contrasts = read_axis(keys.contrast, check, document, "contrast")
     return _Subjects(wanted, estimators, populations, described, contrasts)

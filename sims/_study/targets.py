@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from _covlab.arguments import is_number, no_other_options, shown, spelled
-from _covlab.signatures import claims
+from _covlab.signatures import claims, takes_two_samples
 from intervals._door import (
     EXPONENTIAL_RATE,
     STATISTICS,
@@ -19,6 +19,7 @@ from intervals._door import (
     find_statistic,
     free_parameter,
     model_estimator,
+    two_sample_statistic,
     unestimated,
 )
 from sims._code.functions import Code, find_code, names_code
@@ -41,18 +42,21 @@ class Target:
     contrast: str | None = None
     given_label: str | None = None
     is_only_a_name: bool = False  # covlab computes no estimate; users' methods do all the work.
+    takes_both_groups: bool = False  # as `f(x, y)`, which has no contrast
 
-    def of_one_group(self) -> Estimator:
+    def without_contrast(self) -> Estimator:
         if self.is_only_a_name:
             return unestimated(self.name)
         subject = self.code.function if self.code else self.name
         if self.parameters:
             model = find_model(subject, self.options.get("start"), self.options.get("fixed"))
             return model_estimator(model, self.parameters)
+        if self.code and self.takes_both_groups:
+            return two_sample_statistic(self.code.function, self.options, forgiving=True)
         return find_statistic(subject, self.options, forgiving=True)
 
     def estimator(self) -> Estimator:
-        estimator = self.of_one_group()
+        estimator = self.without_contrast()
         return contrast_of(estimator, self.contrast) if self.contrast else estimator
 
     @cached_property
@@ -149,11 +153,12 @@ def _built_in(name: Any, options: dict[str, Any], document: Document, place: Pla
 
 
 def _of_function(code: Code, options: dict[str, Any], document: Document) -> Target:
-    code.check_call(["x"], options, "statistic")
+    takes_both = takes_two_samples(code.function, options)
+    code.check_call(["x", "y"] if takes_both else ["x"], options, "statistic")
     if "alternative" in options and document.values.get("alternative") is None:
         for caution in cautions(code.function, {"alternative": options["alternative"]}, ()):
             say(f"warning: {caution}")
-    return Target(code.name, options, code)
+    return Target(code.name, options, code, takes_both_groups=takes_both)
 
 
 def _of_model(keys: EstimatorKeys, document: Document) -> Target:

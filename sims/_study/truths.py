@@ -98,7 +98,7 @@ class _Finder:
         self._target = target
         self._index = estimand
         self._label = target.labels[estimand]
-        self._estimator = target.of_one_group()
+        self._estimator = target.without_contrast()
         self._formula = self._estimator.estimands[estimand].truth
         self._known: dict[int, float] = {}  # by the identity of a group, which is in many pairs
 

@@ -1,0 +1,66 @@
+"""A user's statistic of two groups that takes both, as `f(x, y)`, and so needs no contrast."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._samples import Samples
+from intervals._statistics.batch import Batch
+from intervals._statistics.estimator import Estimand, Estimator
+from intervals._statistics.fit import Fit
+from intervals._statistics.functions import UserFunction, notes_on_error
+from intervals._statistics.gathering import gathered, without_each_row
+from intervals._statistics.grouped_jackknife import GroupedJackknife
+from intervals._statistics.power_sums import PowerSums
+
+
+def two_sample_statistic(
+    function: Callable[..., Any], options: Mapping[str, Any], forgiving: bool = False
+) -> Estimator:
+    user = UserFunction(function, options, forgiving, sample_count=2)
+
+    def fitter(samples: Samples) -> Fit:
+        return Fit([_TwoSampleBatch(samples.values, samples.sizes[0], user)])
+
+    estimands = (Estimand(user.name),)
+    return Estimator(user.name, estimands, fitter, columns=None, independent_samples=False)
+
+
+class _TwoSampleBatch(Batch):
+    def __init__(self, x: Array, first_size: int, user: UserFunction) -> None:
+        """The first `first_size` rows of each sample are its first group."""
+        super().__init__(x)
+        self.sizes = first_size, self.n - first_size
+        self._user = user
+        self.value, self.error = user.values(x[:, :first_size], x[:, first_size:])
+        self.notes = notes_on_error(self.error, self.value)
+
+    def on(self, x: Array, origin: Array | None = None) -> Batch:
+        return _TwoSampleBatch(x, self.sizes[0], self._user)
+
+    @cached_property
+    def _jackknife(self) -> GroupedJackknife:
+        first_size = self.sizes[0]
+        less_in_first = self._without_each(range(first_size), first_size - 1)
+        less_in_second = self._without_each(range(first_size, self.n), first_size)
+        return GroupedJackknife([less_in_first, less_in_second])
+
+    def _without_each(self, group: range, first_size: int) -> Array:
+        """The statistic without each row of one group, which leaves the first that size."""
+        values = np.empty((self.size, self.n))
+        for rows, indices in without_each_row(self.n, group):
+            for resamples in gathered(self.x, slice(0, self.size), indices):
+                derived = _TwoSampleBatch(resamples.x, first_size, self._user)
+                resamples.write(derived.value, values[:, rows])
+        return values[:, group.start : group.stop]
+
+    @property
+    def influence_sums(self) -> PowerSums:
+        return self._jackknife.influence_sums
+
+    @cached_property
+    def jackknife_error(self) -> Array:
+        return self._jackknife.error
