@@ -48,19 +48,28 @@ class Limits(NamedTuple):
         """The samples with a limit that is NaN, or with the limits the wrong way round."""
         return ~(self.low <= self.high)
 
+    @property
+    def se_or_nan(self) -> Array:
+        return np.full(len(self.low), np.nan) if self.se is None else self.se
+
 
 def joined(batches: Sequence[Limits]) -> Limits:
-    """The limits of consecutive batches, which all have an `se`, as those of one."""
+    """The limits of consecutive batches, as those of one."""
     low = np.concatenate([limits.low for limits in batches])
     high = np.concatenate([limits.high for limits in batches])
-    se = np.concatenate([limits.se for limits in batches])
+    se = None
+    if any(limits.se is not None for limits in batches):
+        se = np.concatenate([limits.se_or_nan for limits in batches])
     notes = []
     before = 0
     for limits in batches:
-        after = len(low) - before - len(limits.low)
+        within = slice(before, before + len(limits.low))
         for note in limits.notes:
-            notes.append(note._replace(samples=np.pad(note.samples, (before, after))))
-        before += len(limits.low)
+            if note.samples.any():
+                samples = np.zeros(len(low), bool)
+                samples[within] = note.samples
+                notes.append(note._replace(samples=samples))
+        before = within.stop
     return Limits(low, high, tuple(notes), se)
 
 

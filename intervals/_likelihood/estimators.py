@@ -164,13 +164,15 @@ class _ModelFit(Fit):
     def on(self, x: Array, origin: Array) -> Fit:
         return _ModelFit(self._parameters.on(x, origin))
 
-    def replicate(self, samples: slice, part: Part, out: Array) -> None:
+    def replicate(
+        self, samples: slice, part: Part, out: Array, errors: Array | None = None
+    ) -> None:
         self._parameters.replicate(samples, part, out)
-
-    def replicate_errors(self, samples: slice, part: Part, out: Array) -> None:
+        if errors is None:
+            return
         for resamples in gathered(self.x, samples, part.indices):
             derived = self.on(resamples.x, resamples.origin)
-            for batch, table in zip(derived.batches, out, strict=True):
+            for batch, table in zip(derived.batches, errors, strict=True):
                 resamples.write(batch.standard_error, table)
 
 

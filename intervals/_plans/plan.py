@@ -60,7 +60,7 @@ def _part(n: int, span: slice, source: Source, packed: bool) -> Part:
     """The resamples of that span, within a stratum of n rows."""
     if isinstance(source, np.ndarray):
         return Part(source[span], span.start)
-    draw = packed_indices if packed and n <= SHORT else plain_indices
+    draw = packed_indices if packed and 1 < n <= SHORT else plain_indices
     return Part(draw(source, n, span.stop - span.start), span.start)
 
 

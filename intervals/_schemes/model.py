@@ -19,6 +19,7 @@ _DRAW_SIZE = 2**20  # values at a time
 class ModelScheme(Scheme):
     model: ScipyModel
     draws_units = False
+    title = "a parametric bootstrap"
 
     @property
     def settings(self) -> dict[str, Any]:

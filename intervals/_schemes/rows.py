@@ -1,4 +1,4 @@
-"""The ordinary bootstrap: rows are drawn with replacement, within each group."""
+"""The ordinary bootstrap: rows are drawn with replacement, within each group or stratum."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from intervals._statistics.fit import Fit
 @dataclass(frozen=True)
 class RowScheme(Scheme):
     draws_units = True
+    title = "the ordinary bootstrap"
 
     def resamplers(self, fit: Fit, resamples: int, draws: Draws) -> Iterator[Resampler]:
         for block, rng in draws.blocks(fit.size):
@@ -41,12 +42,11 @@ class _RowResampler(Resampler):
     def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
         for part in self.plan:
             if self.plan.whole:
-                self._fit.replicate(samples, part, replicates)
+                self._fit.replicate(samples, part, replicates, errors)
             else:
                 contiguous = np.empty((*replicates.shape[:2], part.size))  # as kernels need it
-                self._fit.replicate(samples, part, contiguous)
+                of_part = None if errors is None else errors[..., part.span]
+                self._fit.replicate(samples, part, contiguous, of_part)
                 replicates[..., part.span] = contiguous
-            if errors is not None:
-                self._fit.replicate_errors(samples, part, errors[..., part.span])
             if self._advance:
                 self._advance(part.size)

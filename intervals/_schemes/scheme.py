@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,18 @@ class Draws:
         for index, block in enumerate(slices(0, size, self.block_size)):
             yield block, self.source(index)
 
+    def for_run(self, block: int, first: int, size: int) -> "Draws":
+        """Those for `size` samples of a block, from its `first` on, as a block of their own."""
+
+        def source(_: int) -> np.random.Generator:
+            rng = self.source(block)
+            if first == 0:
+                return rng
+            entropy = [first, *rng.integers(2**32, size=4)]
+            return np.random.Generator(np.random.PCG64DXSM(entropy))
+
+        return replace(self, source=source, block_size=size)
+
 
 class Resampler(ABC):
     """The resamples of one block of a fit's samples."""
@@ -56,6 +68,7 @@ class Scheme(ABC):
     # Whether resamples consist of units of the sample, drawn alike for all samples of a block.
     # `bca` and `double` need that.
     draws_units: bool
+    title: str  # what a message calls it
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -67,8 +80,8 @@ class Scheme(ABC):
         """One for each block."""
 
     def units(self, fit: Fit) -> int:
-        """How many independent units a sample has, in its smallest group."""
-        return min(fit.sizes)
+        """How many units a sample has, in the smallest group or stratum that has several."""
+        return min((size for size in fit.sizes if size > 1), default=1)
 
     def influence(self, batch: Batch) -> PowerSums:
         """The sums of how the estimate moves when each unit is left out."""

@@ -1,6 +1,7 @@
 """A batch: the estimates of one estimand from many samples, with what methods need of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -56,6 +57,7 @@ class Batch(ABC):
     notes: tuple[Note, ...] = ()  # why estimates are undefined
     irregular: tuple[Note, ...] = ()  # where the estimator is known not to be nearly normal
     error: Exception | None = None  # the first that a user's statistic raised
+    warnings: Mapping[int, str] = {}  # by the sample's position, the first of a user's estimator
 
     def __init__(self, x: Array) -> None:
         self.x = x

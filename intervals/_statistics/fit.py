@@ -1,7 +1,11 @@
 """A fit: an estimator applied to many samples."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
+import numpy as np
+
+from _covlab.arguments import observations
 from _covlab.arrays import Array
 from intervals._plans.part import Part
 from intervals._statistics.batch import Batch, Recipe
@@ -13,6 +17,8 @@ class Fit:
     Resampling asks the fit, never one of its batches. So an estimator whose estimands come from
     one computation can override these methods, and do it once for each resample.
     """
+
+    has_strata = False  # Its `sizes` are then of the strata of one sample, and not of groups.
 
     def __init__(self, batches: Sequence[Batch]) -> None:
         self.batches = batches
@@ -30,12 +36,32 @@ class Fit:
         """The formula of its one estimand, if it has such."""
         return self.batches[0].recipe if len(self.batches) == 1 else None
 
-    def replicate(self, samples: slice, part: Part, out: Array) -> None:
-        """Write the estimates from each resample into (estimands, samples, resamples)."""
+    def replicate(
+        self, samples: slice, part: Part, out: Array, errors: Array | None = None
+    ) -> None:
+        """Write the estimates from each resample into `out`, and perhaps their standard `errors`.
+
+        Both are (estimands, samples, resamples).
+        """
         for estimand, batch in enumerate(self.batches):
             batch.replicate(samples, part, out[estimand])
+            if errors is not None:
+                batch.replicate_errors(samples, part, errors[estimand])
 
-    def replicate_errors(self, samples: slice, part: Part, out: Array) -> None:
-        """Like `replicate`, for the standard errors from each resample."""
-        for estimand, batch in enumerate(self.batches):
-            batch.replicate_errors(samples, part, out[estimand])
+    def data(self, sample: int) -> object:
+        """A sample as a user's function gets it."""
+        return self.x[sample]
+
+    def of_data(self, datasets: Sequence[object], sample: int, seed: int) -> Iterator["Fit"]:
+        """The fits, some at a time, of data that a user's function made from that sample.
+
+        `seed` serves an estimator that is random.
+        """
+        arrays = [observations(data, "a resample") for data in datasets]
+        for shape, of_shape in groupby(arrays, np.shape):
+            if len(shape) != self.x.ndim - 1 or shape[1:] != self.x.shape[2:] or shape[0] < 2:
+                raise ValueError(
+                    f"a resample has the shape {shape}, but the sample has {self.x.shape[1:]}"
+                )
+            x = np.stack(list(of_shape))
+            yield self.on(x, np.full(len(x), sample))

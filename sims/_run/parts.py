@@ -78,8 +78,7 @@ def _with_starts(results: Sequence[Scored]) -> Iterator[tuple[int, Scored]]:
 def _replications(results: Sequence[Scored], warned: list[int]) -> Replications:
     by_result = []
     for truth, estimate, limits, _ in results:
-        se = np.full(len(truth), np.nan) if limits.se is None else limits.se
-        by_result.append((truth, estimate, se, limits.low, limits.high))
+        by_result.append((truth, estimate, limits.se_or_nan, limits.low, limits.high))
     truth, estimate, se, low, high = map(np.concatenate, zip(*by_result, strict=True))
     has_warned = np.zeros(len(truth))
     has_warned[warned] = 1
