@@ -1,0 +1,154 @@
+"""How the rows of a sample fall into units, and the units into strata."""
+
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from _covlab.arguments import shown
+from _covlab.arrays import Array, slices
+
+_ROWS_AT_ONCE = 2**16  # of resamples, so that a column of them stays in the cache
+
+
+class Units(NamedTuple):
+    """The columns that label strata and clusters, by name. Without clusters, rows are units."""
+
+    strata: str | None = None
+    cluster: str | None = None
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """What a user writes to get these."""
+        return {key: name for key, name in self._asdict().items() if name is not None}
+
+
+ROWS = Units()
+
+
+class Taken(NamedTuple):
+    """The rows of some resamples, which all have one length."""
+
+    resamples: Array  # their positions among those that were asked for
+    rows: Array  # (resamples, length)
+    clusters: Array | None  # like `rows`: new ids, so that a cluster drawn twice is two
+
+
+class Division:
+    """Units are numbered by stratum, and within that by their cluster's label or their row."""
+
+    def __init__(
+        self,
+        n: int,
+        strata: Array | None,
+        clusters: Array | None,
+        cluster_column: str | None = None,
+    ) -> None:
+        """`strata` and `clusters` have a label for each of the n rows."""
+        stratum = np.zeros(n, int) if strata is None else _ranks(strata, "strata")
+        # A unit's rank is that of its cluster's label, or its row.
+        rank = np.arange(n) if clusters is None else _ranks(clusters, "cluster")
+        self.n = n
+        self.has_clusters = clusters is not None
+        self.cluster_column = cluster_column  # in which a resample is to have its new ids
+        self._rows = np.lexsort((rank, stratum))  # one unit's after another's
+        begins_unit = np.diff(rank[self._rows], prepend=-1) != 0
+        self._starts = np.flatnonzero(begins_unit)
+        self._row_counts = np.diff(self._starts, append=n)
+        self._ranks = rank[self._rows[self._starts]]
+        self._strata = stratum[self._rows[self._starts]]
+        self.count = len(self._starts)
+        self.sizes = tuple(np.bincount(self._strata).tolist())  # the units of each stratum
+        if clusters is not None and strata is not None:
+            _refuse_split_clusters(clusters, rank, stratum)
+
+    @property
+    def can_vary(self) -> bool:
+        """Whether some stratum has several units to draw from."""
+        return self.count > len(self.sizes)
+
+    @property
+    def strata(self) -> list[range]:
+        """The units of each."""
+        return [range(*edges) for edges in pairwise(accumulate(self.sizes, initial=0))]
+
+    def taken(self, units: Array) -> Iterator[Taken]:
+        """The rows of these resamples, (resamples, units), some resamples at a time."""
+        if not self.has_clusters:
+            for chunk in slices(0, len(units), max(1, _ROWS_AT_ONCE // self.n)):
+                resamples = np.arange(chunk.start, chunk.stop)
+                yield Taken(resamples, self._single_rows(units[chunk]), None)
+            return
+        lengths = self._row_counts[units].sum(axis=1)
+        for length in np.unique(lengths):
+            of_length = np.flatnonzero(lengths == length)
+            for chunk in slices(0, len(of_length), max(1, _ROWS_AT_ONCE // length)):
+                yield self._whole_clusters(of_length[chunk], units)
+
+    def _single_rows(self, units: Array) -> Array:
+        """A drawn row takes the place of a row of its stratum, as in R's boot."""
+        if len(self.sizes) == 1:
+            return units.astype(np.intp)
+        by_stratum = self._rows[units]
+        if units.shape[1] < self.count:  # The jackknife keeps the order of the rows.
+            return np.sort(by_stratum, axis=1)
+        in_place = np.empty_like(by_stratum)
+        in_place[:, self._rows] = by_stratum
+        return in_place
+
+    def _whole_clusters(self, resamples: Array, units: Array) -> Taken:
+        drawn = units[resamples].ravel()
+        row_counts = self._row_counts[drawn]
+        rows_before = np.cumsum(row_counts) - row_counts
+        within_cluster = np.arange(row_counts.sum()) - np.repeat(rows_before, row_counts)
+        rows = self._rows[np.repeat(self._starts[drawn], row_counts) + within_cluster]
+        ids = np.repeat(np.tile(np.arange(units.shape[1]), len(resamples)), row_counts)
+        return Taken(resamples, rows.reshape(len(resamples), -1), ids.reshape(len(resamples), -1))
+
+    def within_strata(self, indices: Array) -> list[Array]:
+        """For each stratum, its part of resamples that a user gave, as indices among its units.
+
+        `indices`, (resamples, units), are of rows, or of the clusters' sorted labels.
+        """
+        units = np.argsort(self._ranks)[indices]
+        by_stratum = np.argsort(self._strata[units], axis=1, kind="stable")
+        units = np.take_along_axis(units, by_stratum, axis=1)
+        if (self._strata[units] != self._strata).any():
+            raise ValueError("resamples must each take as many from a stratum as it has")
+        return [units[:, stratum.start : stratum.stop] - stratum.start for stratum in self.strata]
+
+
+def _ranks(labels: Array, argument: str) -> Array:
+    """For each row, the place of its label among the distinct ones."""
+    is_missing = _are_missing(labels)
+    if is_missing.any():
+        raise ValueError(f"{argument} is missing for row {is_missing.argmax()}, counted from 0")
+    try:
+        return np.unique(labels, return_inverse=True)[1]
+    except TypeError:  # Numbers and texts have no order between them.
+        return np.unique([repr(label) for label in labels], return_inverse=True)[1]
+
+
+def _are_missing(labels: Array) -> Array:
+    if labels.dtype != object:
+        return labels != labels
+    return np.array([_is_missing(label) for label in labels], bool)
+
+
+def _is_missing(label: object) -> bool:
+    try:
+        return label is None or bool(label != label)
+    except TypeError:  # pandas' NA is neither equal to itself nor unequal.
+        return True
+
+
+def _refuse_split_clusters(labels: Array, cluster: Array, stratum: Array) -> None:
+    stratum_of_cluster = np.empty(cluster.max() + 1, int)
+    stratum_of_cluster[cluster] = stratum
+    is_split = stratum_of_cluster[cluster] != stratum
+    if is_split.any():
+        raise ValueError(
+            f"the cluster {shown(labels[is_split.argmax()])} has rows in several strata; a cluster "
+            "is drawn whole, so it must lie within one"
+        )

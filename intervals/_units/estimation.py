@@ -1,0 +1,96 @@
+"""An estimator of whole samples, such as a user's function of a table.
+
+It has no shortcut for resamples, so it is refitted by units even where those are plain rows.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._limits import Limits, Note
+from intervals._statistics.batch import Batch
+from intervals._statistics.fit import Fit
+from intervals._units.division import Units
+from intervals._units.holdings import Holdings
+from intervals._units.refitter import Refitter, runs_of
+
+
+class Estimated(NamedTuple):
+    """What the samples themselves gave for one estimand."""
+
+    estimate: Array
+    se: Array  # NaN where there is none
+    notes: tuple[Note, ...] = ()  # why estimates are NaN
+
+
+class Estimation(Refitter):
+    """An estimator applied to many samples."""
+
+    n: int  # the rows of a sample, or about so many
+    units: Units  # the estimator's own
+    estimated: Sequence[Estimated]  # for each estimand
+    error: Exception | None = None  # the first that it raised
+    warnings: dict[int, str]  # by the sample's position, the first that it gave
+
+    @abstractmethod
+    def wald(self, estimand: int, level: float) -> Limits:
+        """The estimator's own interval."""
+
+    @abstractmethod
+    def data(self, sample: int) -> object:
+        """A sample as a user's function gets it."""
+
+    @abstractmethod
+    def of_data(self, datasets: Sequence[object], seed: int) -> "Estimation":
+        """The same estimator on other data. `seed` serves one that is random."""
+
+    @cached_property
+    def jackknife_errors(self) -> Array:
+        """(estimands, samples), from leaving out the estimator's own units."""
+        errors = np.full((len(self.estimated), self.size), np.nan)
+        for run, division in runs_of(self, slice(0, self.size), self.units):
+            if division.can_vary:
+                jackknives = Holdings(self, division, run).jackknives
+                errors[:, run] = [jackknife.error for jackknife in jackknives]
+        return errors
+
+
+class EstimationFit(Fit):
+    def __init__(self, estimation: Estimation) -> None:
+        estimands = range(len(estimation.estimated))
+        super().__init__([EstimationBatch(estimation, estimand) for estimand in estimands])
+        self.estimation = estimation
+
+    def data(self, sample: int) -> object:
+        return self.estimation.data(sample)
+
+    def of_data(self, datasets: Sequence[object], sample: int, seed: int) -> Iterator[Fit]:
+        yield EstimationFit(self.estimation.of_data(datasets, seed))
+
+
+class EstimationBatch(Batch):
+    """It holds no values of the samples, which need not even be numbers."""
+
+    def __init__(self, estimation: Estimation, estimand: int) -> None:
+        super().__init__(np.empty((estimation.size, estimation.n, 0)))
+        self.estimation = estimation
+        self.estimand = estimand
+        self.value = estimation.estimated[estimand].estimate
+        self.notes = estimation.estimated[estimand].notes
+        self.error = estimation.error
+        self.warnings = estimation.warnings
+        self.constant = np.zeros(self.size, bool)
+        self._condition = np.zeros(self.size)
+
+    def on(self, x: Array, origin: Array | None = None) -> Batch:
+        raise TypeError("an estimation is refitted by units")
+
+    @property
+    def standard_error(self) -> Array:
+        if self.estimation.has_errors[self.estimand]:
+            return self.estimation.estimated[self.estimand].se
+        return self.estimation.jackknife_errors[self.estimand]

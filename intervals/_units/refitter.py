@@ -1,0 +1,78 @@
+"""A refitter: an estimator with some samples, which it can fit again on any of their units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._units.division import Division, Units
+
+
+class Refits(NamedTuple):
+    """Both are (estimands, samples, resamples), and NaN where a fit failed."""
+
+    estimates: Array  # less the offset of the sample's batch
+    errors: Array | None  # the estimator's own standard errors, if they were asked for
+
+
+class Refitter(ABC):
+    size: int  # how many samples it has
+    has_errors: Array  # for each estimand, whether the estimator gives a standard error
+
+    @abstractmethod
+    def row_count(self, sample: int) -> int: ...
+
+    @abstractmethod
+    def labels(self, sample: int, column: str) -> Array:
+        """That column of a sample, which labels its strata or its clusters."""
+
+    @abstractmethod
+    def refit(
+        self, samples: slice, division: Division, units: Array, with_errors: bool = False
+    ) -> Refits:
+        """Fit each of the samples on each resample of `units`, which is (resamples, units)."""
+
+    def blank_refits(self, samples: slice, resamples: int, with_errors: bool) -> Refits:
+        """Those of fits that all failed, to be filled in."""
+        shape = len(self.has_errors), samples.stop - samples.start, resamples
+        errors = np.full(shape, np.nan) if with_errors else None
+        return Refits(np.full(shape, np.nan), errors)
+
+
+class _Labels(NamedTuple):
+    row_count: int
+    strata: Array | None
+    clusters: Array | None
+
+    def equals(self, other: "_Labels") -> bool:
+        if self.row_count != other.row_count:
+            return False
+        return _are_equal(self.strata, other.strata) and _are_equal(self.clusters, other.clusters)
+
+
+def _are_equal(first: Array | None, second: Array | None) -> bool:
+    """Both are None, or neither."""
+    return first is None or second is None or np.array_equal(first, second)
+
+
+def runs_of(refitter: Refitter, samples: slice, units: Units) -> Iterator[tuple[slice, Division]]:
+    """The samples in runs of neighbours that have the same labels, and so can share resamples."""
+
+    def labels_of(sample: int) -> _Labels:
+        strata = None if units.strata is None else refitter.labels(sample, units.strata)
+        clusters = None if units.cluster is None else refitter.labels(sample, units.cluster)
+        return _Labels(refitter.row_count(sample), strata, clusters)
+
+    first = samples.start
+    labels = labels_of(first)
+    division = Division(*labels, units.cluster)
+    for sample in range(first + 1, samples.stop):
+        next_labels = labels_of(sample)
+        if not next_labels.equals(labels):
+            yield slice(first, sample), division
+            first = sample
+            labels = next_labels
+            division = Division(*labels, units.cluster)
+    yield slice(first, samples.stop), division

@@ -1,0 +1,82 @@
+"""A fit whose rows are the units of its samples."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._plans.part import Part
+from intervals._statistics.batch import Batch
+from intervals._statistics.fit import Fit
+from intervals._statistics.power_sums import PowerSums
+from intervals._units.holdings import Holdings
+
+
+class UnitFit(Fit):
+    has_strata = True
+
+    def __init__(self, originals: Sequence[Batch], holdings: Holdings) -> None:
+        """`originals` are the batches of all the refitter's samples."""
+        estimands = range(len(originals))
+        super().__init__([_UnitBatch(originals[index], holdings, index) for index in estimands])
+        self._originals = originals
+        self._holdings = holdings
+
+    def on(self, x: Array, origin: Array) -> Fit:
+        """Only the double bootstrap asks for this, for resamples of one sample at a time."""
+        return UnitFit(self._originals, self._holdings.of_resamples(origin[0], x))
+
+    def replicate(
+        self, samples: slice, part: Part, out: Array, errors: Array | None = None
+    ) -> None:
+        has_errors = self._holdings.refitter.has_errors
+        with_errors = errors is not None and bool(has_errors.any())
+        refits = self._holdings.refit(samples, part.indices, with_errors)
+        out[:] = refits.estimates
+        if errors is None:
+            return
+        if refits.errors is not None:
+            errors[:] = refits.errors
+        for place, sample in enumerate(range(samples.start, samples.stop)):
+            resampled = self._holdings.of_resamples(sample, part.indices)
+            for estimand in np.flatnonzero(~has_errors):
+                errors[estimand, place] = resampled.jackknives[estimand].error
+
+
+class _UnitBatch(Batch):
+    """The estimates are those of the original batch. What comes of resampling is the units'."""
+
+    def __init__(self, original: Batch, holdings: Holdings, estimand: int) -> None:
+        super().__init__(holdings.units)
+        origin = holdings.origin
+        self.sizes = holdings.division.sizes
+        self.offset = original.offset[origin]
+        self.value = original.value[origin]
+        self.irregular = tuple(
+            note._replace(samples=note.samples[origin]) for note in original.irregular
+        )
+        self._original = original
+        self._holdings = holdings
+        self._estimand = estimand
+
+    def on(self, x: Array, origin: Array | None = None) -> Batch:
+        raise TypeError("one refit serves all estimands, so it is the fit that resamples")
+
+    @cached_property
+    def standard_error(self) -> Array:
+        if self._holdings.refitter.has_errors[self._estimand]:
+            return self._original.standard_error[self._holdings.origin]
+        return self.jackknife_error
+
+    @cached_property
+    def jackknife_error(self) -> Array:
+        return self._holdings.jackknives[self._estimand].error
+
+    @property
+    def influence_sums(self) -> PowerSums:
+        return self._holdings.jackknives[self._estimand].influence_sums
+
+    def rounding(self, samples: slice, replicates: Array) -> Array:
+        first = self._holdings.origin[samples.start]
+        return self._original.rounding(slice(first, first + len(replicates)), replicates)
