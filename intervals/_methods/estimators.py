@@ -29,9 +29,9 @@ def lr(batch: Batch, level: float, K: float) -> Limits:
     return batch.likelihood.profile(math.log(K))
 
 
-@method(ANY)
+@method(ANY, leaves_out_units=True)
 def jackknife(batch: Batch, level: float) -> Limits:
-    """The estimate ± z standard errors from leaving out one row at a time."""
+    """The estimate ± z standard errors from leaving out one row or cluster at a time."""
     irregular = np.zeros(batch.size, bool)
     for note in batch.irregular:
         irregular |= note.samples

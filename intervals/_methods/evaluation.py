@@ -1,13 +1,14 @@
 """Apply an estimator and methods to samples. A single call and a study both come through here."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array, slices
 from intervals._limits import Limits, Note, one_sided
+from intervals._methods.by_units import limits_by_units, units_for
 from intervals._methods.request import Request
 from intervals._resampling.readings import Readings, read_replicates
 from intervals._resampling.settings import Resampling, Wanted
@@ -17,6 +18,7 @@ from intervals._statistics.batch import Batch
 from intervals._statistics.estimator import Estimator
 from intervals._statistics.families import LIKELIHOOD, CountFamily, Counts
 from intervals._statistics.fit import Fit
+from intervals._units.division import Units
 
 _CHUNK = 2**14  # counts at a time, so that a formula's temporaries stay in the cache
 _MOST_IN_ONE_CHUNK = 2**17  # Up to here it pays more that a method can see all counts of an n.
@@ -30,6 +32,7 @@ class Estimates(NamedTuple):
     estimate: Array
     limits: list[Limits]  # for each request
     error: Exception | None  # the first that a user's statistic raised
+    warnings: Mapping[int, str]  # by the sample's position, the first of a user's estimator
     # In a study: how far rounding can move a limit, where that is more than its own last digits.
     rounding: Array | None
 
@@ -44,19 +47,17 @@ def evaluate(
     fit = estimator.fit(samples)
     results = []
     with np.errstate(all="ignore"):
-        readings = _read(fit, requests, draws)
+        by_request = _both_limits(fit, samples, requests, draws)
         for index, batch in enumerate(fit.batches):
-            of_estimand = {resampling: read[index] for resampling, read in readings.items()}
-            limits = _both_limits(batch, samples, requests, of_estimand)
             ends = estimator.estimands[index].ends
             sided = [
-                one_sided(both, request.alternative, ends)
-                for both, request in zip(limits, requests, strict=True)
+                one_sided(both[index], request.alternative, ends)
+                for both, request in zip(by_request, requests, strict=True)
             ]
             rounding = None
             if batch.cancels and draws and draws.in_study:
                 rounding = _ESTIMATES_IN_LIMIT * batch.last_digit
-            results.append(Estimates(batch.estimate, sided, batch.error, rounding))
+            results.append(Estimates(batch.estimate, sided, batch.error, batch.warnings, rounding))
     return results
 
 
@@ -95,23 +96,45 @@ def _read(
 
 
 def _both_limits(
-    batch: Batch,
-    samples: Samples,
-    requests: Sequence[Request],
-    readings: dict[Resampling, Readings],
-) -> list[Limits]:
-    """The lower and the upper limits of each request, also where it wants just one."""
-    known: dict[Hashable, Limits] = {}  # An interval and its two bounds are one computation.
+    fit: Fit, samples: Samples, requests: Sequence[Request], draws: Draws | None
+) -> list[list[Limits]]:
+    """For each request and estimand, the lower and the upper limits, also where it wants one."""
+    keys = [_computation(request) for request in requests]
+    known: dict[Hashable, list[Limits]] = {}
+    by_units: dict[Units | None, dict[Hashable, Request]] = defaultdict(dict)
+    for key, request in dict(zip(keys, requests, strict=True)).items():
+        family = request.method.family
+        if isinstance(family, CountFamily):
+            known[key] = [_from_counts(request, family.count(samples))]
+        else:
+            by_units[units_for(request, fit)][key] = request
+    for units, by_key in by_units.items():
+        alike = list(by_key.values())
+        if units is None:
+            limits = _apply_methods(fit, alike, draws)
+        else:
+            limits = limits_by_units(_apply_methods, fit, samples, units, alike, draws)
+        for (key, request), of_request in zip(by_key.items(), limits, strict=True):
+            pairs = zip(fit.batches, of_request, strict=True)
+            known[key] = [_in_view_of_data(request, *pair) for pair in pairs]
+    return [known[key] for key in keys]
+
+
+def _computation(request: Request) -> Hashable:
+    """Equal for an interval and its two bounds, which are one computation."""
+    return request.rule, repr(request.options), request.resampling, request.units
+
+
+def _apply_methods(
+    fit: Fit, requests: Sequence[Request], draws: Draws | None
+) -> list[list[Limits]]:
+    """For each request and estimand, what the method's function returns."""
+    readings = _read(fit, requests, draws)
     limits = []
     for request in requests:
-        key = request.rule, repr(request.options), request.resampling
-        if key not in known:
-            family = request.method.family
-            if isinstance(family, CountFamily):
-                known[key] = _from_counts(request, family.count(samples))
-            else:
-                known[key] = _from_batch(request, batch, readings)
-        limits.append(known[key])
+        function, level = request.rule
+        subjects = readings[request.resampling] if request.resampling else fit.batches
+        limits.append([function(subject, level, **request.options) for subject in subjects])
     return limits
 
 
@@ -128,11 +151,10 @@ def _from_counts(request: Request, counts: Counts) -> Limits:
     return Limits(limits.low[which], limits.high[which])
 
 
-def _from_batch(request: Request, batch: Batch, readings: dict[Resampling, Readings]) -> Limits:
-    function, level = request.rule
+def _in_view_of_data(request: Request, batch: Batch, limits: Limits) -> Limits:
+    """A method's limits, with what the samples themselves say of them."""
     method = request.method
     resampling = request.resampling
-    limits = function(readings[resampling] if resampling else batch, level, **request.options)
     if method.family == LIKELIHOOD or (resampling and not resampling.scheme.draws_units):
         # A model has a spread of its own, whatever the data have.
         return _with_special_cases(batch, limits, batch.constant & np.isnan(limits.low))

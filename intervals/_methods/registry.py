@@ -37,6 +37,7 @@ class Method:
     # A function like the first, for the lower and the upper bound, each at the level. Without it,
     # a one-sided bound at level L is the matching limit at 2L - 1.
     bounds: Callable[..., Any] | None = None
+    leaves_out_units: bool = False  # as the jackknife does, which then heeds strata and clusters
     has_level: bool = True
     needs_spread: bool = False  # It deals with data without spread itself, and gives no point.
     in_range: bool = False  # The limits never leave the estimand's range.

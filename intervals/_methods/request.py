@@ -9,6 +9,7 @@ from intervals._levels import two_sided
 from intervals._methods.registry import METHODS, Method, methods_of
 from intervals._resampling.settings import Resampling, resampling_for
 from intervals._statistics.families import MEAN, Family
+from intervals._units.division import ROWS, Units
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 _MOST_INNER_BY_DEFAULT = 1000
@@ -28,6 +29,7 @@ class Request:
     options: Mapping[str, Any] = field(default_factory=dict)
     resampling: Resampling | None = None
     alternative: str = "two-sided"
+    units: Units | None = None  # that it draws or leaves out, if it does either
 
     def at(self, level: object, alternative: object = "two-sided") -> "Request":
         """The same request at another level and alternative, both checked."""
@@ -54,6 +56,8 @@ class Request:
         settings = {"method": self.method.name, **self.options}
         if self.resampling:
             settings |= self.resampling.settings
+        if self.units is not None:
+            settings |= self.units.settings
         return settings
 
     @property
@@ -84,22 +88,28 @@ def request_for(
     level: object,
     options: Mapping[str, Any],
     alternative: object = "two-sided",
-    **bootstrap: object,
+    units: Units = ROWS,
+    **bootstrap: Any,
 ) -> Request:
     """A request from what a user wrote, checked.
 
-    Only a bootstrap heeds `bootstrap`, the keywords of `resampling_for`.
+    Only a bootstrap heeds `bootstrap`, the keywords of `resampling_for`. Only it and the jackknife
+    heed `units`.
     """
     settled = method.settle(options)
     if method.reads is None:
-        return Request(method, 0.95, settled).at(level, alternative)
+        left_out = units if method.leaves_out_units else None
+        return Request(method, 0.95, settled, units=left_out).at(level, alternative)
     resampling = resampling_for(**bootstrap)
-    if method.reads in ("accelerated", "inner") and not resampling.scheme.draws_units:
+    scheme = resampling.scheme
+    if method.reads in ("accelerated", "inner") and not scheme.draws_units:
         raise ValueError(
-            f"method '{method.name}' does not exist for a parametric bootstrap; "
-            "use 'percentile' or 'bc'"
+            f"method '{method.name}' does not exist for {scheme.title}; use 'percentile' or 'bc'"
         )
+    if units != ROWS and not scheme.draws_units:
+        raise ValueError(f"{scheme.title} draws no rows, so it takes no strata or cluster")
     if method.reads == "inner":
         by_default = min(resampling.resamples, _MOST_INNER_BY_DEFAULT)
         resampling = replace(resampling, inner=settled.pop("inner_resamples") or by_default)
-    return Request(method, 0.95, settled, resampling).at(level, alternative)
+    drawn = units if scheme.draws_units else None
+    return Request(method, 0.95, settled, resampling, units=drawn).at(level, alternative)

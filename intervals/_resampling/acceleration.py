@@ -1,5 +1,7 @@
 """BCa's acceleration: the skewness of the observations' influence on the statistic."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy  # which imports scipy.linalg when that is first used
 
@@ -24,12 +26,22 @@ def _acceleration(influence: PowerSums) -> Array:
 class Regression:
     """Influence as R's boot finds it: the replicates regressed on the resampling frequencies.
 
-    The frequencies sum to n, so the regression needs no intercept.
+    The frequencies sum to n, so the regression needs no intercept. Those of each further stratum
+    have a fixed sum too, so its first row is no regressor.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, sizes: Sequence[int]) -> None:
+        """`sizes` are those of the strata."""
         self._plan = plan
-        self._factor = _cholesky(plan.gram)
+        self._sizes = np.array(sizes)
+        self._firsts = np.cumsum(sizes) - sizes
+        self._regressors: Array | slice = slice(None)
+        if len(sizes) > 1:
+            self._regressors = np.delete(np.arange(sum(sizes)), self._firsts[1:])
+        self._factor = self._factor_of(plan.gram)
+
+    def _factor_of(self, gram: Array) -> Array | None:
+        return _cholesky(gram[self._regressors][:, self._regressors])
 
     @property
     def inverse(self) -> Array | None:
@@ -50,12 +62,23 @@ class Regression:
             left_out = ~np.isfinite(moves)
             moves[left_out] = 0
         products = np.asarray(sum(moves[:, part.span] @ part.counts for part in self._plan))
-        influence = _solve(self._factor, products)
+        products = products[:, self._regressors]
+        coefficients = _solve(self._factor, products)
         for sample in np.flatnonzero(left_out.any(axis=1)):
-            factor = _cholesky(self._gram_without(left_out[sample]))
-            influence[sample] = _solve(factor, products[sample : sample + 1])
-        sums = power_sums(influence)
+            factor = self._factor_of(self._gram_without(left_out[sample]))
+            coefficients[sample] = _solve(factor, products[sample : sample + 1])
+        sums = power_sums(self._influence(coefficients))
         return np.where(sums.scale <= rounding, 0.0, _acceleration(sums))
+
+    def _influence(self, coefficients: Array) -> Array:
+        """boot centres the coefficients within each stratum, and weights them by its size."""
+        if len(self._sizes) == 1:
+            return coefficients  # `power_sums` centres them.
+        of_rows = np.zeros((len(coefficients), self._sizes.sum()))
+        of_rows[:, self._regressors] = coefficients
+        means = np.add.reduceat(of_rows, self._firsts, axis=1) / self._sizes
+        shares = self._sizes / self._sizes.sum()
+        return (of_rows - np.repeat(means, self._sizes, axis=1)) * np.repeat(shares, self._sizes)
 
     def _gram_without(self, resamples: Array) -> Array:
         gram = self._plan.gram.copy()

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from _covlab.arguments import choice, shown, whole_number
 from intervals._likelihood.compiled import scipy_model
+from intervals._schemes.function import FunctionScheme, Remaker
 from intervals._schemes.model import ModelScheme
 from intervals._schemes.rows import RowScheme
 from intervals._schemes.scheme import Scheme
@@ -58,6 +59,7 @@ def resampling_for(
     model: object = None,
     fixed: object = None,
     start: object = None,
+    scheme: Remaker | None = None,
 ) -> Resampling:
     """The settings from what a user wrote, checked."""
     if model is None and fixed is not None:
@@ -65,5 +67,15 @@ def resampling_for(
     return Resampling(
         whole_number("resamples", resamples, 2, MAX_RESAMPLES),
         choice("convention", convention, CONVENTIONS),
-        RowScheme() if model is None else ModelScheme(scipy_model(model, start, fixed)),
+        _scheme_for(model, fixed, start, scheme),
     )
+
+
+def _scheme_for(model: object, fixed: object, start: object, remaker: Remaker | None) -> Scheme:
+    if model is not None and remaker is not None:
+        raise ValueError("give a bootstrap a model or a scheme, not both")
+    if model is not None:
+        return ModelScheme(scipy_model(model, start, fixed))
+    if remaker is not None:
+        return FunctionScheme(remaker)
+    return RowScheme()

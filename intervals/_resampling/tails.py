@@ -77,7 +77,7 @@ class ReplicateTails(Tails):
             accelerates
             and resampling.like_boot
             and resampling.resamples > fit.n
-            and len(fit.sizes) == 1
+            and (len(fit.sizes) == 1 or fit.has_strata)
             # For a mean the regression is exact, and equals the jackknife.
             and not all(batch.linear for batch in fit.batches)
         )
@@ -94,7 +94,7 @@ class ReplicateTails(Tails):
         if plan is None or not self._regresses:
             return None
         if self._last_regression is None or self._last_regression[0] is not plan:
-            self._last_regression = plan, Regression(plan)
+            self._last_regression = plan, Regression(plan, self.fit.sizes)
         return self._last_regression[1]
 
     def take(self, tile: Tile, resampler: Resampler) -> None:

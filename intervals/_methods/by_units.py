@@ -1,0 +1,77 @@
+"""The jackknife and the bootstraps of samples whose units are not simply their rows."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from _covlab.arrays import slices
+from intervals._limits import Limits, Note, joined
+from intervals._methods.request import Request
+from intervals._samples import Samples
+from intervals._schemes.scheme import Draws
+from intervals._statistics.fit import Fit
+from intervals._units.division import ROWS, Division, Units
+from intervals._units.estimation import EstimationFit
+from intervals._units.holdings import Holdings
+from intervals._units.refitter import Refitter, runs_of
+from intervals._units.statistics import StatisticRefitter
+from intervals._units.unit_fit import UnitFit
+
+# From a fit, requests and their draws to the limits of each request for each estimand.
+Apply = Callable[[Fit, Sequence[Request], Draws | None], list[list[Limits]]]
+
+
+def units_for(request: Request, fit: Fit) -> Units | None:
+    """Those by which the fit is to be resampled for the request; None if it serves as it is."""
+    if request.units == ROWS and not isinstance(fit, EstimationFit):
+        return None
+    return request.units
+
+
+def limits_by_units(
+    apply: Apply,
+    fit: Fit,
+    samples: Samples,
+    units: Units,
+    requests: Sequence[Request],
+    draws: Draws | None,
+) -> list[list[Limits]]:
+    """What `apply` gives for each run of samples that have the same units, joined."""
+    refitter = _refitter_of(fit, samples)
+    by_run = []
+    for index, block in enumerate(slices(0, fit.size, draws.block_size if draws else fit.size)):
+        for run, division in runs_of(refitter, block, units):
+            size = run.stop - run.start
+            if not division.can_vary:
+                by_run.append([[_undefined(size, division)] * len(fit.batches)] * len(requests))
+                continue
+            of_run = draws and draws.for_run(index, run.start - block.start, size)
+            limits = apply(
+                UnitFit(fit.batches, Holdings(refitter, division, run)), requests, of_run
+            )
+            by_run.append([[_with_caution(pair, division) for pair in row] for row in limits])
+    return [
+        [joined(of_estimand) for of_estimand in zip(*of_request, strict=True)]
+        for of_request in zip(*by_run, strict=True)
+    ]
+
+
+def _refitter_of(fit: Fit, samples: Samples) -> Refitter:
+    if isinstance(fit, EstimationFit):
+        return fit.estimation
+    return StatisticRefitter(fit, samples)
+
+
+def _undefined(size: int, division: Division) -> Limits:
+    unit = "cluster" if division.has_clusters else "row"
+    within = " in each stratum" if len(division.sizes) > 1 else ""
+    note = Note(np.ones(size, bool), f"there is at most one {unit}{within}, and so nothing to vary")
+    return Limits(np.full(size, np.nan), np.full(size, np.nan), (note,))
+
+
+def _with_caution(limits: Limits, division: Division) -> Limits:
+    if 1 not in division.sizes:
+        return limits
+    unit = "cluster" if division.has_clusters else "row"
+    text = f"a stratum of one {unit} cannot vary, so the interval may be too short"
+    return limits._replace(notes=(*limits.notes, Note(~limits.failed, text)))

@@ -1,0 +1,68 @@
+"""The user's own bootstrap: a function makes each resample from the data."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from _covlab.arrays import Array, slices
+from intervals._schemes.scheme import Draws, Resampler, Scheme
+from intervals._statistics.fit import Fit
+
+_MOST_AT_ONCE = 128  # resamples
+_ROWS_AT_ONCE = 2**20
+
+
+class Remaker(Hashable, Protocol):
+    @property
+    def reference(self) -> str:
+        """What a user writes to name it."""
+
+    def resamples(
+        self, rng: np.random.Generator, data: object, count: int, sample: int
+    ) -> list[object]:
+        """So many resamples of the data of the `sample` at that position."""
+
+
+@dataclass(frozen=True)
+class FunctionScheme(Scheme):
+    remaker: Remaker
+    draws_units = False
+    title = "a scheme of your own"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"scheme": self.remaker.reference}
+
+    def resamplers(self, fit: Fit, resamples: int, draws: Draws) -> Iterator[Resampler]:
+        for block, rng in draws.blocks(fit.size):
+            yield _FunctionResampler(block, fit, self.remaker, rng)
+
+
+@dataclass
+class _FunctionResampler(Resampler):
+    block: slice
+    fit: Fit
+    remaker: Remaker
+    rng: np.random.Generator
+
+    def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
+        for place, sample in enumerate(range(samples.start, samples.stop)):
+            first = 0
+            for derived in self._fits_of_resamples(sample, replicates.shape[2]):
+                resamples = slice(first, first + derived.size)
+                origin = np.full(derived.size, sample)
+                for estimand, of_resamples in enumerate(derived.batches):
+                    batch = self.fit.batches[estimand]
+                    replicates[estimand, place, resamples] = batch.adopt(of_resamples, origin)
+                    if errors is not None:
+                        errors[estimand, place, resamples] = of_resamples.standard_error
+                first = resamples.stop
+
+    def _fits_of_resamples(self, sample: int, count: int) -> Iterator[Fit]:
+        data = self.fit.data(sample)
+        at_once = max(1, min(_MOST_AT_ONCE, _ROWS_AT_ONCE // self.fit.n))
+        for chunk in slices(0, count, at_once):
+            datasets = self.remaker.resamples(self.rng, data, chunk.stop - chunk.start, sample)
+            yield from self.fit.of_data(datasets, sample, seed=int(self.rng.integers(2**32)))
