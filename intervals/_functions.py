@@ -23,6 +23,7 @@ from intervals._calls.counts import (
     whole_numbers,
 )
 from intervals._calls.interval import Interval
+from intervals._calls.units import NOT_GIVEN, our_labels
 from intervals._calls.users import TWO_SIDED
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_model, model_estimator
 from intervals._limits import Limits
@@ -277,6 +278,8 @@ def jackknife(
     level: float = 0.95,
     *,
     alternative: str = TWO_SIDED,
+    strata: ArrayLike | None = NOT_GIVEN,
+    cluster: ArrayLike | None = NOT_GIVEN,
     **options: Any,
 ) -> Interval:
     """The estimate ± z standard errors, which come from leaving out one row at a time.
@@ -293,6 +296,10 @@ def jackknife(
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
         the estimand's range.
+    strata : array_like, optional
+        A label for each row. Each stratum then adds its own part of the variance.
+    cluster : array_like, optional
+        A label for each row. Whole clusters are then left out.
     **options
         Those of the statistic, such as ``q`` for "quantile" or ``ddof`` for "std".
 
@@ -318,9 +325,11 @@ def jackknife(
     >>> round(low, 3), round(high, 3)
     (0.061, 2.339)
     """
-    prepared = single.prepare_one(x, statistic, options, alternative)
+    labels = our_labels(statistic, options, strata=strata, cluster=cluster)
+    prepared = single.prepare_one(x, statistic, options, alternative, labels=labels)
     entry = find_method("jackknife", [ANY], "any statistic")
-    return single.interval_of(prepared, request_for(entry, level, {}, prepared.alternative))
+    request = request_for(entry, level, {}, prepared.alternative, prepared.units)
+    return single.interval_of(prepared, request)
 
 
 def one_sample(
@@ -452,7 +461,7 @@ def two_samples(
         method = estimator.families[0].default or "bca"
     purpose = f"the {spelled(contrast).replace('_', ' ')} of '{estimator.name}'"
     entry = find_method(method, estimator.families, purpose)
-    count, draws = single.draws_for(resamples, rng, prepared.samples.sizes)
+    count, draws = single.draws_for(resamples, rng, prepared.samples)
     request = request_for(entry, level, method_options, prepared.alternative, resamples=count)
     return single.interval_of(prepared, request, draws)
 
@@ -565,6 +574,8 @@ def bootstrap(
     fixed: Mapping[str, float] | None = None,
     *,
     alternative: str = TWO_SIDED,
+    strata: ArrayLike | None = NOT_GIVEN,
+    cluster: ArrayLike | None = NOT_GIVEN,
     **options: Any,
 ) -> Interval:
     """A bootstrap interval for a statistic of one sample, whose rows are resampled whole.
@@ -582,7 +593,8 @@ def bootstrap(
     level : float, default 0.95
         The confidence level, between 0 and 1.
     resamples : int or array_like, default 9999
-        Their number, or row indices of shape (resamples, n).
+        Their number, or row indices of shape (resamples, n). With `cluster` the indices are of the
+        sorted labels, and have the shape (resamples, clusters).
     rng : int or numpy.random.Generator, optional
         The seed or the generator of the resamples. By default they differ from call to call.
     convention : {"scipy", "boot"}, default "scipy"
@@ -594,6 +606,10 @@ def bootstrap(
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
         the estimand's range.
+    strata : array_like, optional
+        A label for each row. Each stratum is then resampled by itself.
+    cluster : array_like, optional
+        A label for each row. Whole clusters are then resampled, within any strata.
     **options
         ``inner_resamples`` for "double", ``start`` for the `model`, and those of the statistic.
 
@@ -624,15 +640,18 @@ def bootstrap(
         method = "percentile" if parametric else "bca"
     entry = find_method(method, [BOOTSTRAP], "a bootstrap")
     method_options = single.take_method_options(entry.name, statistic, options)
-    settings = {"convention": convention, "model": model, "fixed": fixed}
+    settings: dict[str, Any] = {"convention": convention, "model": model, "fixed": fixed}
     if parametric and not claims(statistic, "start"):
         settings["start"] = options.pop("start", None)
-    prepared = single.prepare_one(x, statistic, options, alternative, drawn=parametric)
+    labels = our_labels(statistic, options, strata=strata, cluster=cluster)
+    prepared = single.prepare_one(x, statistic, options, alternative, parametric, labels)
     shape = prepared.samples.values.shape[1:]
     if parametric and len(shape) > 1:
         raise ValueError(f"model {shown(model)} needs x of shape (n,), not {shape}")
     if parametric and np.ndim(resamples) > 0:
         raise ValueError(f"resamples must be a count with a model, not {shown(resamples)}")
-    settings["resamples"], draws = single.draws_for(resamples, rng, prepared.samples.sizes)
-    request = request_for(entry, level, method_options, prepared.alternative, **settings)
+    settings["resamples"], draws = single.draws_for(resamples, rng, prepared.samples)
+    request = request_for(
+        entry, level, method_options, prepared.alternative, prepared.units, **settings
+    )
     return single.interval_of(prepared, request, draws)

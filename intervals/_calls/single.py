@@ -1,7 +1,7 @@
 """From the arguments of a single call to its `Interval`."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from _covlab.arguments import observations, shown, spelled
 from _covlab.arrays import Array
 from _covlab.signatures import claims, function_name, takes_two_samples
 from intervals._calls.interval import Interval, IntervalWarning
+from intervals._calls.units import division_of, with_labels
 from intervals._calls.users import cautions, in_users_form, our_alternative, the_sample
 from intervals._limits import Limits
 from intervals._methods.evaluation import count_limits, evaluate
@@ -22,12 +23,14 @@ from intervals._statistics.contrasts import contrast_of
 from intervals._statistics.estimator import Estimator
 from intervals._statistics.families import CountFamily
 from intervals._statistics.two_arguments import two_sample_statistic
+from intervals._units.division import ROWS, Units
 
 
 class Prepared(NamedTuple):
     estimator: Estimator
     samples: Samples  # just one
     alternative: str  # "two-sided" if the user's statistic has taken it as its own option
+    units: Units = ROWS
 
 
 def sample_of(x: Any, estimator: Estimator, name: str = "x") -> Samples:
@@ -48,9 +51,17 @@ def sample_of(x: Any, estimator: Estimator, name: str = "x") -> Samples:
 
 
 def prepare_one(
-    x: Any, statistic: Any, options: dict[str, Any], alternative: str, drawn: bool = False
+    x: Any,
+    statistic: Any,
+    options: dict[str, Any],
+    alternative: str,
+    drawn: bool = False,
+    labels: dict[str, Any] | None = None,
 ) -> Prepared:
-    """For a statistic of one sample. `drawn`: resamples will hold other values than the data's."""
+    """For a statistic of one sample, with the `labels` of its strata and clusters.
+
+    `drawn`: resamples will hold other values than the data's.
+    """
     alternative = our_alternative(alternative, statistic, options)
     x = the_sample(x)
     estimator = find_statistic(statistic, options)
@@ -59,7 +70,8 @@ def prepare_one(
     if callable(statistic):
         function = in_users_form(statistic, [x], [sample.values[0]], options, typed=not drawn)
         estimator = find_statistic(function, options)
-    return Prepared(estimator, sample, alternative)
+    sample, units = with_labels(sample, x, labels or {})
+    return Prepared(estimator, sample, alternative, units)
 
 
 def prepare_two(
@@ -117,16 +129,21 @@ def take_method_options(method: object, statistic: Any, options: dict[str, Any])
     return {option: options.pop(option) for option in taken}
 
 
-def draws_for(resamples: Any, rng: Any, sizes: Sequence[int]) -> tuple[Any, Draws]:
+def draws_for(resamples: Any, rng: Any, sample: Samples) -> tuple[Any, Draws]:
     """The number of resamples, still unchecked, and where they come from."""
     generator = _generator(rng)
     is_count = not isinstance(resamples, list | tuple) and np.ndim(resamples) == 0
     if is_count:
         return resamples, Draws(lambda block: generator)
+    if sample.hidden:
+        division = division_of(sample)
+        indices = _indices(resamples, division.count, "cluster" if division.has_clusters else "row")
+        return len(indices), Draws(lambda block: generator, given=division.within_strata(indices))
+    sizes = sample.sizes
     for_each_group = [resamples] if len(sizes) == 1 else resamples
     if len(for_each_group) != len(sizes):
         raise ValueError("resamples must be a count, or a pair of index arrays: for x and for y")
-    given = list(map(_row_indices, for_each_group, sizes))
+    given = list(map(_indices, for_each_group, sizes))
     if len(given[0]) != len(given[-1]):
         raise ValueError(
             f"resamples must be as many for x as for y, not {len(given[0])} and {len(given[1])}"
@@ -143,16 +160,16 @@ def _generator(rng: Any) -> np.random.Generator:
         raise ValueError(f"rng must be a seed or a Generator, not {shown(rng)}") from None
 
 
-def _row_indices(resamples: Any, n: int) -> Array:
+def _indices(resamples: Any, n: int, unit: str = "row") -> Array:
     indices = np.asarray(resamples)
     if indices.dtype.kind not in "iu" or indices.shape[1:] != (n,) or len(indices) < 2:
         raise ValueError(
-            f"resamples must be a count or integer row indices of shape (resamples, {n}), "
+            f"resamples must be a count or integer {unit} indices of shape (resamples, {n}), "
             f"not {indices.dtype} of shape {indices.shape}"
         )
     if indices.min() < 0 or indices.max() >= n:
         raise ValueError(
-            f"resamples must hold row indices from 0 to {n - 1}, "
+            f"resamples must hold {unit} indices from 0 to {n - 1}, "
             f"not from {indices.min()} to {indices.max()}"
         )
     return indices

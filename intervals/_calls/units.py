@@ -1,0 +1,68 @@
+"""The arguments `strata` and `cluster` of a single call."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from _covlab.arguments import shown
+from _covlab.arrays import Array
+from _covlab.signatures import claims
+from intervals._samples import Samples
+from intervals._units.division import Division, Units
+
+
+class _NotGiven:
+    """Shows that the caller did not give the argument, not even as None."""
+
+    def __repr__(self) -> str:
+        return "None"
+
+
+NOT_GIVEN: Any = _NotGiven()
+
+
+def our_labels(statistic: object, options: dict[str, Any], **given: Any) -> dict[str, Any]:
+    """The labels that were given. Those that the statistic claims are moved into its `options`."""
+    labels = {}
+    for argument, value in given.items():
+        if value is NOT_GIVEN:
+            continue
+        if claims(statistic, argument):
+            options[argument] = value
+        elif value is not None:
+            labels[argument] = value
+    return labels
+
+
+def with_labels(sample: Samples, x: Any, labels: dict[str, Any]) -> tuple[Samples, Units]:
+    """The sample of `x` with a hidden column for each argument, and the units that those make."""
+    if not labels:
+        return sample, Units()
+    hidden = {
+        argument: _checked(argument, value, x, sample.sizes[0])[None]
+        for argument, value in labels.items()
+    }
+    return replace(sample, hidden=hidden), Units(**{argument: argument for argument in labels})
+
+
+def _checked(argument: str, labels: Any, x: Any, n: int) -> Array:
+    if hasattr(labels, "iloc") and hasattr(x, "iloc") and not labels.index.equals(x.index):
+        raise ValueError(
+            f"{argument} and x have different indexes; align them, or pass {argument} as an array "
+            "to pair the rows by position"
+        )
+    if np.ma.is_masked(labels):
+        raise ValueError(f"{argument} is masked for some rows; each row needs a label")
+    # Among texts, numpy would turn a missing label into the text "nan".
+    array = np.array(labels, dtype=object if isinstance(labels, list | tuple) else None)
+    if array.shape != (n,):
+        given = f"shape {array.shape}" if array.ndim else shown(labels)
+        raise ValueError(f"{argument} must hold a label for each of the {n} rows, not {given}")
+    return array
+
+
+def division_of(sample: Samples) -> Division:
+    """That of a sample which `with_labels` gave."""
+    labels = {argument: column[0] for argument, column in sample.hidden.items()}
+    return Division(sample.sizes[0], labels.get("strata"), labels.get("cluster"))
