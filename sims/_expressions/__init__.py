@@ -1,0 +1,7 @@
+"""Expressions: the small language in which a study writes variables, truths, `n` and `only`.
+
+    text ──parsing──▶ a tree of `nodes` ──evaluation──▶ an array for a whole block of samples
+
+Python's parser reads the text, but only the forms that `parsing.py` lists become nodes, and nodes
+can do nothing but arithmetic and draws. So an expression runs no code.
+"""

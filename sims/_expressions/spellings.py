@@ -1,0 +1,77 @@
+"""What R and Python write otherwise than an expression does, with the right spelling."""
+
+from collections.abc import Iterable
+
+from _covlab.arguments import suggestion
+
+_OURS = {
+    "norm(mean, sd)": "rnorm normal gauss gaussian",
+    "uniform(loc=a, scale=b - a)": "runif unif rand random",
+    "expon(scale=1 / rate)": "rexp exponential",
+    "bernoulli(p)": "rbern",
+    "binom(trials, p)": "rbinom binomial",
+    "poisson(mu)": "rpois",
+    "gamma(shape, scale=1 / rate)": "rgamma",
+    "beta(a, b)": "rbeta",
+    "t(df)": "rt standard_t",
+    "chi2(df)": "rchisq chisq chisquare",
+    "lognorm(sdlog, scale=exp(meanlog))": "rlnorm lognormal",
+    "weibull_min(shape, scale=s)": "rweibull weibull",
+    "expit(x)": "plogis invlogit inv_logit sigmoid",
+    "logit(p)": "qlogis",
+    "ndtr(x)": "pnorm",
+    "ndtri(p)": "qnorm probit",
+    "where(condition, a, b)": "ifelse if_else",
+    "minimum(a, b)": "min pmin",
+    "maximum(a, b)": "max pmax",
+    "std(x)": "sd",
+    "std(x)**2": "var",
+    "n * mean(x)": "sum",
+    "log(x)": "ln",
+    "log(x) / log(10)": "log10",
+    "log(x) / log(2)": "log2",
+    "x**y": "pow power",
+    "ceil(x)": "ceiling",
+    "floor(x + 0.5)": "round",
+    "x != x": "isnan isna",
+}
+_BY_OTHER_NAME = {name: ours for ours, names in _OURS.items() for name in names.split()}
+
+
+def hint_for_function(name: str, known: Iterable[str]) -> str:
+    """The sentence that follows "unknown function"."""
+    if name in _BY_OTHER_NAME:
+        return f"Write {_BY_OTHER_NAME[name]}."
+    hint = suggestion(name, known)
+    if hint.startswith("Did you mean"):
+        return hint
+    return "There are the distributions of scipy.stats, and functions such as exp, where and per."
+
+
+def with_keywords(distribution: str, shapes: list[str], others: list[str]) -> str:
+    """How to write a draw whose `others`, which follow the `shapes`, were given by position.
+
+    R means something else by them than scipy, so both readings are shown where they differ.
+    """
+    match distribution, [_bracketed(text) for text in (*shapes, *others)]:
+        case "uniform", [low, high]:
+            return f"for {low} to {high}, write uniform(loc={low}, scale={high} - {low})"
+        case "expon", [value]:
+            return f"write expon(scale=1 / {value}) for that rate, or expon(scale={value})"
+        case "gamma", [shape, value]:
+            return (
+                f"write gamma({shape}, scale=1 / {value}) for that rate, or "
+                f"gamma({shape}, scale={value})"
+            )
+        case "lognorm", [mean, sd]:
+            return f"for that mean and sd of the logarithm, write lognorm({sd}, scale=exp({mean}))"
+        case "weibull_min", [shape, scale]:
+            return f"write weibull_min({shape}, scale={scale})"
+        case "logistic", [value]:
+            return f"write logistic(loc={value}) for a draw, or expit({value}) for the function"
+    named = [f"{key}={text}" for key, text in zip(("loc", "scale"), others, strict=False)]
+    return f"write {distribution}({', '.join([*shapes, *named])})"
+
+
+def _bracketed(text: str) -> str:
+    return text if text.replace(".", "").replace("_", "").isalnum() else f"({text})"
