@@ -1,0 +1,215 @@
+"""The value of an expression, for all rows of many samples at once.
+
+A value is an array of floats that broadcasts to (samples, rows). It has both axes just if it can
+differ between replications.
+
+NaN is a missing value. So that none arises by accident, an operation that has no value, such as
+log(-1), is an error; but only in rows that are needed, which a `where` may narrow.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from _covlab.arrays import Array
+from sims._expressions.draws import Distribution, Shape
+from sims._expressions.grouping import Grouping
+from sims._expressions.nodes import (
+    Draw,
+    ExpressionError,
+    Name,
+    Node,
+    Number,
+    Once,
+    Operation,
+    Per,
+    Summary,
+    Where,
+)
+from sims._expressions.operations import OPERATIONS, summary
+from sims._messages import listed
+
+
+class Streams(Protocol):
+    """The random numbers of one expression. Each call for the same stream gives one generator."""
+
+    def fresh(self) -> Generator: ...
+
+    def of_design(self, number: float) -> Generator:
+        """The stream of `once`, which is the same for every replication."""
+
+
+def _every_row() -> Array:
+    return np.array(True)
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """Where a node stands."""
+
+    shape: Shape  # of a draw: (samples, rows), or within `once` (rows,)
+    lookup: Callable[[str], Array]
+    streams: Streams | None
+    design: float | None = None  # within `once`, its number
+    needed: Callable[[], Array] = _every_row  # the rows; it is called only when there is trouble
+    has_random_groups: bool = False  # within a `per` whose groups differ between replications
+
+    def only_where(self, condition: Array) -> "_Scope":
+        return replace(self, needed=lambda: self.needed() & condition)
+
+
+def evaluate(
+    node: Node,
+    values: Mapping[str, Array | float],
+    shape: Shape = (),
+    streams: Streams | None = None,
+) -> Array:
+    """`values` has all its names. Without a `shape` and `streams` it must be plain arithmetic."""
+    with np.errstate(all="ignore"):
+        return _value(node, _Scope(shape, lambda name: np.asarray(values[name], float), streams))
+
+
+def _value(node: Node, scope: _Scope) -> Array:
+    match node:
+        case Number(value=value):
+            return np.array(value)
+        case Name(name=name):
+            return scope.lookup(name)
+        case Operation():
+            return _operation(node, scope)
+        case Where():
+            return _where(node, scope)
+        case Summary():
+            return _summary(node, scope)
+        case Per():
+            return _per(node, scope)
+        case Once():
+            return _once(node, scope)
+    assert isinstance(node, Draw)
+    return _draw(node, scope)
+
+
+def _operation(node: Operation, scope: _Scope) -> Array:
+    operands = [_value(operand, scope) for operand in node.operands]
+    result = np.asarray(OPERATIONS[node.name].function(*operands))
+    if _has_nan(result):
+        advice = (
+            "has no value{}. Guard it with where(…), which can also give nan for a missing value"
+        )
+        _refuse(node, operands, np.isnan(result), scope, advice)
+    return result
+
+
+def _where(node: Where, scope: _Scope) -> Array:
+    condition, if_true, if_false = node.operands
+    holds = _value(condition, scope) != 0
+    where_true = _value(if_true, scope.only_where(holds))
+    where_false = _value(if_false, scope.only_where(~holds))
+    return np.where(holds, where_true, where_false)
+
+
+def _summary(node: Summary, scope: _Scope) -> Array:
+    values = _value(node.operands[0], replace(scope, needed=_every_row))
+    return summary(node.name, _for_each_row(values, scope))
+
+
+def _per(node: Per, scope: _Scope) -> Array:
+    group, expression = node.operands
+    labels = _for_each_row(_value(group, scope), scope)
+    grouping = Grouping(labels)
+
+    def lookup(name: str) -> Array:
+        values = scope.lookup(name)
+        of_groups = grouping.of_groups(values)
+        as_they_are, by_group = np.broadcast_arrays(values, grouping.of_rows(of_groups))
+        if not np.array_equal(as_they_are, by_group, equal_nan=True):
+            raise ExpressionError(
+                f"{node.text} is to have one value for each group, but {name} varies within a group"
+            )
+        return of_groups
+
+    within = replace(
+        scope,
+        shape=(*scope.shape[:-1], grouping.count),
+        lookup=lookup,
+        needed=lambda: grouping.any_row(scope.needed()),
+        has_random_groups=scope.has_random_groups or not grouping.is_fixed,
+    )
+    values = grouping.of_rows(_value(expression, within))
+    if _has_nan(labels):
+        return np.where(np.isnan(labels), np.nan, values)
+    return values
+
+
+def _once(node: Once, scope: _Scope) -> Array:
+    expression, number = node.operands
+    if scope.has_random_groups:
+        raise ExpressionError(
+            f"{node.text} stands in a per whose groups differ between replications"
+        )
+    design = _value(number, scope)
+    if design.ndim or not np.isfinite(design):
+        raise ExpressionError(f"the number of a design must be one fixed number, not {number.text}")
+
+    def lookup(name: str) -> Array:
+        values = scope.lookup(name)
+        if values.ndim == 2:
+            raise ExpressionError(
+                f"{node.text} is to be the same in every replication, but {name} is not. Put "
+                f"{name} within once(…) where it is defined"
+            )
+        return values
+
+    def needed() -> Array:
+        return np.logical_or.reduce(np.atleast_2d(scope.needed()), axis=0)
+
+    within = _Scope(scope.shape[-1:], lookup, scope.streams, float(design) + 0.0, needed)
+    return _value(expression, within)
+
+
+def _draw(node: Draw, scope: _Scope) -> Array:
+    assert scope.streams is not None
+    arguments = [_value(operand, scope) for operand in node.operands]
+    distribution = Distribution(node.distribution, dict(zip(node.keywords, arguments, strict=True)))
+    for rows, needs in distribution.faults():
+        if rows.any():
+            _refuse(node, arguments, rows, scope, f"needs {needs}, but is drawn{{}}")
+    if scope.design is None:
+        values = distribution.draw(scope.streams.fresh(), scope.shape)
+    else:
+        values = distribution.draw(scope.streams.of_design(scope.design), scope.shape)
+    if arguments and _has_nan(values):
+        _refuse(node, arguments, np.isnan(values), scope, "has no value{}")
+    return values
+
+
+def _for_each_row(values: Array, scope: _Scope) -> Array:
+    """The values with the rows' axis at its full length."""
+    return np.broadcast_to(values, (*values.shape[:-1], scope.shape[-1]))
+
+
+def _has_nan(values: Array) -> bool:
+    return bool(np.isnan(values.min()))  # which is quicker than a test of each
+
+
+def _refuse(node: Node, operands: list[Array], rows: Array, scope: _Scope, complaint: str) -> None:
+    """Raise if one of the rows is needed, and has no missing operand to explain its trouble.
+
+    The `complaint` follows the node's text, and has a place for that row's operands.
+    """
+    is_missing = reduce(np.logical_or, map(np.isnan, operands))
+    at_fault = np.asarray(rows & ~is_missing & scope.needed())
+    if not at_fault.any():
+        return
+    first = np.unravel_index(at_fault.argmax(), at_fault.shape)
+    values = [
+        f"{operand.text} = {np.broadcast_to(value, at_fault.shape)[first]:g}"
+        for operand, value in zip(node.operands, operands, strict=True)
+        if operand.names or operand.first(Draw)
+    ]
+    example = f" for {listed(values)}" if values else ""
+    raise ExpressionError(f"{node.text} {complaint.format(example)}")

@@ -1,0 +1,74 @@
+"""Variables: expressions in order, each of which may use those before it.
+
+Each has a random stream of its own, so adding or changing one changes no other. The stream derives
+from the draw, the variable's name, and the parameters that its value depends on. Changing anything
+here changes every result.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import SFC64, Generator
+
+from _covlab.arrays import Array
+from sims._expressions.evaluation import evaluate
+from sims._expressions.nodes import ExpressionError, Node
+from sims._expressions.parsing import parse
+from sims._messages import UserError
+
+
+class Variable(NamedTuple):
+    name: str
+    written: str | float  # its expression
+    parameters: tuple[str, ...]  # that it depends on, also through other variables; sorted
+    where: str  # such as "study.yaml, line 4"
+
+    @property
+    def tree(self) -> Node:
+        return parse(self.written)
+
+
+class _Streams:
+    """Those of one variable in one draw."""
+
+    def __init__(self, name: str, n: int, key: object) -> None:
+        self._name = name
+        self._n = n
+        self._key = key
+        self._generators: dict[float | None, Generator] = {}
+
+    def fresh(self) -> Generator:
+        return self._generator(None, self._key)
+
+    def of_design(self, number: float) -> Generator:
+        """A design belongs to the population, so neither the seed nor a parameter changes this."""
+        return self._generator(number, ["once", number, self._n])
+
+    def _generator(self, design: float | None, key: object) -> Generator:
+        if design not in self._generators:
+            digest = hashlib.sha256(json.dumps([self._name, key]).encode()).digest()
+            self._generators[design] = Generator(SFC64(np.frombuffer(digest, "<u4")))
+        return self._generators[design]
+
+
+def draw_variables(
+    variables: Sequence[Variable],
+    parameters: Mapping[str, float],
+    rng: Generator,
+    size: tuple[int, int],
+) -> dict[str, Array]:
+    """Each variable for a `size` of (samples, n), as a read-only array of that shape."""
+    _, n = size
+    of_draw = rng.bit_generator.random_raw(2).tolist()
+    values: dict[str, Array | float] = {**parameters, "n": n, "row": np.arange(n, dtype=float)}
+    for variable in variables:
+        depends_on = [(name, float(parameters[name]) + 0.0) for name in variable.parameters]
+        streams = _Streams(variable.name, n, [of_draw, depends_on])
+        try:
+            values[variable.name] = evaluate(variable.tree, values, size, streams)
+        except ExpressionError as error:
+            raise UserError(f"{variable.where}: variable '{variable.name}': {error}") from None
+    return {variable.name: np.broadcast_to(values[variable.name], size) for variable in variables}
