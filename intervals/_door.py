@@ -28,16 +28,22 @@ from intervals._samples import Samples
 from intervals._schemes.scheme import Draws
 from intervals._statistics.built_in import STATISTICS, find_statistic
 from intervals._statistics.contrasts import CONTRASTS, contrast_of
-from intervals._statistics.estimator import Estimator
-from intervals._statistics.families import Family
+from intervals._statistics.estimator import Estimand, Estimator
+from intervals._statistics.families import ESTIMATOR, Family
 from intervals._statistics.two_arguments import two_sample_statistic
 from intervals._statistics.unestimated import unestimated
+from intervals._units.division import ROWS, Division, Taken, Units
+from intervals._units.estimation import Estimated, Estimation, EstimationFit
+from intervals._units.refitter import Refits
 
 __all__ = [
     # Estimators
     "CONTRASTS", "EXPONENTIAL_RATE", "STATISTICS", "Estimator", "cautions",
     "contrast_of", "find_model", "find_statistic", "free_parameter", "model_estimator",
     "two_sample_statistic", "unestimated",
+    # An estimator that `sims` brings, and its units
+    "ESTIMATOR", "ROWS", "Division", "Estimand", "Estimated", "Estimation", "EstimationFit",
+    "Refits", "Taken", "Units",
     # Methods
     "ALTERNATIVES", "CONVENTIONS", "MAX_RESAMPLES", "Family", "Request", "all_families",
     "checked_level", "find_method", "methods_of", "request_for",

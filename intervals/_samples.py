@@ -42,6 +42,10 @@ class Samples:
         return Samples(self.values[samples], self.sizes, self.columns, named, hidden)
 
     @property
+    def are_tables(self) -> bool:
+        return self.values.shape[2:] == (0,)
+
+    @property
     def table(self) -> Mapping[str, Array]:
         """The columns that an estimator sees, by name. Empty if they have no names."""
         if self.named or not self.columns:

@@ -1,4 +1,4 @@
-"""Intervals from a likelihood or the jackknife. `docs/methods.md` gives the sources."""
+"""Intervals from a likelihood, a standard error or the jackknife. See `docs/methods.md`."""
 
 import math
 
@@ -8,7 +8,8 @@ from intervals._levels import normal_quantile
 from intervals._limits import Limits, Note
 from intervals._methods.registry import SUPPORT, method
 from intervals._statistics.batch import Batch
-from intervals._statistics.families import ANY, LIKELIHOOD
+from intervals._statistics.families import ANY, ESTIMATOR, LIKELIHOOD
+from intervals._units.estimation import EstimationBatch
 
 
 @method(LIKELIHOOD)
@@ -27,6 +28,12 @@ def profile(batch: Batch, level: float) -> Limits:
 def lr(batch: Batch, level: float, K: float) -> Limits:
     """The profile likelihood, cut at 1/K of its maximum. Ignores the level."""
     return batch.likelihood.profile(math.log(K))
+
+
+@method(ESTIMATOR)
+def wald(batch: EstimationBatch, level: float) -> Limits:
+    """The estimate ± z or t of its own standard errors; or the fitted model's own interval."""
+    return batch.estimation.wald(batch.estimand, level)
 
 
 @method(ANY, leaves_out_units=True)

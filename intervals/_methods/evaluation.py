@@ -31,7 +31,7 @@ class Estimates(NamedTuple):
 
     estimate: Array
     limits: list[Limits]  # for each request
-    error: Exception | None  # the first that a user's statistic raised
+    error: BaseException | None  # the first that a user's statistic raised
     warnings: Mapping[int, str]  # by the sample's position, the first of a user's estimator
     # In a study: how far rounding can move a limit, where that is more than its own last digits.
     rounding: Array | None

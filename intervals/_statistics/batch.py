@@ -56,7 +56,7 @@ class Batch(ABC):
     cancels = False  # the estimate can be far smaller than the numbers that it is computed from
     notes: tuple[Note, ...] = ()  # why estimates are undefined
     irregular: tuple[Note, ...] = ()  # where the estimator is known not to be nearly normal
-    error: Exception | None = None  # the first that a user's statistic raised
+    error: BaseException | None = None  # the first that a user's statistic raised
     warnings: Mapping[int, str] = {}  # by the sample's position, the first of a user's estimator
 
     def __init__(self, x: Array) -> None:

@@ -66,6 +66,7 @@ VARIANCE = Family(
 )
 CORRELATION = Family("correlation", "For a correlation")
 LIKELIHOOD = Family("likelihood", "For a maximum-likelihood estimator, and for rate")
+ESTIMATOR = Family("estimator", "For your own estimator, if it gives a standard error")
 
 # These two apply to every estimator.
 ANY = Family("any", "For any statistic")

@@ -1,4 +1,4 @@
-"""An estimand without an estimator: only users' methods can read its samples."""
+"""Estimands without an estimator: only users' methods give intervals for them."""
 
 from functools import cached_property
 
@@ -11,15 +11,15 @@ from intervals._statistics.estimator import Estimand, Estimator
 from intervals._statistics.fit import Fit
 
 
-def unestimated(name: str) -> Estimator:
+def unestimated(*names: str) -> Estimator:
     """It takes any samples, its estimates are NaN, and no built-in method applies to it."""
 
     def fitter(samples: Samples) -> Fit:
-        return Fit([_Unestimated(np.empty((len(samples), 0)))])
+        return Fit([_Unestimated(np.empty((len(samples), 0))) for _ in names])
 
     return Estimator(
-        name,
-        (Estimand(name),),
+        ", ".join(names),
+        tuple(map(Estimand, names)),
         fitter,
         columns=None,
         least_n=1,

@@ -4,7 +4,7 @@ It has no shortcut for resamples, so it is refitted by units even where those ar
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,8 +33,10 @@ class Estimation(Refitter):
     n: int  # the rows of a sample, or about so many
     units: Units  # the estimator's own
     estimated: Sequence[Estimated]  # for each estimand
-    error: Exception | None = None  # the first that it raised
-    warnings: dict[int, str]  # by the sample's position, the first that it gave
+    names: Sequence[str]  # of all that it estimates, whether those are estimands or not
+    error: BaseException | None = None  # the first that it raised
+    warnings: Mapping[int, str] = {}  # by the sample's position, the first that it gave
+    doubts: Set[str] = frozenset()  # about the form of what it returned
 
     @abstractmethod
     def wald(self, estimand: int, level: float) -> Limits:
