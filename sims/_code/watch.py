@@ -19,7 +19,8 @@ _UNHEARD = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, Resour
 class Watch:
     """The warnings that were given. A loop over samples keeps `position` up to date."""
 
-    def __init__(self) -> None:
+    def __init__(self, seed: int = 0) -> None:
+        self.seed = seed  # of the global generators
         self.position: int | None = None  # of the sample at work; None for all of them at once
         self.count = 0
         self.warned: dict[int | None, str] = {}  # by position, the first warning
@@ -44,7 +45,7 @@ def watching(seed: int | None = None) -> Iterator[Watch]:
     the process, and on what it has shown before. What a function sets with `numpy.seterr` ends
     with the watch, so that it reaches no other function.
     """
-    watch = Watch()
+    watch = Watch(seed or 0)
     with USERS_TURN, warnings.catch_warnings(), np.errstate():
         warnings.filters = [  # type: ignore[misc]
             entry if entry[0] == "error" else ("always", *entry[1:]) for entry in warnings.filters
@@ -52,8 +53,7 @@ def watching(seed: int | None = None) -> Iterator[Watch]:
         warnings.simplefilter("always", append=True)
         warnings.showwarning = watch.hear  # type: ignore[assignment]
         if seed is not None:
-            np.random.seed(seed)
-            random.seed(seed)
+            seed_global_generators(seed)
         _WATCHES.append(watch)
         try:
             yield watch
@@ -61,9 +61,18 @@ def watching(seed: int | None = None) -> Iterator[Watch]:
             _WATCHES.pop()
 
 
+def seed_global_generators(seed: int) -> None:
+    np.random.seed(seed)
+    random.seed(seed)
+
+
+def current_watch() -> Watch:
+    return _WATCHES[-1]
+
+
 def one_by_one(count: int) -> Iterator[int]:
     """`range(count)`, for a loop over samples: the watch that is on learns which is at work."""
-    watch = _WATCHES[-1]
+    watch = current_watch()
     for position in range(count):
         watch.position = position
         yield position

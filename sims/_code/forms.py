@@ -1,0 +1,218 @@
+"""Samples in the form that a user's functions take: DataFrames, arrays, or the user's own objects.
+
+A plain function gets one sample, and a vectorised one the `Columns` of many. Each gets a copy.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from _covlab.arguments import shown, suggestion
+from _covlab.arrays import Array
+from intervals._door import Samples, Taken
+from sims._code.copies import private_copy
+from sims._messages import UserError
+
+# Many samples of one length: an array, or one for each column. The first axis is the samples'.
+Columns = Array | dict[Any, Array]
+
+
+class Form(ABC):
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        self.size = len(samples)
+
+    @abstractmethod
+    def one(self, sample: int) -> Any:
+        """A copy of that sample."""
+
+    @abstractmethod
+    def many(self, samples: slice) -> Columns:
+        """These samples, which have one length. The arrays may be views."""
+
+    @abstractmethod
+    def resamples(self, sample: int, taken: Taken, cluster: str | None) -> Iterator[Any]:
+        """Those rows of one sample, like `one`, with the new ids in the column `cluster`."""
+
+    def row_count(self, sample: int) -> int:
+        return self.samples.sizes[0]
+
+    def labels(self, sample: int, column: str) -> Array:
+        return self._every_column[column][sample]
+
+    @cached_property
+    def _every_column(self) -> Mapping[str, Array]:
+        return self.samples.every_column
+
+
+def form_of(samples: Samples) -> Form:
+    if samples.values.dtype == object:
+        return _Datasets(samples)
+    return Tables(samples, samples.table) if samples.table else _Arrays(samples)
+
+
+def copied(columns: Columns) -> Columns:
+    if isinstance(columns, dict):
+        return {name: values.copy() for name, values in columns.items()}
+    return columns.copy()
+
+
+def part_of(columns: Columns, samples: slice | Array) -> Columns:
+    if isinstance(columns, dict):
+        return {name: values[samples] for name, values in columns.items()}
+    return columns[samples]
+
+
+def count_of(columns: Columns) -> int:
+    """How many samples they hold."""
+    return len(next(iter(columns.values())) if isinstance(columns, dict) else columns)
+
+
+def resampled(columns: Columns, taken: Taken, cluster: str | None) -> Columns:
+    """New arrays with all those resamples of the first sample, then those of the next."""
+    if not isinstance(columns, dict):
+        return _rows_taken(columns, taken.rows)
+    by_name = {}
+    for name, values in columns.items():
+        if name == cluster and taken.clusters is not None:
+            by_name[name] = np.tile(_ids_like(values, taken.clusters), (len(values), 1))
+        else:
+            by_name[name] = _rows_taken(values, taken.rows)
+    return by_name
+
+
+def _rows_taken(values: Array, rows: Array) -> Array:
+    if values.ndim == 1:  # A dataset may hold single values beside its columns.
+        return np.repeat(values, len(rows))
+    return values.take(rows, axis=1).reshape(-1, rows.shape[1], *values.shape[2:])
+
+
+def _ids_like(labels: Array, ids: Array) -> Array:
+    """A column of floats stays one, so that a resample has the types of its sample."""
+    return ids.astype(float) if labels.dtype.kind == "f" else ids
+
+
+class _Arrays(Form):
+    def one(self, sample: int) -> Array:
+        return self.samples.values[sample].copy()
+
+    def many(self, samples: slice) -> Columns:
+        return self.samples.values[samples]
+
+    def resamples(self, sample: int, taken: Taken, cluster: str | None) -> Iterator[Array]:
+        return iter(self.samples.values[sample].take(taken.rows, axis=0))
+
+
+class Tables(Form):
+    def __init__(self, samples: Samples, columns: Mapping[str, Array]) -> None:
+        """`columns` are those of the samples that are to be seen."""
+        super().__init__(samples)
+        self._columns = columns
+        self._names = pd.Index(list(columns))
+        self._are_floats = all(values.dtype == float for values in columns.values())
+
+    def one(self, sample: int) -> pd.DataFrame:
+        return self._frame([values[sample] for values in self._columns.values()])
+
+    def many(self, samples: slice) -> Columns:
+        return {name: values[samples] for name, values in self._columns.items()}
+
+    def resamples(self, sample: int, taken: Taken, cluster: str | None) -> Iterator[pd.DataFrame]:
+        columns = resampled(self.many(slice(sample, sample + 1)), taken, cluster)
+        assert isinstance(columns, dict)
+        return map(self._frame, zip(*columns.values(), strict=True))
+
+    def _frame(self, columns: list[Array] | tuple[Array, ...]) -> pd.DataFrame:
+        if self._are_floats:  # pandas takes one matrix several times as fast as its columns.
+            return pd.DataFrame(np.array(columns).T, columns=self._names.copy(), copy=False)
+        return pd.DataFrame(dict(zip(self._names, columns, strict=True)))
+
+
+class _Datasets(Form):
+    """Any object can be estimated from. Rows are those of a DataFrame, an array or a mapping."""
+
+    def one(self, sample: int) -> Any:
+        return private_copy(self.samples.values[sample])
+
+    def many(self, samples: slice) -> Columns:
+        datasets = [_as_columns(data) for data in self.samples.values[samples]]
+        if not isinstance(datasets[0], dict):
+            return np.stack(datasets)  # type: ignore[arg-type]
+        return {name: np.stack([data[name] for data in datasets]) for name in datasets[0]}
+
+    def resamples(self, sample: int, taken: Taken, cluster: str | None) -> Iterator[Any]:
+        for place, rows in enumerate(taken.rows):
+            resample = _with_rows(self.samples.values[sample], rows)
+            if taken.clusters is not None:
+                resample[cluster] = _ids_like(np.asarray(resample[cluster]), taken.clusters[place])
+            yield resample
+
+    def row_count(self, sample: int) -> int:
+        data = self.samples.values[sample]
+        if not isinstance(data, Mapping):
+            _refuse_unless_rows(data)
+            return len(data)
+        lengths = {name: len(values) for name, values in data.items() if _is_column(values)}
+        if len(set(lengths.values())) != 1:
+            raise UserError(
+                "the dataset has no rows to resample: its columns have the lengths "
+                f"{shown(lengths)}. Give them one length, or resample with your own `scheme`"
+            )
+        return next(iter(lengths.values()))
+
+    def labels(self, sample: int, column: str) -> Array:
+        data = self.samples.values[sample]
+        names = _column_names(data)
+        if column not in names:
+            hint = suggestion(column, map(str, names))
+            raise UserError(f"the dataset has no column '{column}' for strata or clusters. {hint}")
+        labels = np.asarray(data[column])
+        if labels.ndim != 1:
+            raise UserError(f"the dataset's '{column}' must hold one label for each row")
+        return labels
+
+
+def _refuse_unless_rows(data: object) -> None:
+    if not isinstance(data, pd.DataFrame | pd.Series | np.ndarray) or not data.ndim:
+        raise UserError(
+            f"a dataset that is a {type(data).__name__} has no rows to resample. Return a "
+            "DataFrame, an array or a mapping of columns, or resample with a `scheme` of your own"
+        )
+
+
+def _is_column(values: object) -> bool:
+    return isinstance(values, list | tuple) or getattr(values, "ndim", 0) > 0
+
+
+def _column_names(data: Any) -> list[Any]:
+    if isinstance(data, Mapping | pd.DataFrame):
+        return list(data)
+    return list(data.dtype.names or ()) if isinstance(data, np.ndarray) else []
+
+
+def _as_columns(data: Any) -> Columns:
+    if names := _column_names(data):
+        return {name: np.asarray(data[name]) for name in names}
+    _refuse_unless_rows(data)
+    return np.asarray(data)
+
+
+def _with_rows(data: Any, rows: Array) -> Any:
+    """A new dataset like `data`, of those rows."""
+    if isinstance(data, Mapping):
+        return {
+            name: _with_rows(values, rows) if _is_column(values) else private_copy(values)
+            for name, values in data.items()
+        }
+    if isinstance(data, list | tuple):
+        return [data[row] for row in rows]
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return data[rows]
+    taken = data.take(rows)
+    if data.index.name is None and data.index.dtype.kind == "i":  # It only numbers the rows.
+        taken.index = pd.RangeIndex(len(rows))
+    return taken
