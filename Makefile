@@ -55,4 +55,6 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@# Only the tests use it, and its pin would hold them to an old pandas.
+	$(BIN)/python -m pip install --quiet --no-deps "lifelines>=0.30"
 	touch $@ .venv/.installed

@@ -185,7 +185,7 @@ COLUMNS = (
     ),
     Column(
         "warned_share",
-        "The share of **all** for which your method gave a warning",
+        "The share of **all** for which your method or estimator gave a warning",
         lambda t: t.warned / t.count,
     ),
 )

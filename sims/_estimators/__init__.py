@@ -1,0 +1,1 @@
+"""Users' estimators: called on samples and on their resamples, with what they return read."""
