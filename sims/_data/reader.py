@@ -19,7 +19,7 @@ from sims._messages import UserError, counted, listed
 
 _GROUPS_SHOWN = 5
 # Among numbers these are missing values, but a dose may be called so.
-_GROUP_NAMES = ("none", "nil")
+GROUP_NAMES = ("none", "nil")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def _observations(table: Table, columns: list[int], group_column: int | None) ->
         labels = _with_equal_numbers_joined(table, table.labels(group_column))
         kept &= _has_group(table, labels)
     skipped = len(kept) - int(np.count_nonzero(kept))
-    _leave_out_totals(table, columns, numbers, kept)
+    leave_out_totals(table, columns, numbers, kept)
 
     if len(columns) == 1:
         values = numbers[0].values
@@ -71,7 +71,7 @@ def _observations(table: Table, columns: list[int], group_column: int | None) ->
         groups = _two_groups(
             values, labels.which[kept], labels.names, table.where(group_column, None)
         )
-    names = [_lasting_name(table.layout, column) for column in columns]
+    names = [lasting_name(table.layout, column) for column in columns]
     return Data(values, names, _summary(table, columns, numbers, len(values), skipped), groups)
 
 
@@ -92,7 +92,7 @@ def _with_equal_numbers_joined(table: Table, labels: Labels) -> Labels:
 
 def _has_group(table: Table, labels: Labels) -> Array:
     """For each row, whether it names a group."""
-    absent = [is_missing(name) and name.lower() not in _GROUP_NAMES for name in labels.names]
+    absent = [is_missing(name) and name.lower() not in GROUP_NAMES for name in labels.names]
     if absent.count(False) < 2:  # "NA" and "-" may well be a group, if there are not two others.
         absent = [name == "" for name in labels.names]
     codes = [f"'{name}'" for name in compress(labels.names, absent) if name]
@@ -112,7 +112,7 @@ def _two_groups(values: Array, which: Array, names: list[str], where: str) -> di
     raise UserError(f"{text}: {listed(examples)}" if examples else text)
 
 
-def _lasting_name(layout: Layout, column: int) -> str:
+def lasting_name(layout: Layout, column: int) -> str:
     """Its heading if that is unique, or else its number."""
     name = layout.name(column)
     return name if name and layout.header.count(name) == 1 else str(column + 1)
@@ -173,9 +173,7 @@ def _mostly_like_values(cells: list[Cell]) -> bool:
     return 2 * sum(map(is_like_a_value, cells)) > len(cells)
 
 
-def _leave_out_totals(
-    table: Table, columns: list[int], numbers: list[Numbers], kept: Array
-) -> None:
+def leave_out_totals(table: Table, columns: list[int], numbers: list[Numbers], kept: Array) -> None:
     """Take them out of `kept`, if the user says so. Unasked, a total is an error."""
     if table.settings.totals is False:
         return

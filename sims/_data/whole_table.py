@@ -1,0 +1,69 @@
+"""Any columns of a file, of numbers or of text, with their missing values."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from _covlab.arrays import Array
+from sims._data.cells import is_like_a_value, is_missing, is_text
+from sims._data.reader import GROUP_NAMES, lasting_name, leave_out_totals
+from sims._data.source import Format, column_of
+from sims._data.table import Table, open_table
+from sims._messages import counted, listed
+
+
+class WholeTable(NamedTuple):
+    columns: dict[str, Array]  # of floats with NaN, or of texts with None
+    summary: str  # what was read
+
+
+def read_columns(path: Path, wanted: Sequence[str], settings: Format) -> WholeTable:
+    """Those that are `wanted`, or else all that have a name. Empty rows are left out."""
+    with open_table(path, settings, wanted) as table:
+        indices = list(dict.fromkeys(map(table.find, wanted))) or _named_columns(table)
+        table.load(indices)
+        numeric = [index for index in indices if not _holds_text(table, index)]
+        numbers = {index: table.numbers(index, allow_infinite=True) for index in numeric}
+        kept = ~table.empty_rows(indices)
+        leave_out_totals(table, numeric, list(numbers.values()), kept)
+        columns = {}
+        for index in indices:
+            values = numbers[index].values if index in numbers else _texts(table, index)
+            columns[lasting_name(table.layout, index)] = values[kept]
+        return WholeTable(columns, _summary(table, columns))
+
+
+def _named_columns(table: Table) -> list[int]:
+    """Beside names, a column without one holds R's row names or the index of pandas."""
+    every = range(table.layout.width)
+    return [index for index in every if table.layout.name(index)] or list(every)
+
+
+def _holds_text(table: Table, column: int) -> bool:
+    """A column of numbers with a stray word is none of text, so that reading it names the word."""
+    if column in table.layout.numeric:
+        return False
+    cells = [cell for cell in column_of(table.first_rows, column) if not is_missing(cell)]
+    return 2 * sum(is_text(cell) and not is_like_a_value(cell) for cell in cells) >= max(
+        len(cells), 1
+    )
+
+
+def _texts(table: Table, column: int) -> Array:
+    which, names = table.labels(column)
+    known = [
+        None if is_missing(name) and name.lower() not in GROUP_NAMES else name for name in names
+    ]
+    return np.array(known, object)[which]
+
+
+def _summary(table: Table, columns: dict[str, Array]) -> str:
+    rows = counted(len(next(iter(columns.values()))), "row")
+    names = listed([f"'{name}'" for name in columns])
+    sentences = [f"Read {rows} of {names} from {table.source.name}."]
+    texts = [f"'{name}'" for name, values in columns.items() if values.dtype == object]
+    if texts:
+        sentences.append(f"As text: {listed(texts)}.")
+    return " ".join([*sentences, *table.source.remarks])

@@ -1,0 +1,57 @@
+"""Data for estimators: rows drawn with replacement from columns of any type."""
+
+import hashlib
+import json
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._door import Samples
+from sims._study.populations.population import Population
+
+
+class TablePopulation(Population):
+    columns = None
+    has_known_distribution = False
+    makes_tables = True
+
+    def __init__(self, name: str, table: dict[str, Array], chosen: bool) -> None:
+        """`chosen`: the study names the columns, which then tell it from others of that file."""
+        super().__init__(name, {"column": ", ".join(table)} if chosen else {})
+        self.variable_names = tuple(table)
+        self.row_count = len(next(iter(table.values())))
+        self._table = table
+
+    @cached_property
+    def sha256(self) -> str:
+        digest = hashlib.sha256(json.dumps(list(self._table)).encode())
+        for values in self._table.values():
+            if values.dtype.kind == "f":  # NaN has many bit patterns, and 0 has two.
+                plain = np.where(np.isnan(values), np.nan, values + 0.0)
+                digest.update(plain.astype("<f8").tobytes())
+            else:
+                digest.update(json.dumps(values.tolist(), default=str).encode())
+        return digest.hexdigest()
+
+    @property
+    def identity(self) -> Any:
+        return "table", self.sha256
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        return np.empty((*size, 0))
+
+    def samples(self, rng: np.random.Generator, count: int, sizes: tuple[int, ...]) -> Samples:
+        return self._of_rows(rng.integers(self.row_count, size=(count, sizes[0])))
+
+    def census(self) -> Samples:
+        return self._of_rows(np.arange(self.row_count)[None])
+
+    def _of_rows(self, rows: Array) -> Samples:
+        named = {name: values[rows] for name, values in self._table.items()}
+        return Samples(np.empty((*rows.shape, 0)), rows.shape[1:], named=named)
+
+    @property
+    def truth_arguments(self) -> dict[str, Any]:
+        return {}  # Its one parameter, `column`, only names it.
