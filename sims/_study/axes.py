@@ -38,6 +38,16 @@ def read_label(keys: dict[str, Any], document: Document, *place: Any) -> str | N
     return normalize("NFC", str(label))
 
 
+def take_each(options: dict[str, Any]) -> dict[str, Any]:
+    """Take `each` out of the options of a method or an estimator. It holds those that are axes."""
+    under_each = options.pop("each", {})
+    if not isinstance(under_each, dict) or set(under_each) & set(options):
+        raise ValueError(
+            "each must map options, which stand nowhere else, to their lists: each: {width: [1, 2]}"
+        )
+    return under_each
+
+
 def whole_if_ranged(written: Any, values: list[Any]) -> list[Any]:
     """A range of whole numbers gives integers, which a count of clusters must be."""
     is_range = isinstance(written, dict)

@@ -59,9 +59,12 @@ class StudyKeys(Keys):
     name: Annotated[str | None, BeforeValidator(checked_name)] = None
     population: Any = None
     statistic: Any = None
+    estimator: Any = None
     contrast: Any = None
     truth: Any = None
     n: Any = None
+    scenarios: Any = None
+    only: Any = None
     level: Any = 0.95
     alternative: Any = None
     null_value: Annotated[float | None, BeforeValidator(_null_value)] = None
@@ -78,10 +81,9 @@ class BootstrapKeys(Keys):
     model: str | None = None
     fixed: dict[str, Any] | None = None
     start: Any = None
-
-    def as_arguments(self) -> dict[str, Any]:
-        """As `request_for` takes them."""
-        return self.model_dump() | {"fixed": self.fixed or None}
+    strata: str | None = None
+    cluster: str | None = None
+    scheme: Any = None
 
 
 class RangeKeys(Keys):

@@ -1,0 +1,91 @@
+"""The keys that say how to resample: those of `bootstrap`, of an estimator, and of a method."""
+
+from collections.abc import Collection
+from typing import Any
+
+from _covlab.arguments import shown, suggestion
+from intervals._door import Units, all_families, find_method, request_for
+from sims._code.functions import find_code, names_code
+from sims._estimators.schemes import UsersScheme
+from sims._study.document import Document
+from sims._study.schema import BootstrapKeys, read_keys
+
+_UNITS = Units._fields
+_WITHOUT_UNITS = ("model", "scheme")  # The ways that make new data, and draw no rows.
+
+
+def is_axis(value: Any) -> bool:
+    return isinstance(value, list | dict)
+
+
+def read_shared(written: dict[str, Any], document: Document) -> dict[str, Any]:
+    """The sound keys of `bootstrap`. Those that are axes are checked with each method."""
+    axes = {key: written[key] for key in ("resamples", "convention") if is_axis(written.get(key))}
+    plain = {key: value for key, value in written.items() if key not in axes}
+    keys = read_keys(BootstrapKeys, plain, document, "bootstrap")
+    try:
+        percentile = find_method("percentile", all_families(), "")
+        request_for(percentile, 0.95, {}, **arguments_of(keys, document))
+    except ValueError as error:
+        document.fault(("bootstrap",), str(error))
+        keys = BootstrapKeys()
+    return dict(keys) | axes
+
+
+def for_bootstrap(
+    shared: dict[str, Any], units: Units, of_method: dict[str, Any]
+) -> dict[str, Any]:
+    """The study's keys, then the estimator's `units`, then the method's own keys.
+
+    A way to resample that the method names displaces any other of the study.
+    """
+    keys = dict(shared)
+    if not any(shared[key] is not None for key in _WITHOUT_UNITS):
+        keys |= units.settings
+    if "model" in of_method:  # These two belong to the study's model.
+        keys |= {"fixed": None, "start": None}
+    if any(of_method.get(key) is not None for key in _WITHOUT_UNITS):
+        keys |= dict.fromkeys([*_UNITS, *_WITHOUT_UNITS, "fixed", "start"])
+    elif any(of_method.get(key) is not None for key in _UNITS):
+        keys |= dict.fromkeys([*_WITHOUT_UNITS, "fixed", "start"])
+    keys |= of_method
+    if all(keys[key] is None for key in _WITHOUT_UNITS):
+        keys |= {key: name for key, name in units.settings.items() if key not in of_method}
+    return keys
+
+
+def for_jackknife(
+    shared: dict[str, Any], units: Units, of_method: dict[str, Any]
+) -> dict[str, Any]:
+    """Like `for_bootstrap`, but only the keys of units."""
+    return {key: shared[key] for key in _UNITS} | units.settings | of_method
+
+
+def arguments_of(keys: BootstrapKeys, document: Document) -> dict[str, Any]:
+    """As `request_for` takes them."""
+    arguments = {key: value for key, value in keys if key not in _UNITS}
+    arguments |= {"fixed": keys.fixed or None, "units": Units(keys.strata, keys.cluster)}
+    if keys.scheme is not None:
+        if not names_code(keys.scheme):
+            raise ValueError(
+                f"scheme must be file.py:function, not {shown(keys.scheme)}. For strata or "
+                "clusters, name their column under `strata` or `cluster`"
+            )
+        code = find_code(keys.scheme, document.folder, document.workspaces)
+        code.check_call(["rng", "data"], {}, "scheme")
+        arguments["scheme"] = UsersScheme(code)
+    return arguments
+
+
+def check_columns(units: Units, columns: Collection[str] | None) -> None:
+    """Raise unless the population has the columns of these units. None: that is not known."""
+    if columns is None:
+        return
+    for key, name in units.settings.items():
+        if not columns:
+            raise ValueError(
+                f"{key} '{name}' needs a population with named columns: `variables`, `data` or "
+                "`dataset`"
+            )
+        if name not in columns:
+            raise ValueError(f"{key}: there is no column '{name}'. {suggestion(name, columns)}")

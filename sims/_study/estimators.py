@@ -1,0 +1,164 @@
+"""The key `estimator`, of the study or of a method: what is fitted to each sample."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from _covlab.arguments import shown, suggestion
+from intervals._door import Estimator, Units
+from sims._code.functions import Code, find_code, names_code
+from sims._estimators.calls import UsersEstimator
+from sims._estimators.estimation import estimator_of
+from sims._study.axes import placed, points_of, read_axis, read_label, take_each, whole_if_ranged
+from sims._study.document import Document, Place
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatorEntry(ABC):
+    """An estimator in a form that can be sent to a worker, which builds it again."""
+
+    label: str
+    axes: dict[str, Any]  # the options that are part of its key
+    units: Units
+    place: Place
+    code: Code | None
+
+    @abstractmethod
+    def build(self, estimands: Sequence[str]) -> Estimator: ...
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """All that determines its estimates, as the keys of a study."""
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionEntry(EstimatorEntry):
+    code: Code
+    options: dict[str, Any]
+    vectorized: bool
+
+    def build(self, estimands: Sequence[str]) -> Estimator:
+        user = UsersEstimator(self.label, self.code, self.options, self.vectorized, estimands)
+        return estimator_of(user, self.units)
+
+    def describe(self) -> dict[str, Any]:
+        keys = {"function": self.code.reference, "vectorized": self.vectorized}
+        return keys | self.units.settings | self.options
+
+
+class Estimators(NamedTuple):
+    listed: list[EstimatorEntry]  # under the study's key
+    of_methods: dict[int, list[EstimatorEntry]]  # by the index of a method that names its own
+
+    @property
+    def every(self) -> list[EstimatorEntry]:
+        of_methods = [entry for entries in self.of_methods.values() for entry in entries]
+        return list(dict.fromkeys([*self.listed, *of_methods]))
+
+
+def read_estimators(value: Any, methods: list[Any], document: Document) -> Estimators:
+    register = _Register(document)
+    listed = [] if value is None else register.read(value, ("estimator",), may_refer=False)
+    of_methods = {}
+    for index, method in enumerate(methods):
+        if names_own_estimator(method):
+            place = ("methods", index, "estimator")
+            of_methods[index] = register.read(method["estimator"], place, may_refer=True)
+    return Estimators(listed, of_methods)
+
+
+def names_own_estimator(method: Any) -> bool:
+    """To a user's method, `estimator` is an option like any other."""
+    is_built_in = isinstance(method, dict) and not names_code(method.get("method"))
+    return is_built_in and "estimator" in method
+
+
+class _Register:
+    """The estimators that have been read, by their labels."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._by_label: dict[str, list[EstimatorEntry]] = {}  # one for each point of its axes
+
+    def read(self, value: Any, place: Place, may_refer: bool) -> list[EstimatorEntry]:
+        """With `may_refer`, an entry may stand for an earlier one, or be its label."""
+        if value == []:
+            self._document.fault(place, "estimator is an empty list")
+            return []
+        entries = []
+        for written, at in placed(value, *place):
+            with self._document.at(*at):
+                entries += self._entries(written, at, may_refer)
+        return entries
+
+    def _entries(self, written: Any, place: Place, may_refer: bool) -> list[EstimatorEntry]:
+        if may_refer and isinstance(written, str):
+            if written in self._by_label:
+                return self._by_label[written]
+            if not names_code(written) and self._by_label:
+                hint = suggestion(written, self._by_label)
+                raise ValueError(f"no estimator has the label {shown(written)}. {hint}")
+        entries = _read_entry(written, place, self._document)
+        if not entries:
+            return []
+        earlier = self._by_label.setdefault(entries[0].label, entries)
+        if earlier is not entries and not (may_refer and _stands_for(written, entries, earlier)):
+            raise ValueError(
+                f"two estimators have the label '{entries[0].label}'; give one another `label`"
+            )
+        return earlier
+
+
+def _stands_for(written: Any, entries: list[EstimatorEntry], earlier: list[EstimatorEntry]) -> bool:
+    """A bare function stands for its earlier entry, whatever options that has."""
+    if _function_of(entries[0]) is not _function_of(earlier[0]):
+        return False
+    if not isinstance(written, dict):
+        return True
+    return [entry.describe() for entry in entries] == [entry.describe() for entry in earlier]
+
+
+def _function_of(entry: EstimatorEntry) -> object:
+    return entry.code and entry.code.function
+
+
+def _read_entry(written: Any, place: Place, document: Document) -> list[EstimatorEntry]:
+    keys = dict(written) if isinstance(written, dict) else {"function": written}
+    if not names_code(keys.get("function")):
+        raise ValueError(
+            "an estimator is file.py:function, or a mapping such as {function: file.py:function, "
+            f"cluster: school}}; not {shown(written)}"
+        )
+    label = read_label(keys, document, *place)
+    units = Units(_column(keys, "strata"), _column(keys, "cluster"))
+    code = find_code(keys.pop("function"), document.folder, document.workspaces)
+    vectorized = keys.pop("vectorized", False)
+    if not isinstance(vectorized, bool):
+        raise ValueError(f"vectorized must be true or false, not {shown(vectorized)}")
+    entries: list[EstimatorEntry] = []
+    for point in points_of(_read_each(keys, place, document)):
+        options = keys | point
+        code.check_call(["data"], options, "estimator")
+        entries.append(
+            FunctionEntry(label or code.name, point, units, place, code, options, vectorized)
+        )
+    return entries
+
+
+def _column(keys: dict[str, Any], key: str) -> str | None:
+    """Take that key, which names a column, out of `keys`."""
+    name = keys.pop(key, None)
+    if name is not None and not isinstance(name, str):
+        raise ValueError(f"{key} must be the name of one column, not {shown(name)}")
+    return name
+
+
+def _read_each(keys: dict[str, Any], place: Place, document: Document) -> dict[str, list[Any]]:
+    """Take `each` out of `keys`, and return its axes."""
+    return {
+        key: whole_if_ranged(
+            value, read_axis(value, lambda item: item, document, *place, "each", key)
+        )
+        for key, value in take_each(keys).items()
+    }
