@@ -45,6 +45,10 @@ class Document:
     written: dict[Place, str] = field(default_factory=dict)  # the scalars, as they were typed
     workspaces: dict[Path, "Workspace"] = field(default_factory=dict)  # of its code, by folder
     data: "Data | None" = None  # its data file, if the caller has read that already
+    files: dict[Place, Any] = field(default_factory=dict)  # the data read so far, by their entry
+    told: set[str] = field(default_factory=set)  # warnings that are to be given just once
+    parameters: dict[str, Place] = field(default_factory=dict)  # of variables; each must be used
+    used_names: set[str] = field(default_factory=set)  # by its expressions and truth functions
 
     @property
     def folder(self) -> Path:
@@ -58,11 +62,22 @@ class Document:
 
     def fault(self, place: Place, text: str) -> None:
         """Note a fault, on the line of this place or of the nearest one around it."""
-        while place and place not in self.lines:
-            place = place[:-1]
-        fault = Fault(self.lines.get(place, 0), text)
+        fault = Fault(self._line_of(place), text)
         if fault not in self.faults:
             self.faults.append(fault)
+
+    def where(self, place: Place) -> str:
+        """What a message calls a place, such as "study.yaml, line 4"."""
+        return self._at_line(self._line_of(place))
+
+    def _line_of(self, place: Place) -> int:
+        while place and place not in self.lines:
+            place = place[:-1]
+        return self.lines.get(place, 0)
+
+    def _at_line(self, line: int) -> str:
+        name = self.path or "study"
+        return f"{name}, line {line}" if line else str(name)
 
     @contextmanager
     def at(self, *place: Any) -> Iterator[None]:
@@ -75,12 +90,8 @@ class Document:
     def raise_faults(self) -> None:
         if not self.faults:
             return
-        name = self.path or "study"
-        lines = [
-            f"{name}, line {line}: {text}" if line else f"{name}: {text}"
-            for line, text in sorted(self.faults, key=lambda fault: fault.line)
-        ]
-        raise UserError("\n".join(lines))
+        in_order = sorted(self.faults, key=lambda fault: fault.line)
+        raise UserError("\n".join(f"{self._at_line(line)}: {text}" for line, text in in_order))
 
 
 def read_document(source: StudySource, **overrides: Any) -> Document:
@@ -133,7 +144,7 @@ def _plain(value: Any, budget: _Budget, depth: int, in_population: bool = False)
         leading_on: tuple[str, ...] = ()  # the keys whose values are populations or data
         if depth == 0:
             leading_on = ("population",)
-        elif in_population and not limits.names_function(value):
+        elif in_population and not limits.has_free_keys(value):
             leading_on = _NESTING_KEYS
         return {
             key: _plain(item, budget, depth + 1, key in leading_on) for key, item in value.items()

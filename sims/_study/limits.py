@@ -11,10 +11,13 @@ CELLS = 1_000_000
 N = 10_000_000
 METHODS = 500
 REPLICATIONS = 10**11
+VARIABLES = 200  # of a population
+VALUES_OF_VARIABLES = 200_000_000  # in a block
 EXACT_LIMITS = 50_000_000  # rows of an exact study's limits file
 EXACT_TERMS = 10**11  # that an exact study sums
 
 FUNCTION_KINDS = ("sampler", "dataset")  # of population
+FREE_KINDS = (*FUNCTION_KINDS, "variables")  # whose parameters may have any name
 OPTION_AXES = ("resamples", "inner_resamples", "K", "convention")  # where a list is one
 # Parameters that are vectors (1) or matrices (2) by nature; one level more makes an axis.
 RANKS = {"multivariate_normal": {"mean": 1, "cov": 2}, "poisson_binom": {"p": 1}}
@@ -33,6 +36,10 @@ def excesses(study: dict[Any, Any]) -> dict[tuple[str, ...], str]:
     shared = study["bootstrap"] if isinstance(study.get("bootstrap"), dict) else {}
     if sum(_method_count(entry, shared) for entry in entries_of(study.get("methods"))) > METHODS:
         texts[("methods",)] = f"the methods, with their options' axes, pass the limit of {METHODS}"
+    estimators = [study.get("estimator"), *map(_own_estimator, entries_of(study.get("methods")))]
+    entries = [entry for value in estimators if value is not None for entry in entries_of(value)]
+    if sum(map(_estimator_count, entries)) > METHODS:
+        texts[("estimator",)] = f"the estimators, with their axes, pass the limit of {METHODS}"
     return texts
 
 
@@ -47,14 +54,21 @@ def depth_of(value: Any) -> int:
     return 0
 
 
-def names_function(population: Mapping[Any, Any]) -> bool:
-    """If so, the population's other keys are that function's, whatever they are called."""
-    return any(kind in population for kind in FUNCTION_KINDS)
+def has_free_keys(population: Mapping[Any, Any]) -> bool:
+    """If so, the population's other keys are its parameters, whatever they are called."""
+    return any(kind in population for kind in FREE_KINDS)
+
+
+def is_axis(value: Any, distribution: Any, parameter: str) -> bool:
+    """Whether a parameter of a population is written with several values."""
+    ranks = RANKS.get(distribution, {}) if isinstance(distribution, str) else {}
+    return depth_of(value) > ranks.get(parameter, -1) and _point_count(value) > 1
 
 
 def _cell_count(study: dict[Any, Any]) -> int:
     statistics = sum(map(_statistic_count, entries_of(study.get("statistic"))))
-    others = [_point_count(study.get(key)) for key in ("n", "level", "alternative", "contrast")]
+    axes = ("n", "level", "alternative", "contrast", "scenarios")
+    others = [_point_count(study.get(key)) for key in axes]
     return _population_count(study.get("population")) * max(1, statistics) * math.prod(others)
 
 
@@ -69,16 +83,16 @@ def _population_count(value: Any) -> int:
         return max(1, sum(map(_population_count, value)))
     if not isinstance(value, dict):
         return 1
-    if not names_function(value):
+    if "variables" in value and not any(kind in value for kind in FUNCTION_KINDS):
+        value = {key: item for key, item in value.items() if key not in ("variables", "column")}
+    elif not has_free_keys(value):
         weights = _point_count(value.get("weight"))
         if "data" in value:
             return weights
         for key in ("mixture", "groups"):
             if key in value:
                 return weights * math.prod(map(_population_count, entries_of(value[key])))
-    name = value.get("distribution")
-    ranks = RANKS.get(name, {}) if isinstance(name, str) else {}
-    axes = [item for key, item in value.items() if depth_of(item) > ranks.get(key, -1)]
+    axes = [item for key, item in value.items() if is_axis(item, value.get("distribution"), key)]
     return math.prod(map(_point_count, axes))
 
 
@@ -100,6 +114,16 @@ def _method_count(entry: Any, shared: dict[Any, Any]) -> int:
     if isinstance(keys.get("each"), dict):
         axes |= keys["each"]
     return math.prod(map(_point_count, axes.values()))
+
+
+def _own_estimator(method: Any) -> Any:
+    is_built_in = isinstance(method, dict) and _is_built_in(method.get("method"))
+    return method.get("estimator") if is_built_in else None
+
+
+def _estimator_count(entry: Any) -> int:
+    axes = entry.get("each") if isinstance(entry, dict) else None
+    return math.prod(map(_point_count, axes.values())) if isinstance(axes, dict) else 1
 
 
 def _point_count(axis: Any) -> int:
