@@ -1,216 +1,133 @@
-"""The true value of an estimand: given, computed by a user's function, or found."""
+"""The key `truth`: a number, an expression, a user's function, or else what can be found."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from _covlab.arguments import is_number, shown, spelled
-from _covlab.arrays import Array, unmasked
-from intervals._door import CONTRASTS, Estimator, Samples, evaluate
-from sims._code.copies import private_copy
-from sims._code.functions import Code, active, find_code, names_code, users_traceback
-from sims._code.watch import one_by_one, watching
-from sims._messages import UserError, say
-from sims._study.counts import count_parameter
+from sims._code.functions import Code, active, find_code, names_code
+from sims._expressions.nodes import Node
+from sims._messages import say
 from sims._study.document import Document
+from sims._study.estimators_truths import EstimatorsTruths, Limit
+from sims._study.formulas import Sizes, read_formula, value_of, values_for
+from sims._study.found_truths import Finder
 from sims._study.populations.population import Population
+from sims._study.populations.variables import VariablesPopulation
 from sims._study.targets import Target
-
-LARGE_SAMPLE = 4_000_000
-_PARTS = 20  # of it, whose spread gives its error
-_SAME_VALUE = 2e-13  # Equal variances of data such as 36.7 differ by this share, from rounding.
-_LEFT_OF_ZERO = 1e-10  # times a population's spread: ten times the error of its integrals
+from sims._study.truth import Truth, arguments_for, called
 
 
-@dataclass(frozen=True)
-class Truth:
-    value: float  # NaN where `code` gives one for each replication
-    se: float | None = None  # of one from a large sample
-    code: Code | None = None
+class TruthSource:
+    """Gives the truth of one estimand in each cell. `given` is what the study writes for it."""
 
-    def of_samples(self, samples: Samples, population: Population) -> Array:
-        """The truth of each sample."""
-        if self.code is None:
-            return np.full(len(samples), self.value)
-        keywords = self.code.keywords
-        arguments = {
-            name: value
-            for name, value in population.truth_arguments.items()
-            if keywords.takes_any or name in keywords.named
-        }
-        truths = np.empty(len(samples))
-        with active(self.code):
-            for index in one_by_one(len(samples)):
-                with_data = arguments | {"data": private_copy(samples.values[index])}
-                truths[index] = _called(self.code, population, with_data)
-        return truths
-
-
-def _called(code: Code, population: Population, arguments: dict[str, Any]) -> float:
-    try:
-        value = code.function(**arguments)
-    except Exception as error:
-        text = f"truth '{code.name}' failed for {population}: {users_traceback(error)}"
-        raise UserError(text) from None
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = unmasked(value).item()
-    if not is_number(value):
-        raise UserError(f"truth '{code.name}' must return one finite number, not {shown(value)}")
-    return float(value)
-
-
-def find_truths(
-    given: Any, target: Target, estimand: int, populations: list[Population], document: Document
-) -> list[Truth]:
-    """The truth of one of the target's estimands in each population. `given` is the key `truth`."""
-    code = None
-    large = isinstance(given, str) and spelled(given) == "large_sample"
-    if names_code(given):
-        code = find_code(given, document.folder, document.workspaces)
-    elif not (given is None or large or is_number(given)):
-        raise ValueError(
-            f"truth must be a number, large_sample or file.py:function, not {shown(given)}"
-        )
-    with np.errstate(all="ignore"), active(target.code):
-        if code:
-            return [_by_function(code, population) for population in populations]
-        finder = _Finder(target, estimand)
-        if is_number(given):
-            finder.warn_unless_true(given, populations)
-            return [Truth(float(given))] * len(populations)
-        return [finder.truth(population, large) for population in populations]
-
-
-def _by_function(code: Code, population: Population) -> Truth:
-    """The function's value; or the function itself, if it needs each replication's data."""
-    if population.makes_objects and "data" in code.keywords.named:
-        return Truth(math.nan, code=code)
-    with active(code):
-        return Truth(_called(code, population, population.truth_arguments))
-
-
-class _Finder:
-    """Finds the truth of one estimand from what a population knows of itself."""
-
-    def __init__(self, target: Target, estimand: int) -> None:
+    def __init__(
+        self, given: Any, target: Target, estimators: EstimatorsTruths, document: Document
+    ) -> None:
         self._target = target
-        self._index = estimand
-        self._label = target.labels[estimand]
-        self._estimator = target.without_contrast()
-        self._formula = self._estimator.estimands[estimand].truth
-        self._known: dict[int, float] = {}  # by the identity of a group, which is in many pairs
-
-    def warn_unless_true(self, given: float, populations: list[Population]) -> None:
-        """One number for all is an easy slip when a study is widened."""
-        for population in populations:
-            if not self._is_known_at_once(population):
-                continue
-            true = self._value(population)
-            if math.isfinite(true) and not math.isclose(true, given, rel_tol=1e-3, abs_tol=1e-12):
-                say(f"warning: truth is {given:g}, but {self._subject(population)} is {true:.6g}")
-                return
-
-    def _is_known_at_once(self, population: Population) -> bool:
-        """Whether a formula gives the truth, or it is a parameter of the population."""
-        if self._formula:
-            return population.has_known_distribution
-        return all(
-            self._parameter(group) is not None for group in population.groups or [population]
-        )
-
-    def _subject(self, population: Population) -> str:
-        if self._target.contrast:
-            return f"the {self._target.contrast} of the {self._label} of {population}"
-        return f"the {self._label} of {population}"
-
-    def truth(self, population: Population, from_large_sample: bool) -> Truth:
-        if self._target.is_only_a_name:
-            text = f"the dataset {population.key} needs `truth:`, a number or file.py:function"
-            if from_large_sample:
-                text += "; it has no statistic to take of a large sample"
-            raise ValueError(text)
-        if from_large_sample:
-            truth = self._of_large_sample(population)
+        self._estimators = estimators
+        self._finder = Finder(target)
+        self._has_doubted = False
+        self._depends_on_size = False
+        self._truth: Callable[[Population, Sizes], Truth]
+        if given is None:
+            self._truth = lambda population, _: self._found(population)
+        elif is_number(given):
+            self._truth = lambda population, _: self._vetted(float(given), population)
+        elif names_code(given):
+            self._read_function(find_code(given, document.folder, document.workspaces), document)
+        elif isinstance(given, str) and spelled(given) == "large_sample":
+            self._truth = lambda population, _: self._of_large_sample(population)
+        elif isinstance(given, str):
+            self._read_expression(given, document)
         else:
-            truth = Truth(self._value(population))
-        if not math.isfinite(truth.value):
-            is_known_ratio = self._target.contrast == "ratio" and not from_large_sample
-            divides_by_zero = is_known_ratio and self._is_zero(population.groups[1])
-            cause = " (its divisor is 0)" if divides_by_zero else ""
             raise ValueError(
-                f"{self._subject(population)} does not exist{cause}, so there is no truth to cover"
+                "truth must be a number, an expression, large_sample or file.py:function, not "
+                f"{shown(given)}"
             )
-        return truth
+        self._cached = cache(self._computed)
 
-    def _value(self, population: Population) -> float:
-        contrast = self._target.contrast
-        if contrast is None:
-            return self._of_one_group(population)
-        first, second = map(self._of_one_group, population.groups)
-        if contrast == "ratio" and self._is_zero(population.groups[1]):
-            return math.nan
-        if contrast == "difference" and math.isclose(first, second, rel_tol=_SAME_VALUE):
-            return first - first  # 0, or NaN if both are infinite
-        return float(CONTRASTS[contrast](first, second))
+    def truths(self, population: Population, cells: list[Sizes]) -> list[Truth]:
+        """The truth at each of these sizes."""
+        if self._depends_on_size:
+            return [self._cached(population, sizes) for sizes in cells]
+        return [self._cached(population, ())] * len(cells)
 
-    def _is_zero(self, group: Population) -> bool:
-        """Whether the group's truth is 0, or what rounding and integration leave of a 0."""
-        value = self._of_one_group(group)
-        has_sign = self._estimator.estimands[self._index].ends[0] < 0
-        if value == 0 or not (has_sign and group.columns == 1):
-            return value == 0
-        reach_on_both_sides = min(-group.quantile(0.01), group.quantile(0.99))
-        return abs(value) <= _LEFT_OF_ZERO * reach_on_both_sides
+    def _computed(self, population: Population, sizes: Sizes) -> Truth:
+        with np.errstate(all="ignore"), active(self._target.code):
+            return self._truth(population, sizes)
 
-    def _of_one_group(self, population: Population) -> float:
-        if id(population) not in self._known:
-            self._known[id(population)] = float(self._from_what_it_knows(population))
-        return self._known[id(population)]
+    def _read_function(self, code: Code, document: Document) -> None:
+        def truth(population: Population, sizes: Sizes) -> Truth:
+            has_own_data = population.makes_objects or isinstance(population, VariablesPopulation)
+            if has_own_data and "data" in code.keywords.named:
+                return Truth(math.nan, code=code)
+            with active(code):
+                return Truth(called(code, population, arguments_for(code, population, sizes)))
 
-    def _from_what_it_knows(self, population: Population) -> float:
-        """The truth by the first way that works: a count's parameter, the estimand's formula, the
-        estimate from a whole finite population, or the parameter of that very model."""
-        of_counts = count_parameter(self._estimator, population)
-        if of_counts is not None:
-            return of_counts
-        if self._formula and population.has_known_distribution:
-            return self._formula(population)
+        self._truth = truth
+        self._depends_on_size = "n" in code.keywords.named
+        document.used_names.update(document.parameters)  # It may use any of them.
+
+    def _read_expression(self, text: str, document: Document) -> None:
+        tree = read_formula("truth", text, document)
+        self._depends_on_size = bool({"n", "n2"} & set(tree.names))
+        self._truth = lambda population, sizes: self._by_expression(text, tree, population, sizes)
+
+    def _by_expression(self, text: str, tree: Node, population: Population, sizes: Sizes) -> Truth:
+        variables = population.variable_names if isinstance(population, VariablesPopulation) else ()
+        parameters = [name for name in tree.names if name not in (variables or ())]
+        if len(parameters) < len(tree.names):
+            values_for("truth", parameters, population, sizes)  # for its errors
+            return Truth(math.nan, expression=text)
+        value = value_of("truth", tree, population, sizes)
+        if not math.isfinite(value):
+            raise ValueError(f"truth: {text} is {value} for {population}, which nothing can cover")
+        return Truth(value) if self._depends_on_size else self._vetted(value, population)
+
+    def _vetted(self, value: float, population: Population) -> Truth:
+        """One number for all is an easy slip when a study is widened."""
+        doubt = None if self._has_doubted else self._finder.doubt_about(value, population)
+        if doubt:
+            self._has_doubted = True
+            say(doubt)
+        return Truth(value)
+
+    def _found(self, population: Population) -> Truth:
+        if not self._target.is_only_a_name:
+            return self._finder.truth(population, from_large_sample=False)
         census = population.census()
-        if census is not None:
-            return self._estimate(self._estimator, census)
-        of_model = self._parameter(population)
-        if of_model is not None:
-            return of_model
-        raise ValueError(
-            f"the true {self._label} of {population.key} is not known. Give `truth:`, a number, "
-            "large_sample, or file.py:function of the population's parameters"
-        )
-
-    def _parameter(self, population: Population) -> float | None:
-        """The estimand's value, if the population is the very model that is fitted."""
-        target = self._target
-        if not target.parameters or target.code:
-            return None
-        fixed = target.options.get("fixed", {})
-        return population.parameter_of(target.name, target.parameters[self._index], fixed)
-
-    def _estimate(self, estimator: Estimator, sample: Samples) -> float:
-        return float(evaluate(estimator, sample)[self._index].estimate[0])
+        if census is None or not self._estimators.entries:
+            raise ValueError(self._needs_truth(population))
+        return self._checked(self._estimators.of_census(census, self._target.label), population)
 
     def _of_large_sample(self, population: Population) -> Truth:
-        """The same for every seed, and for every study."""
-        estimator = self._target.estimator()
-        group_count = len(population.groups) or 1
-        n = LARGE_SAMPLE // _PARTS
-        rng = np.random.default_rng(LARGE_SAMPLE)
-        with watching(seed=LARGE_SAMPLE):  # The run counts a sampler's warnings.
-            parts = population.samples(rng, _PARTS, (n,) * group_count).without_column_axis()
-        of_parts = [self._estimate(estimator, parts[i : i + 1]) for i in range(_PARTS)]
-        # All parts as one sample, with each group's rows together.
-        by_group = parts.values.reshape(_PARTS, group_count, n, -1).swapaxes(0, 1)
-        values = by_group.reshape(1, -1, *parts.values.shape[2:])
-        whole = Samples(values, (LARGE_SAMPLE,) * group_count, parts.columns)
-        se = np.std(of_parts, ddof=1) / math.sqrt(_PARTS)
-        return Truth(self._estimate(estimator, whole), float(se))
+        if population.depends_on_n:
+            raise ValueError(
+                "these variables use row, n or once, so a large sample of them is of another "
+                "design. Give the truth as a number or an expression"
+            )
+        if not self._target.is_only_a_name:
+            return self._finder.truth(population, from_large_sample=True)
+        if population.makes_objects or not self._estimators.entries:
+            text = self._needs_truth(population)
+            raise ValueError(f"{text}; it has no statistic to take of a large sample")
+        limit = self._estimators.of_large_sample(population, self._target.label)
+        return self._checked(limit, population)
+
+    def _needs_truth(self, population: Population) -> str:
+        subject = f"the dataset {population.key}"
+        if not population.makes_objects:
+            subject = f"'{self._target.label}' of {population.key}"
+        return f"{subject} needs `truth:`, a number, an expression or file.py:function"
+
+    def _checked(self, limit: Limit, population: Population) -> Truth:
+        if not math.isfinite(limit.value):
+            raise ValueError(
+                f"estimator '{limit.estimator}' finds no finite '{self._target.label}' for "
+                f"{population}, so there is no truth to cover"
+            )
+        return Truth(limit.value, limit.se, estimator=limit.estimator)

@@ -1,0 +1,114 @@
+"""Truths that a study's estimators find: from a large sample, or from a whole data file."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._door import EstimationFit, Samples
+from sims._code.functions import active, users_traceback
+from sims._code.watch import global_generators_restored, watching
+from sims._messages import say
+from sims._study.document import Document
+from sims._study.estimators import EstimatorEntry
+from sims._study.populations.population import Population
+
+LARGE_SAMPLE = 4_000_000
+PARTS = 20  # of it, whose spread gives its error
+# Two limits differ if they lie so many errors apart: t with 19 df does so once in 12,000 times.
+_APART = 5
+
+
+class Limit(NamedTuple):
+    value: float
+    se: float | None  # None if it is of a whole population
+    estimator: str  # its label
+
+
+class EstimatorsTruths:
+    """Each comes from the first estimator that has the estimand."""
+
+    def __init__(
+        self, entries: Sequence[EstimatorEntry], estimands: Sequence[str], document: Document
+    ) -> None:
+        self.entries = entries
+        self._estimands = list(estimands)
+        self._document = document
+        self._names: dict[str, None] = {}  # of all that the estimators give
+        self._of_parts: dict[Population, Array] = {}
+
+    def of_census(self, census: Samples, estimand: str) -> Limit:
+        estimates = self._estimates(census)[:, self._estimands.index(estimand)]
+        first = self._first_with(estimand, estimates[:, None])
+        return Limit(float(estimates[first]), None, self.entries[first].label)
+
+    def of_large_sample(self, population: Population, estimand: str) -> Limit:
+        """The mean over the parts, each of which is so large that its bias is lost in the error."""
+        if population not in self._of_parts:
+            rng = np.random.default_rng(LARGE_SAMPLE)
+            by_part = [self._estimates(_part(population, rng, index)) for index in range(PARTS)]
+            self._of_parts[population] = np.stack(by_part, axis=-1)
+        estimates = self._of_parts[population][:, self._estimands.index(estimand)]
+        first = self._first_with(estimand, estimates)
+        limit = Limit(*_mean_and_error(estimates[first]), self.entries[first].label)
+        self._tell_once(
+            f"The truth of '{estimand}' is from estimator '{limit.estimator}', on "
+            f"{LARGE_SAMPLE:,} rows."
+        )
+        for entry, of_entry in zip(self.entries, estimates, strict=True):
+            gap, error = _mean_and_error(of_entry - estimates[first])
+            if abs(gap) > _APART * error + 1e-6 * (abs(limit.value) + (limit.se or 0)):
+                self._tell_once(
+                    f"warning: in a large sample of {population}, '{entry.label}' estimates "
+                    f"'{estimand}' as {limit.value + gap:.4g}, but is scored against the "
+                    f"{limit.value:.4g} of '{limit.estimator}'"
+                )
+        return limit
+
+    def _estimates(self, sample: Samples) -> Array:
+        """(estimators, estimands), from one sample. NaN for an estimand that an estimator lacks."""
+        estimates = []
+        for entry in self.entries:
+            with global_generators_restored(), active(entry.code), watching(seed=LARGE_SAMPLE):
+                fit = entry.build(self._estimands).fit(sample)
+            assert isinstance(fit, EstimationFit)
+            error = fit.estimation.error
+            if error is not None:
+                raise ValueError(
+                    f"estimator '{entry.label}' was to find the truth from {sample.sizes[0]:,} "
+                    f"rows, but failed: {users_traceback(error)}"
+                )
+            self._names |= dict.fromkeys(fit.estimation.names)
+            estimates.append([batch.estimate[0] for batch in fit.batches])
+        return np.array(estimates)
+
+    def _first_with(self, estimand: str, estimates: Array) -> int:
+        """The index of the first estimator that gives it. `estimates` is (estimators, parts)."""
+        if estimand not in self._names:
+            raise ValueError(no_such_estimand(estimand, list(self._names)))
+        return int(np.argmax(~np.isnan(estimates).all(axis=1)))
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._document.told:
+            self._document.told.add(text)
+            say(text)
+
+
+def _part(population: Population, rng: np.random.Generator, index: int) -> Samples:
+    with global_generators_restored(), watching(seed=index):  # The run counts a sampler's warnings.
+        return population.samples(rng, 1, (LARGE_SAMPLE // PARTS,))
+
+
+def _mean_and_error(of_parts: Array) -> tuple[float, float]:
+    return float(of_parts.mean()), float(of_parts.std(ddof=1) / math.sqrt(PARTS))
+
+
+def no_such_estimand(estimand: str, names: Sequence[str]) -> str:
+    """The message for one that no estimator and no method gives."""
+    there_are = ", ".join(map(repr, names)) or "none"
+    return (
+        f"nothing gives an estimate of '{estimand}'. The names there are: {there_are}. Name the "
+        "estimands so, as in truth: {name: 0.5}"
+    )

@@ -1,0 +1,96 @@
+"""The true value of an estimand in one cell: a number, or each replication's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from _covlab.arguments import is_number, shown
+from _covlab.arrays import Array, unmasked
+from intervals._door import Samples
+from sims._code.copies import private_copy
+from sims._code.forms import Tables
+from sims._code.functions import Code, active, users_traceback
+from sims._code.watch import one_by_one
+from sims._expressions.evaluation import evaluate
+from sims._expressions.nodes import ExpressionError
+from sims._expressions.parsing import parse
+from sims._messages import UserError
+from sims._study.formulas import Sizes, values_for
+from sims._study.populations.population import Population
+
+
+@dataclass(frozen=True)
+class Truth:
+    value: float  # NaN where `code` or `expression` gives one for each replication
+    se: float | None = None  # of one from a large sample
+    code: Code | None = None
+    expression: str | None = None
+    estimator: str | None = None  # the label of the one that found it
+
+    @property
+    def varies(self) -> bool:
+        return self.code is not None or self.expression is not None
+
+    def of_samples(self, samples: Samples, population: Population) -> Array:
+        """The truth of each sample."""
+        if self.expression is not None:
+            return _by_expression(self.expression, samples, population)
+        if self.code is not None:
+            return _by_function_of_data(self.code, samples, population)
+        return np.full(len(samples), self.value)
+
+
+def _by_expression(text: str, samples: Samples, population: Population) -> Array:
+    tree = parse(text)
+    (n,) = samples.sizes
+    variables = samples.every_column
+    parameters = [name for name in tree.names if name not in variables]
+    values: dict[str, Array | float] = dict(variables)
+    values |= values_for("truth", parameters, population, samples.sizes)
+    try:
+        by_row = evaluate(tree, values, (len(samples), n))
+    except ExpressionError as error:
+        raise UserError(f"truth: {error}") from None
+    truths = by_row[:, 0]
+    if not np.isfinite(truths).all():
+        raise UserError(f"truth: {text} is missing or infinite in some replications")
+    if (by_row != truths[:, None]).any():
+        raise UserError(f"truth: {text} differs from row to row; for its mean write mean({text})")
+    return np.array(truths)
+
+
+def _by_function_of_data(code: Code, samples: Samples, population: Population) -> Array:
+    keywords = code.keywords
+    arguments = {
+        name: value
+        for name, value in arguments_for(code, population, samples.sizes).items()
+        if keywords.takes_any or name in keywords.named
+    }
+    tables = Tables(samples, samples.every_column)
+    truths = np.empty(len(samples))
+    with active(code):
+        for index in one_by_one(len(samples)):
+            data = tables.one(index) if samples.table else private_copy(samples.values[index])
+            truths[index] = called(code, population, arguments | {"data": data})
+    return truths
+
+
+def arguments_for(code: Code, population: Population, sizes: Sizes) -> dict[str, Any]:
+    """The population's parameters; and the sample size, if the function names `n`."""
+    if "n" not in code.keywords.named:
+        return population.truth_arguments
+    return {"n": sizes[0]} | population.truth_arguments
+
+
+def called(code: Code, population: Population, arguments: dict[str, Any]) -> float:
+    try:
+        value = code.function(**arguments)
+    except Exception as error:
+        text = f"truth '{code.name}' failed for {population}: {users_traceback(error)}"
+        raise UserError(text) from None
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = unmasked(value).item()
+    if not is_number(value):
+        raise UserError(f"truth '{code.name}' must return one finite number, not {shown(value)}")
+    return float(value)
