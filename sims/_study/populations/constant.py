@@ -1,5 +1,6 @@
 """The kind `constant`: always one value, as a part of a mixture."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ class ConstantPopulation(DataPopulation):
 
 
 def _read(entry: Entry) -> Read:
-    entry.refuse_other_keys()
-    values = entry.numbers("constant", entry.value)
+    keys = {"constant": entry.value} | entry.keys  # A scenario may give another.
+    values = entry.numbers("constant", keys.pop("constant"))
+    replace(entry, keys=keys).refuse_other_keys()
     return Read([ConstantPopulation(value) for value in values], {"constant": entry.value})
 
 
-KIND = Kind("constant", _read)
+KIND = Kind("constant", _read, takes=lambda entry, name: name == "constant")

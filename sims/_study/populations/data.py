@@ -2,22 +2,25 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from _covlab.arguments import observations, shown, suggestion
 from _covlab.arrays import Array
 from intervals._door import Samples
 from sims._data.reader import read_data
 from sims._data.source import Format, as_keys
+from sims._data.whole_table import read_columns
 from sims._messages import UserError, say
 from sims._study.limits import entries_of
 from sims._study.populations.kind import Entry, Kind, Read
 from sims._study.populations.population import Population, either_side_of
+from sims._study.populations.table import TablePopulation
 from sims._study.schema import DataKeys, read_keys
 
 
@@ -26,7 +29,8 @@ class DataPopulation(Population):
         """`values` are (rows,) or (rows, columns)."""
         super().__init__(name, {"column": ", ".join(column_names)} if column_names else {})
         self.values = values
-        self.column_names = column_names
+        self.column_names = self.variable_names = column_names
+        self.row_count = len(values)
         self._table = values.reshape(len(values), -1)
         self.columns = self._table.shape[1]
 
@@ -83,37 +87,81 @@ def _read(entry: Entry) -> Read:
     if len(document.faults) > faults_before:
         return Read([], {})
     wanted = [column for column in entries_of(keys.column) if column is not None]
-    population = _of_array(entry.value, wanted) if is_array else _of_file(keys, wanted, entry)
-    if len(population.values) < 2:
+    population: DataPopulation | TablePopulation
+    as_table = entry.needs.tables and not entry.within
+    if not is_array:
+        population = (
+            _table_of_file(keys, wanted, entry) if as_table else _of_file(keys, wanted, entry)
+        )
+    elif as_table and isinstance(entry.value, pd.DataFrame):
+        population = _table_of_frame(entry.value, wanted)
+    else:
+        population = _of_array(entry.value, wanted)
+    if population.row_count < 2:
         raise ValueError(
-            f"{population.name} must hold at least 2 values, not {len(population.values)}"
+            f"{population.name} must hold at least 2 values, not {population.row_count}"
         )
     return Read([population], {"data": population.name, **entry.keys, "sha256": population.sha256})
 
 
 def _of_file(keys: DataKeys, wanted: list[Any], entry: Entry) -> DataPopulation:
-    document = entry.document
-    path = Path("-") if keys.data == "-" else document.folder / keys.data.replace("\\", "/")
-    data = document.data
-    if data is None:
-        # Among several populations, this one may be meant for none of the statistics that agree.
-        is_listed = isinstance(document.values["population"], list)
-        count = None if wanted and is_listed else entry.columns
+    # Among several populations, this one may be meant for none of the statistics that agree.
+    is_listed = isinstance(entry.document.values["population"], list)
+    count = None if wanted and is_listed else entry.needs.columns
+    data = entry.document.data or _read_once(partial(read_data, count=count), keys, wanted, entry)
+    return DataPopulation(_path_of(keys, entry).name, data.values, tuple(data.columns))
+
+
+def _table_of_file(keys: DataKeys, wanted: list[Any], entry: Entry) -> TablePopulation:
+    table = _read_once(read_columns, keys, wanted, entry)
+    return TablePopulation(_path_of(keys, entry).name, table.columns, chosen=bool(wanted))
+
+
+def _path_of(keys: DataKeys, entry: Entry) -> Path:
+    return Path("-") if keys.data == "-" else entry.document.folder / keys.data.replace("\\", "/")
+
+
+def _read_once(read: Callable[..., Any], keys: DataKeys, wanted: list[Any], entry: Entry) -> Any:
+    """What `read` gives for the entry's file. Each scenario asks for it."""
+    files = entry.document.files
+    if entry.place not in files:
         layout = Format(**keys.model_dump(exclude={"data", "column"}))
         try:
-            data = read_data(path, list(map(str, wanted)), count, layout)
+            files[entry.place] = read(
+                _path_of(keys, entry), list(map(str, wanted)), settings=layout
+            )
         except UserError as error:
             raise UserError(as_keys(str(error))) from None
-        say(data.summary)
-    return DataPopulation(path.name, data.values, tuple(data.columns))
+        say(files[entry.place].summary)
+    return files[entry.place]
 
 
-def _of_array(source: Any, wanted: list[Any]) -> DataPopulation:
-    names = list(getattr(source, "columns", ()))
+def _table_of_frame(frame: pd.DataFrame, wanted: list[Any]) -> TablePopulation:
+    _refuse_unknown_columns(wanted, list(frame.columns))
+    if frame.columns.has_duplicates or frame.columns.empty:
+        raise ValueError("the data must have columns, and each a name of its own")
+    return TablePopulation(
+        "data", {str(name): _values_of(frame[name]) for name in wanted or frame}, bool(wanted)
+    )
+
+
+def _values_of(column: pd.Series) -> Array:
+    """Floats with NaN for numbers, and else objects with None."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan, copy=True)
+    return column.astype(object).to_numpy(object, na_value=None, copy=True)
+
+
+def _refuse_unknown_columns(wanted: list[Any], names: list[Any]) -> None:
     for name in wanted:
         if name not in names:
             hint = suggestion(name, map(str, names))
             raise ValueError(f"the data have no column {shown(name)}. {hint}")
+
+
+def _of_array(source: Any, wanted: list[Any]) -> DataPopulation:
+    names = list(getattr(source, "columns", ()))
+    _refuse_unknown_columns(wanted, names)
     values = observations(source[wanted] if wanted else source, "the data")
     if values.ndim > 2:
         raise ValueError(f"the data must have the shape (n,) or (n, columns), not {values.shape}")

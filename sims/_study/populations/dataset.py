@@ -9,11 +9,12 @@ from sims._code.watch import one_by_one
 from sims._messages import UserError
 from sims._study.axes import points_of, whole_if_ranged
 from sims._study.populations.kind import Entry, Kind, Read
-from sims._study.populations.sampler import SamplerPopulation, axes_of_function
+from sims._study.populations.sampler import SamplerPopulation, axes_of_function, function_takes
 
 
 class DatasetPopulation(SamplerPopulation):
     makes_objects = True
+    variable_names = None
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
         count, n = size
@@ -43,4 +44,4 @@ def _read(entry: Entry) -> Read:
     )
 
 
-KIND = Kind("dataset", _read, may_be_part=False, any_estimand=True)
+KIND = Kind("dataset", _read, may_be_part=False, any_estimand=True, takes=function_takes)

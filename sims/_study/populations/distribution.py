@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from _covlab.arguments import choice, suggestion
+from _covlab.arguments import choice, spelled, suggestion
 from _covlab.distributions import parameter_names, scipy_distributions
 from sims._study.axes import points_of
 from sims._study.limits import RANKS
@@ -76,7 +76,7 @@ def _read_named(written: Any, given: dict[str, Any], entry: Entry) -> Read:
 
 
 def _read_axes(name: str, given: dict[str, Any], entry: Entry) -> dict[str, list[Any]]:
-    known = ["mean", "cov"] if name == _NORMAL else parameter_names(scipy_distributions()[name])
+    known = _parameters_of(name)
     axes = {}
     for key, value in given.items():
         if key in known:
@@ -90,4 +90,18 @@ def _read_axes(name: str, given: dict[str, Any], entry: Entry) -> dict[str, list
     return axes
 
 
-KIND = Kind("distribution", _read)
+def _takes(entry: Entry, parameter: str) -> bool:
+    name = entry.value
+    if is_scipy_object(name):
+        name, _ = _name_and_parameters(name) or ("", {})
+    return parameter in _parameters_of(spelled(str(name)))
+
+
+def _parameters_of(name: str) -> list[str]:
+    """There are none for a name that is no distribution's."""
+    if name == _NORMAL:
+        return ["mean", "cov"]
+    return parameter_names(scipy_distributions()[name]) if name in scipy_distributions() else []
+
+
+KIND = Kind("distribution", _read, takes=_takes)

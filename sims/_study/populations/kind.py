@@ -1,7 +1,7 @@
 """A kind of population: the key that names it, and how the other keys of its entry are read."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +20,13 @@ class Read(NamedTuple):
     description: dict[str, Any]  # the entry, as a result file holds it
 
 
+class Needs(NamedTuple):
+    """What the rest of a study needs of its populations."""
+
+    columns: int | None  # that its statistics need, if they agree
+    tables: bool = False  # It has estimators in place of statistics, which take any columns.
+
+
 @dataclass(frozen=True)
 class Entry:
     """One entry of the key `population`, as a kind gets it."""
@@ -31,14 +38,25 @@ class Entry:
     place: Place
     document: Document
     within: str | None  # the kind of which it is a part
-    columns: int | None  # that the study's statistics need, if they agree
-    read_part: Callable[[Any, Place], Read]  # reads an entry within this one
+    needs: Needs
+    read_part: Callable[[Any, Place, int], Read]  # reads the entry at a position in this one
+    # The `keys` that a scenario has given, with their places there. Each is one value, and no axis.
+    of_scenario: dict[str, Place] = field(default_factory=dict)
+
+    def place_of(self, key: str) -> Place:
+        return self.of_scenario.get(key, (*self.place, key))
+
+    def axis(self, key: str, value: Any, check: Callable[[Any], Any]) -> list[Any]:
+        """The checked values of a parameter."""
+        if key in self.of_scenario:
+            value = [value]
+        return read_axis(value, check, self.document, *self.place_of(key))
 
     def numbers(self, key: str, value: Any, rank: int = 0) -> list[Any]:
         """The axis of a parameter that is a number (rank 0), a vector (1) or a matrix (2)."""
-        if rank and depth_of(value) <= rank:
+        if rank and depth_of(value) <= rank and key not in self.of_scenario:
             value = [value]
-        return read_axis(value, partial(_of_rank, key, rank), self.document, *self.place, key)
+        return self.axis(key, value, partial(_of_rank, key, rank))
 
     def refuse_other_keys(self) -> None:
         known = ["label", "weight"] if self.within == "mixture" else ["label"]
@@ -52,6 +70,8 @@ class Kind(NamedTuple):
     read: Callable[[Entry], Read]  # It raises ValueError, or notes faults in the document.
     may_be_part: bool = True  # of a mixture or of groups
     any_estimand: bool = False  # The key `statistic` may then hold any text.
+    # Whether an entry has a parameter of that name, which a scenario may then give.
+    takes: Callable[[Entry, str], bool] = lambda entry, name: False
 
 
 def _of_rank(key: str, rank: int, item: Any) -> Any:

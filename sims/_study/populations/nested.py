@@ -47,6 +47,14 @@ class Nested(Population):
     def settings(self) -> Any:
         return self.identity, [part.settings for part in self.parts]
 
+    @property
+    def depends_on_n(self) -> bool:
+        return any(part.depends_on_n for part in self.parts)
+
+    @property
+    def has_fixed_design(self) -> bool:
+        return any(part.has_fixed_design for part in self.parts)
+
     def _joined(self, draws: list[Array]) -> Array:
         """Samples that hold the rows of each draw in turn."""
         draws = [x[..., 0] if x.shape[2:] == (1,) else x for x in draws]
@@ -63,7 +71,7 @@ def read_nested(entry: Entry, build: Callable[[Sequence[Population]], Population
         of_part = []
         for written, place in placed(part, *entry.place, entry.kind, index):
             with entry.document.at(*place):
-                read = entry.read_part(written, place)
+                read = entry.read_part(written, place, index + 1)
                 of_part += read.populations
                 descriptions.append(read.description)
         choices.append(of_part)

@@ -23,6 +23,8 @@ class Population(ABC):
     has_known_distribution = True  # It has the moments and quantiles that a truth needs.
     # Whether a sample is any object, which is made by itself and which only users' code can read.
     makes_objects = False
+    makes_tables = False  # Whether a sample is only named columns, which no statistic can read.
+    variable_names: tuple[str, ...] | None = ()  # that can label strata; None if they are not known
     label: str | None = None
     weight: float | None = None  # within a mixture
 
@@ -49,7 +51,25 @@ class Population(ABC):
         """All but its code that determines its draws. If JSON cannot hold it, no work is kept."""
         return self.identity
 
+    @property
+    def suits_statistics(self) -> bool:
+        """Whether its samples are arrays of numbers."""
+        return not (self.makes_objects or self.makes_tables)
+
+    @property
+    def depends_on_n(self) -> bool:
+        """Whether a large sample would be of another population, as when rows differ by place."""
+        return False
+
+    @property
+    def has_fixed_design(self) -> bool:
+        """Whether some random values are drawn once, for all replications."""
+        return False
+
     # Drawing.
+
+    def check_rows(self, rows: int) -> None:  # noqa: B027
+        """Raise if it cannot draw so many at once."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:

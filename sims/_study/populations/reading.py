@@ -2,56 +2,92 @@
 
 import copy
 import json
-from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
 from _covlab.arguments import is_number, shown, suggestion
 from _covlab.signatures import claims, keywords_of
-from sims._code.functions import Code, find_code
+from sims._code.functions import find_code
 from sims._messages import listed
-from sims._study.axes import placed, read_axis, read_label
+from sims._study import limits
+from sims._study.axes import placed, read_label
 from sims._study.document import Document, Place
-from sims._study.limits import FUNCTION_KINDS, entries_of
-from sims._study.populations import constant, data, dataset, distribution, groups, mixture, sampler
-from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.limits import FREE_KINDS, FUNCTION_KINDS, entries_of
+from sims._study.populations import (
+    constant,
+    data,
+    dataset,
+    distribution,
+    groups,
+    mixture,
+    sampler,
+    variables,
+)
+from sims._study.populations.kind import Entry, Kind, Needs, Read
 from sims._study.populations.population import Population, as_floats
+from sims._study.scenarios import Scenario, check_replaced
 
-_FILES = (distribution, sampler, data, dataset, mixture, groups, constant)
+_FILES = (distribution, sampler, data, dataset, variables, mixture, groups, constant)
 KINDS: dict[str, Kind] = {file.KIND.key: file.KIND for file in _FILES}
 
 
 class Placed(NamedTuple):
     population: Population
     place: Place  # of its entry
+    scenarios: list[Scenario]  # those that have it, which may differ in their n
 
 
 def read_populations(
-    value: Any, columns: int | None, document: Document
+    value: Any, needs: Needs, scenarios: list[Scenario], document: Document
 ) -> tuple[list[Placed], Any]:
-    """The populations, and the key's value as a result file holds it.
-
-    The statistics need so many `columns`, if they agree.
-    """
+    """The populations, and the key's value as a result file holds it."""
     by_key: dict[str, Placed] = {}
     descriptions = []
+    faults_before = len(document.faults)
+    reader = _Reader(needs, scenarios, document)
     for entry, place in placed(value, "population"):
         with document.at(*place):
-            populations, description = _read_entry(entry, place, document, columns)
+            for scenario in scenarios:
+                populations, description = reader.read(entry, place, scenario)
+                for population in populations:
+                    _enter(population, place, scenario, by_key)
             descriptions.append(description)
-            for population in populations:
-                key = _row_key(population)
-                if key in by_key:
-                    raise ValueError(f"two populations are both {population}; give one a `label`")
-                by_key[key] = Placed(population, place)
+    if len(document.faults) == faults_before:
+        reader.check_all_taken()
     described = descriptions if isinstance(value, list) else next(iter(descriptions), None)
     return list(by_key.values()), described
+
+
+def _enter(
+    population: Population, place: Place, scenario: Scenario, by_key: dict[str, Placed]
+) -> None:
+    known = by_key.setdefault(_row_key(population), Placed(population, place, []))
+    if known.place != place or (known.scenarios and known.scenarios[-1] is scenario):
+        raise ValueError(f"two populations are both {population}; give one a `label`")
+    known.scenarios.append(scenario)
 
 
 def allow_any_estimand(value: Any) -> bool:
     """Whether one of the entries, as they are written, lets any text name the estimand."""
     mappings = [entry for entry in entries_of(value) if isinstance(entry, dict)]
     return any(KINDS[key].any_estimand for keys in mappings for key in _kinds_among(keys))
+
+
+def suit_no_statistic(value: Any, as_tables: bool) -> bool:
+    """Whether none of the entries, as they are written, gives arrays of numbers.
+
+    `as_tables`: data are read as `Needs.tables` has it.
+    """
+
+    def is_no_array(entry: Any) -> bool:
+        if not isinstance(entry, dict):
+            return as_tables and hasattr(entry, "columns")
+        kinds = _kinds_among(entry)
+        if kinds == ["variables"]:
+            return "column" not in entry
+        return kinds == ["dataset"] or (as_tables and kinds == ["data"])
+
+    return all(map(is_no_array, entries_of(value)))
 
 
 def _row_key(population: Population) -> str:
@@ -68,43 +104,92 @@ def _comparable(value: Any) -> Any:
     return as_floats(value)
 
 
-def _read_entry(
-    written: Any, place: Place, document: Document, columns: int | None, within: str | None = None
-) -> Read:
-    """Read the keys that every kind has, and leave the rest to the entry's kind."""
-    keys = _as_keys(written)
-    kind = _kind_of(keys)
-    value = keys.pop(kind.key)
-    if within and not kind.may_be_part:
-        raise ValueError(f"{kind.key} cannot stand within {within}")
-    code = None
-    if kind.key in FUNCTION_KINDS:
-        code = find_code(value, document.folder, document.workspaces)
-    label = None
-    if not (code and claims(code.function, "label", 2)):
-        label = read_label(keys, document, *place)
-    weights: list[Any] = [None]
-    if within == "mixture" and "weight" in keys:
-        weights = _read_weights(keys.pop("weight"), code, place, document)
+class _Reader:
+    """Reads the keys that every kind has, and leaves the rest to the entry's kind."""
 
-    read_part = partial(_read_entry, document=document, columns=columns, within=kind.key)
-    read = kind.read(
-        Entry(kind.key, value, keys, code, place, document, within, columns, read_part)
-    )
+    def __init__(self, needs: Needs, scenarios: list[Scenario], document: Document) -> None:
+        self._needs = needs
+        self._scenarios = scenarios
+        self._document = document
+        self._taken: set[str] = set()  # the scenarios' keys that some population has
 
-    populations = []
-    for weight, population in product(weights, read.populations):
-        if len(weights) > 1:
-            population = copy.copy(population)
-        population.weight = weight
-        population.label = label
-        populations.append(population)
-    description = dict(read.description)
-    if label is not None:
-        description["label"] = label
-    if weights != [None]:
-        description["weight"] = weights[0] if len(weights) == 1 else weights
-    return Read(populations, description)
+    def read(
+        self,
+        written: Any,
+        place: Place,
+        scenario: Scenario,
+        within: str | None = None,
+        suffix: str = "",
+    ) -> Read:
+        """`suffix` follows the names of the parameters of an entry `within` another: "_2_1"."""
+        document = self._document
+        keys = _as_keys(written)
+        kind = _kind_of(keys)
+        value = keys.pop(kind.key)
+        if within and not kind.may_be_part:
+            raise ValueError(f"{kind.key} cannot stand within {within}")
+        code = None
+        if kind.key in FUNCTION_KINDS:
+            code = find_code(value, document.folder, document.workspaces)
+        label = None
+        if not (code and claims(code.function, "label", 2)):
+            label = read_label(keys, document, *place)
+
+        def read_part(part: Any, at: Place, position: int) -> Read:
+            return self.read(part, at, scenario, kind.key, f"{suffix}_{position}")
+
+        as_written = dict(keys)
+        entry = Entry(kind.key, value, keys, code, place, document, within, self._needs, read_part)
+        self._put_in(scenario, entry, kind, suffix)
+        weights: list[Any] = [None]
+        if within == "mixture" and "weight" in keys:
+            weights = _read_weights(keys.pop("weight"), entry)
+        read = kind.read(entry)
+
+        populations = []
+        for weight, population in product(weights, read.populations):
+            if len(weights) > 1:
+                population = copy.copy(population)
+            population.weight = weight
+            population.label = label
+            populations.append(population)
+        description = dict(read.description)
+        if label is not None:
+            description["label"] = label
+        if weights != [None]:
+            description["weight"] = weights[0] if len(weights) == 1 else weights
+        for key in set(entry.of_scenario) - {kind.key}:
+            description.pop(key, None)
+            if key in as_written:
+                description[key] = as_written[key]
+        return Read(populations, description)
+
+    def _put_in(self, scenario: Scenario, entry: Entry, kind: Kind, suffix: str) -> None:
+        """Give the entry those of the scenario's parameters that are its own."""
+        for name, value in scenario.parameters.items():
+            key = name.removesuffix(suffix)
+            is_weight = key == "weight" and entry.within == "mixture"
+            if not name.endswith(suffix) or not (is_weight or kind.takes(entry, key)):
+                continue
+            if key in entry.keys:
+                always = all(name in other.parameters for other in self._scenarios)
+                is_axis = limits.is_axis(entry.keys[key], entry.value, key)
+                check_replaced(name, is_axis, always, self._document)
+            entry.keys[key] = value
+            entry.of_scenario[key] = scenario.place_of(name)
+            self._taken.add(name)
+            if kind is not variables.KIND:
+                self._document.used_names.add(name)
+
+    def check_all_taken(self) -> None:
+        for scenario in self._scenarios:
+            for name in scenario.parameters.keys() - self._taken:
+                self._document.fault(
+                    scenario.place_of(name),
+                    f"no population has a parameter '{name}'. A scenario gives n, and parameters "
+                    "by the names of their columns without pop_, as scale_2 for a second group",
+                )
+                self._taken.add(name)  # One message is enough.
 
 
 def _as_keys(entry: Any) -> dict[str, Any]:
@@ -122,9 +207,9 @@ def _as_keys(entry: Any) -> dict[str, Any]:
 
 
 def _kinds_among(keys: dict[str, Any]) -> list[str]:
-    for key in FUNCTION_KINDS:
+    for key in FREE_KINDS:
         if key in keys:
-            return [key]  # The other keys are all the function's, whatever their names.
+            return [key]  # The other keys are all its parameters, whatever their names.
     return [key for key in KINDS if key in keys]
 
 
@@ -140,12 +225,12 @@ def _kind_of(keys: dict[str, Any]) -> Kind:
     raise ValueError(message)
 
 
-def _read_weights(value: Any, code: Code | None, place: Place, document: Document) -> list[Any]:
-    if code and "weight" in keywords_of(code.function, 2).named:
+def _read_weights(value: Any, entry: Entry) -> list[Any]:
+    if entry.code and "weight" in keywords_of(entry.code.function, 2).named:
         raise ValueError(
-            f"weight is both the mixture's and a parameter of '{code.name}'; rename that"
+            f"weight is both the mixture's and a parameter of '{entry.code.name}'; rename that"
         )
-    return read_axis(value, _checked_weight, document, *place, "weight")
+    return entry.axis("weight", value, _checked_weight)
 
 
 def _checked_weight(value: Any) -> Any:

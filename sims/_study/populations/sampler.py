@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from _covlab.arrays import Array, unmasked
+from _covlab.signatures import claims
 from sims._code.functions import Code, active, users_traceback
 from sims._messages import UserError
 from sims._study.axes import points_of, read_axis
@@ -44,7 +45,9 @@ def axes_of_function(entry: Entry) -> dict[str, list[Any]]:
     """A flat list is an axis, unless it is wrapped as {value: […]}. A nested list is one value."""
     axes = {}
     for key, value in entry.keys.items():
-        if isinstance(value, dict) and list(value) == ["value"]:
+        if key in entry.of_scenario:
+            axes[key] = [value]
+        elif isinstance(value, dict) and list(value) == ["value"]:
             axes[key] = [value["value"]]
         elif depth_of(value) > 1:
             axes[key] = [value]
@@ -63,4 +66,8 @@ def _read(entry: Entry) -> Read:
     )
 
 
-KIND = Kind("sampler", _read)
+def function_takes(entry: Entry, parameter: str) -> bool:
+    return entry.code is not None and claims(entry.code.function, parameter, positional=2)
+
+
+KIND = Kind("sampler", _read, takes=function_takes)
