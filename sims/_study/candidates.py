@@ -1,26 +1,28 @@
 """The key `methods`: built in or the user's own, each with its label and options."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from _covlab.arguments import shown, spelled
 from _covlab.signatures import claims
-from intervals._door import (
-    Estimator,
-    Family,
-    Request,
-    all_families,
-    find_method,
-    methods_of,
-    request_for,
-)
+from intervals._door import ROWS, Request, Units, all_families, find_method, methods_of, request_for
 from sims._code.functions import Code, find_code, names_code
-from sims._study.axes import points_of, read_axis, read_label, whole_if_ranged
+from sims._study.axes import points_of, read_axis, read_label, take_each, whole_if_ranged
+from sims._study.bootstrap_keys import (
+    arguments_of,
+    check_columns,
+    for_bootstrap,
+    for_jackknife,
+    is_axis,
+    read_shared,
+)
 from sims._study.document import Document, Place
+from sims._study.estimators import Estimators, names_own_estimator
 from sims._study.limits import OPTION_AXES
 from sims._study.populations.population import as_floats
 from sims._study.schema import BootstrapKeys, read_keys
+from sims._study.settings import Setting
 
 _ANY_LEVEL = 0.95  # A candidate's request gets its level from each row.
 
@@ -37,6 +39,14 @@ class Candidate:
     vectorized: bool = False
     gets_alternative: bool = False
     level_position: int = 1  # among the arguments of `code`
+    estimands: frozenset[str] = frozenset()  # the study's, by which `code` may divide its result
+    estimator: str | None = None  # the label of the one that the request is for
+    scheme: Code | None = None  # the user's function by which the request resamples
+
+    @property
+    def functions(self) -> list[Code]:
+        """The user's functions that it calls."""
+        return [code for code in (self.code, self.scheme) if code]
 
     @property
     def shares_randomness(self) -> bool:
@@ -51,69 +61,38 @@ class Candidate:
         return {"method": self.code.reference, "vectorized": self.vectorized, **self.options}
 
 
-class Setting(NamedTuple):
-    """What an estimator of some population says about the methods that it can have."""
+class Context(NamedTuple):
+    """What the rest of a study says of its methods."""
 
-    families: tuple[Family, ...]  # of the built-in ones; none for a dataset
-    purpose: str  # as in "does not apply to the statistic 'mean'"
-    arguments: tuple[str, ...]  # the first of a user's method; none where they are not known
-    allows_model: bool = True  # as the parametric bootstrap has one
-
-
-ANY_SETTING = Setting(all_families(), "any statistic", ())
-
-
-def setting_of(
-    estimator: Estimator,
-    contrast: str | None = None,
-    exact: bool = False,
-    one_column: bool = True,
-    takes_both_groups: bool = False,
-) -> Setting:
-    if not estimator.families:
-        return Setting((), "a dataset", ("data",))
-    families = estimator.families[:1] if exact else estimator.families
-    has_groups = takes_both_groups or contrast is not None
-    arguments: tuple[str, ...] = ("x", "y") if has_groups else ("x",)
-    if estimator.count_family:
-        arguments = estimator.count_family.arguments
-    if contrast:
-        purpose = f"the {contrast} of '{estimator.name}'"
-    elif exact and estimator.name == "proportion":
-        purpose = "a proportion"
-    else:
-        purpose = f"the statistic '{estimator.name}'"
-    return Setting(families, purpose, arguments, allows_model=one_column and not has_groups)
+    bootstrap: dict[str, Any]  # that key
+    alternatives: list[str] | None  # None where the study lacks that key
+    estimators: Estimators
+    estimands: frozenset[str]
 
 
 def read_candidates(
-    methods: list[Any],
-    bootstrap: dict[str, Any],
-    settings: list[Setting],
-    alternatives: list[str] | None,
-    document: Document,
+    methods: list[Any], settings: list[Setting], context: Context, document: Document
 ) -> dict[Setting, list[Candidate]]:
-    """For each setting, the methods that apply. One that applies to none is a fault.
-
-    `alternatives` is None where the study lacks that key.
-    """
+    """For each setting, the methods that apply. One that applies to none is a fault."""
     by_key: dict[Setting, dict[str, Candidate]] = {setting: {} for setting in settings}
-    shared = _read_bootstrap(bootstrap, document)
+    context = context._replace(bootstrap=read_shared(context.bootstrap, document))
     for index, written in enumerate(methods):
-        place = ("methods", index)
-        with document.at(*place):
-            entry = _Entry(written, shared, alternatives, document, place)
+        with document.at("methods", index):
+            entry = _Entry(written, index, context, document)
+            meant_for = [setting for setting in by_key if entry.is_meant_for(setting)]
             refusals = []
-            for setting in by_key:
+            for setting in meant_for:
                 try:
                     candidates = entry.candidates(setting)
                 except ValueError as error:
                     refusals.append(error)
                 else:
                     _add(candidates, by_key[setting])
-            if len(refusals) == len(by_key):
+            if refusals and len(refusals) == len(meant_for):
                 # A setting to which it applies has the more useful thing to say.
                 raise min(refusals, key=lambda error: "does not apply" in str(error))
+            if not meant_for and not document.faults:
+                raise ValueError("its estimator takes one sample, and no `groups`")
     return {setting: list(candidates.values()) for setting, candidates in by_key.items()}
 
 
@@ -129,39 +108,19 @@ def _add(candidates: list[Candidate], by_key: dict[str, Candidate]) -> None:
         by_key[key] = candidate
 
 
-def _is_axis(value: Any) -> bool:
-    return isinstance(value, list | dict)
-
-
-def _read_bootstrap(written: dict[str, Any], document: Document) -> dict[str, Any]:
-    """The sound keys of `bootstrap`. Those that are axes are checked with each method."""
-    axes = {key: written[key] for key in ("resamples", "convention") if _is_axis(written.get(key))}
-    plain = {key: value for key, value in written.items() if key not in axes}
-    keys = read_keys(BootstrapKeys, plain, document, "bootstrap")
-    try:
-        percentile = find_method("percentile", all_families(), "")
-        request_for(percentile, _ANY_LEVEL, {}, **keys.as_arguments())
-    except ValueError as error:
-        document.fault(("bootstrap",), str(error))
-        keys = BootstrapKeys()
-    return keys.model_dump() | axes
-
-
 class _Entry:
-    """One entry of `methods`. `shared` holds the keys of `bootstrap`."""
+    """One entry of `methods`, at that index."""
 
-    def __init__(
-        self,
-        written: Any,
-        shared: dict[str, Any],
-        alternatives: list[str] | None,
-        document: Document,
-        place: Place,
-    ) -> None:
-        self._place = place
-        self._alternatives = alternatives
+    def __init__(self, written: Any, index: int, context: Context, document: Document) -> None:
+        place = self._place = ("methods", index)
+        self._context = context
+        self._shared = context.bootstrap
+        self._alternatives = context.alternatives
         self._document = document
         options = dict(written) if isinstance(written, dict) else {"method": written}
+        self._own_estimators = context.estimators.of_methods.get(index)
+        if names_own_estimator(written):
+            del options["estimator"]
         if "method" not in options:
             raise ValueError(
                 f"a method with options needs the key 'method', but is {shown(written)}"
@@ -175,42 +134,40 @@ class _Entry:
             if not isinstance(self._vectorized, bool):
                 raise ValueError(f"vectorized must be true or false, not {shown(self._vectorized)}")
             self._code = find_code(self._name, document.folder, document.workspaces)
-        under_each = self._take_each(options)
+        under_each = {}
+        if not (self._code and claims(self._code.function, "each")):
+            under_each = take_each(options)
         self._options = options
-        self._shared = dict(shared)
-        if "model" in options or "model" in under_each:  # These two belong to the study's model.
-            del self._shared["fixed"], self._shared["start"]
         self._points = points_of(self._read_axes(under_each))
-
-    def _take_each(self, options: dict[str, Any]) -> dict[str, Any]:
-        """Take the key `each` out of the options, unless it is one of the user's function."""
-        if self._code and claims(self._code.function, "each"):
-            return {}
-        under_each = options.pop("each", {})
-        if not isinstance(under_each, dict) or set(under_each) & set(options):
-            raise ValueError(
-                "each must map options, which stand nowhere else, to their lists: each: {width: "
-                "[1, 2]}"
-            )
-        return under_each
 
     def _read_axes(self, under_each: dict[str, Any]) -> dict[str, list[Any]]:
         """Those under `each`; for a built-in method also its lists, and then the study's."""
+        written: dict[str, tuple[Any, Place]]
         written = {key: (value, (*self._place, "each", key)) for key, value in under_each.items()}
         if not self._code:
             for key in OPTION_AXES:
-                if _is_axis(self._options.get(key)):
+                if is_axis(self._options.get(key)):
                     written[key] = self._options[key], (*self._place, key)
             method = methods_of(all_families()).get(spelled(str(self._name)))
             if method and method.reads:
                 for key in OPTION_AXES:
                     is_free = key not in written and key not in self._options
-                    if is_free and _is_axis(self._shared.get(key)):
+                    if is_free and is_axis(self._shared.get(key)):
                         written[key] = self._shared[key], ("bootstrap", key)
         return {
             key: whole_if_ranged(value, read_axis(value, lambda item: item, self._document, *place))
             for key, (value, place) in written.items()
         }
+
+    def is_meant_for(self, setting: Setting) -> bool:
+        """A user's method gets the data, and so runs once, whatever estimators there are."""
+        if self._code:
+            return setting.estimator is None
+        if self._own_estimators is not None:
+            return setting.estimator in self._own_estimators
+        if self._context.estimators.listed:
+            return setting.estimator in self._context.estimators.listed
+        return setting.estimator is None
 
     def candidates(self, setting: Setting) -> list[Candidate]:
         """One for each point of the axes. Raises ValueError where the method does not apply."""
@@ -227,7 +184,7 @@ class _Entry:
                 f"method '{code.name}' cannot give a one-sided bound: it needs an argument "
                 "`alternative`, which gets 'less' or 'greater'"
             )
-        if self._vectorized and not setting.families:
+        if self._vectorized and setting.form.are_objects:
             raise ValueError(
                 "a dataset's method gets one replication at a time, and cannot be vectorized"
             )
@@ -245,18 +202,20 @@ class _Entry:
             vectorized=self._vectorized,
             gets_alternative=gets_alternative,
             level_position=len(setting.arguments),
+            estimands=self._context.estimands,
         )
 
     def _built_in(self, point: dict[str, Any], setting: Setting) -> Candidate:
         if not setting.families:
-            raise ValueError(
-                "a dataset needs methods of your own, as file.py:function, and not "
-                f"{shown(self._name)}. For built-in methods, draw arrays with a `sampler`"
-            )
+            raise ValueError(_needs_estimator(self._name, setting))
         method = find_method(self._name, setting.families, setting.purpose)
         options = self._options | point
-        bootstrap = self._take_bootstrap(options, setting) if method.reads else {}
-        request = request_for(method, _ANY_LEVEL, options, **bootstrap)
+        how_to_resample = {}
+        if method.reads or method.leaves_out_units:
+            how_to_resample = self._take_resampling(
+                options, setting, is_bootstrap=bool(method.reads)
+            )
+        request = request_for(method, _ANY_LEVEL, options, **how_to_resample)
         for alternative in self._alternatives or ():
             request.at(_ANY_LEVEL, alternative)  # raises for a method that has no bounds
         axes = dict(point)
@@ -264,14 +223,51 @@ class _Entry:
             # The key has a name in our spelling, and a count as an integer.
             if isinstance(value, str) or key.endswith("resamples"):
                 axes[key] = request.settings[key]
-        return Candidate(self._label or method.name, axes, request)
+        scheme = how_to_resample.get("scheme")
+        candidate = Candidate(
+            self._label or method.name, axes, request, scheme=scheme and scheme.code
+        )
+        return _with_estimator(candidate, setting)
 
-    def _take_bootstrap(self, options: dict[str, Any], setting: Setting) -> dict[str, Any]:
-        """Take the keys of `bootstrap` out of the options, and fill in the study's."""
-        taken = {key: options.pop(key) for key in BootstrapKeys.model_fields if key in options}
-        keys = read_keys(BootstrapKeys, self._shared | taken, self._document, *self._place)
+    def _take_resampling(
+        self, options: dict[str, Any], setting: Setting, is_bootstrap: bool
+    ) -> dict[str, Any]:
+        """Take the keys that say how out of the options, and fill in the study's."""
+        names = BootstrapKeys.model_fields if is_bootstrap else Units._fields
+        of_method = {key: options.pop(key) for key in names if key in options}
+        units = setting.estimator.units if setting.estimator else ROWS
+        merge = for_bootstrap if is_bootstrap else for_jackknife
+        written = merge(self._shared, units, of_method)
+        keys = read_keys(BootstrapKeys, written, self._document, *self._place)
         if keys.model is not None and not setting.allows_model:
             raise ValueError(
-                f"model {shown(keys.model)} needs a population of one column, and one group"
+                f"model {shown(keys.model)} needs a statistic of a population of one column, and "
+                "one group"
             )
-        return keys.as_arguments()
+        if keys.scheme is not None and setting.has_groups:
+            raise ValueError("a scheme resamples one sample, and no `groups`")
+        arguments = arguments_of(keys, self._document)
+        check_columns(arguments["units"], setting.form.column_names)
+        return arguments
+
+
+def _needs_estimator(method: object, setting: Setting) -> str:
+    if setting.form.are_objects:
+        return (
+            f"a dataset needs an `estimator` for the method {shown(method)}, or else methods of "
+            "your own, as file.py:function"
+        )
+    return (
+        f"the method {shown(method)} needs an `estimator`, or a built-in statistic and the "
+        "`column` of the population that it is of"
+    )
+
+
+def _with_estimator(candidate: Candidate, setting: Setting) -> Candidate:
+    """The candidate with the estimator's part of its key."""
+    estimator = setting.estimator
+    if estimator is None:
+        return candidate
+    for name in estimator.axes.keys() & candidate.axes.keys():
+        raise ValueError(f"'{name}' is an axis of both the method and its estimator; rename one")
+    return replace(candidate, axes=estimator.axes | candidate.axes, estimator=estimator.label)

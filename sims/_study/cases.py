@@ -11,42 +11,55 @@ import numpy as np
 
 from intervals._door import Estimator
 from sims._messages import counted
-from sims._study.candidates import Setting, setting_of
 from sims._study.counts import CountDistribution, count_distribution, count_parameter
 from sims._study.document import Document, Place
 from sims._study.populations.population import Population
 from sims._study.populations.reading import Placed
+from sims._study.scenarios import Scenario
+from sims._study.settings import DataForm, Setting, setting_of
 from sims._study.targets import Target, Wanted
 
 
 class Case(NamedTuple):
-    """A statistic, with its contrast, of a population that it fits."""
+    """A statistic, with its contrast, of a population that it fits; or several that it `joins`."""
 
     population: Population
     place: Place  # the population's
+    scenarios: list[Scenario]  # those that have the population
     wanted: Wanted
     target: Target  # the wanted one, as it is for this population
     setting: Setting
     summed_over: CountDistribution | None  # None if it is simulated
     least_n: int
+    joins: tuple["Case", ...] = ()
+
+    @property
+    def singles(self) -> tuple["Case", ...]:
+        """The case of each of its estimands."""
+        return self.joins or (self,)
+
+
+def form_of(population: Population, columns: int | None) -> DataForm:
+    return DataForm((columns or 1) == 1, population.variable_names, population.makes_objects)
 
 
 def find_cases(
     populations: list[Placed],
     wanted: list[Wanted],
     contrasts: list[str],
+    has_estimators: bool,
     report_misfits: bool,
     document: Document,
 ) -> list[Case]:
     """With `report_misfits`, a statistic, population or contrast that is in no case is a fault."""
-    matcher = _Matcher()
+    matcher = _Matcher(has_estimators)
     cases = []
     misfits: dict[Place, str] = {}  # the last reason why what stands at a place was left out
     has_choice = len(populations) * len(wanted) > 1
     for placed in populations:
         population = placed.population
         columns = population.columns
-        if columns is None and has_choice and not population.makes_objects:
+        if columns is None and has_choice and population.suits_statistics:
             columns = _columns_of_a_draw(population)
         for statistic, contrast in _with_contrasts(wanted, contrasts, population):
             try:
@@ -78,10 +91,11 @@ def _columns_of_a_draw(population: Population) -> int | None:
 class _Matcher:
     """Makes cases. Those of a wide study share their few targets and settings."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_estimators: bool) -> None:
+        self._has_estimators = has_estimators
         self._variant = cache(_variant)
         self._of_one_group = cache(Target.without_contrast)
-        self._setting = cache(self._new_setting)
+        self._setting = cache(setting_of)
         self._is_counted = cache(self._has_count_parameter)
 
     def case(
@@ -89,7 +103,9 @@ class _Matcher:
     ) -> Case:
         """Raises ValueError if the statistic does not fit the population."""
         population = placed.population
-        target, estimator = self._variant(wanted.target, contrast, population.makes_objects)
+        is_name = self._has_estimators and wanted.target.is_only_a_name
+        is_name |= not population.suits_statistics
+        target, estimator = self._variant(wanted.target, contrast, is_name)
         if target.takes_both_groups and not population.groups:
             raise ValueError(
                 f"the statistic '{target.name}' takes two samples, but {population.key} is not of "
@@ -101,23 +117,19 @@ class _Matcher:
                 f"but {population.key} has {columns}"
             )
         exact = all(self._is_counted(target, group) for group in population.groups or [population])
-        setting = self._setting(target, exact, (columns or 1) == 1)
+        setting = self._setting(target, form_of(population, columns), exact)
         if exact:
             summed_over = count_distribution(self._of_one_group(target))
-            return Case(population, placed.place, wanted, target, setting, summed_over, least_n=1)
-        return Case(population, placed.place, wanted, target, setting, None, estimator.least_n)
+            return Case(*placed, wanted, target, setting, summed_over, least_n=1)
+        return Case(*placed, wanted, target, setting, None, estimator.least_n)
 
     def _has_count_parameter(self, target: Target, group: Population) -> bool:
         return count_parameter(self._of_one_group(target), group) is not None
 
-    def _new_setting(self, target: Target, exact: bool, one_column: bool) -> Setting:
-        estimator = target.estimator()
-        return setting_of(estimator, target.contrast, exact, one_column, target.takes_both_groups)
 
-
-def _variant(target: Target, contrast: str | None, of_objects: bool) -> tuple[Target, Estimator]:
-    """The target with its contrast. No estimator reads objects, so for them it is a mere name."""
-    variant = replace(target, contrast=contrast, is_only_a_name=of_objects)
+def _variant(target: Target, contrast: str | None, is_name: bool) -> tuple[Target, Estimator]:
+    """The target with its contrast, or as a mere name."""
+    variant = replace(target, contrast=None if is_name else contrast, is_only_a_name=is_name)
     return variant, variant.estimator()
 
 
@@ -144,9 +156,7 @@ def _report(misfits: dict[Place, str], cases: list[Case], document: Document) ->
 
 def check_all_used(used: list[Case], cases: list[Case], document: Document) -> None:
     """A statistic, contrast or population that is in none of the `used` cases is a fault."""
-    if len(used) == len(cases):
-        return
-    in_use = _places_of(used)
+    in_use = _places_of([single for case in used for single in case.singles])
     for case in cases:
         of_statistic, of_population, *of_contrast = _places(
             case.wanted.place, case.place, case.target.contrast

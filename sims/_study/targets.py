@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,8 +25,9 @@ from intervals._door import (
 )
 from sims._code.functions import Code, find_code, names_code
 from sims._messages import say
-from sims._study.axes import placed, points_of, read_axis, read_label
+from sims._study.axes import points_of, read_axis, read_label
 from sims._study.document import Document, Place
+from sims._study.estimators import EstimatorEntry
 from sims._study.schema import EstimatorKeys, read_keys
 
 _REFERENCE = re.compile(r"(\.py|^[\w.]+):\w+$")  # as in mine.py:gini, but not "log(OR): treated"
@@ -43,10 +45,26 @@ class Target:
     given_label: str | None = None
     is_only_a_name: bool = False  # covlab computes no estimate; users' methods do all the work.
     takes_both_groups: bool = False  # as `f(x, y)`, which has no contrast
+    estimands: tuple[str, ...] = ()  # their names, where it stands for several of the study's
+    fitted_by: EstimatorEntry | None = None
+
+    @classmethod
+    def of_estimands(cls, names: tuple[str, ...], entry: EstimatorEntry | None) -> "Target":
+        """Estimands of one fit of that estimator; without one, of one call of a user's method."""
+        if entry is None:
+            return cls(", ".join(names), is_only_a_name=True, estimands=names)
+        return cls(entry.label, code=entry.code, estimands=names, fitted_by=entry)
+
+    @property
+    def role(self) -> str:
+        """What a message calls its kind."""
+        return "estimator" if self.fitted_by else "statistic"
 
     def without_contrast(self) -> Estimator:
+        if self.fitted_by:
+            return self.fitted_by.build(self.estimands)
         if self.is_only_a_name:
-            return unestimated(self.name)
+            return unestimated(*self.labels)
         subject = self.code.function if self.code else self.name
         if self.parameters:
             model = find_model(subject, self.options.get("start"), self.options.get("fixed"))
@@ -62,6 +80,8 @@ class Target:
     @cached_property
     def labels(self) -> tuple[str, ...]:
         """Each estimand's entry in the column `statistic`."""
+        if self.estimands:
+            return self.estimands
         if self.given_label:
             return (self.given_label,)
         if not self.parameters:
@@ -76,6 +96,10 @@ class Target:
 
     def describe(self, estimand: int = 0) -> dict[str, Any]:
         """One estimand, as the keys of a study."""
+        if self.fitted_by:
+            return {"name": self.estimands[estimand], "estimator": self.fitted_by.describe()}
+        if self.estimands:
+            return {"name": self.estimands[estimand]}
         name = self.code.reference if self.code else self.name
         if self.parameters:
             return {"mle": name, "parameter": self.parameters[estimand], **self.options}
@@ -99,12 +123,21 @@ class Wanted(NamedTuple):
     place: Place
 
 
-def read_targets(value: Any, any_text: bool, document: Document) -> list[Wanted]:
-    """With `any_text`, a name that is no statistic's is the mere name of an estimand."""
+class Naming(Enum):
+    """What a text under `statistic` may be."""
+
+    STATISTIC = auto()
+    STATISTIC_OR_NAME = auto()  # One that is no statistic's is the mere name of an estimand.
+    NAME = auto()
+
+
+def read_targets(
+    entries: list[tuple[Any, Place]], naming: Naming, document: Document
+) -> list[Wanted]:
     by_label: dict[str, Wanted] = {}
-    for entry, place in placed(value, "statistic"):
+    for entry, place in entries:
         with document.at(*place):
-            for wanted in _read_entry(entry, any_text, document, place):
+            for wanted in _read_entry(entry, naming, document, place):
                 label = wanted.target.label
                 if label in by_label:
                     raise ValueError(f"two statistics are both {label}; give one a `label`")
@@ -112,14 +145,14 @@ def read_targets(value: Any, any_text: bool, document: Document) -> list[Wanted]
     return list(by_label.values())
 
 
-def _read_entry(entry: Any, any_text: bool, document: Document, place: Place) -> list[Wanted]:
+def _read_entry(entry: Any, naming: Naming, document: Document, place: Place) -> list[Wanted]:
     options = dict(entry) if isinstance(entry, dict) else {"name": entry}
     if "name" not in options and "mle" not in options:
         raise ValueError(f"statistic needs a name or mle, but is {shown(entry)}")
     name: Any = None if "mle" in options else options.pop("name")
     if (name is np.mean or name is np.median) and set(options) <= {"truth", "label"}:
         name = name.__name__
-    is_text = any_text and isinstance(name, str) and not _REFERENCE.search(name)
+    is_text = _is_text(name, naming)
     code = None
     if names_code(name) and not is_text:
         code = find_code(name, document.folder, document.workspaces)
@@ -135,12 +168,25 @@ def _read_entry(entry: Any, any_text: bool, document: Document, place: Place) ->
         targets = [_of_function(code, options, document)]
     elif "mle" in options:
         targets = [_of_model(read_keys(EstimatorKeys, options, document, *place), document)]
-    elif is_text and spelled(name) not in STATISTICS:
+    elif is_text and (naming is Naming.NAME or spelled(name) not in STATISTICS):
         no_other_options(options, ["truth", "label"], f"the estimand '{name}'")
         targets = [Target(name, is_only_a_name=True)]
     else:
         targets = _built_in(name, options, document, place)
     return [Wanted(replace(target, given_label=label), truth, place) for target in targets]
+
+
+def _is_text(name: object, naming: Naming) -> bool:
+    """Whether it may be the mere name of an estimand."""
+    if naming is Naming.NAME:
+        if not isinstance(name, str) or ".py:" in name:
+            raise ValueError(
+                f"here a statistic only names an estimand, so it must be text, not {shown(name)}. "
+                "A function that estimates goes under `estimator`"
+            )
+        return True
+    is_allowed = naming is Naming.STATISTIC_OR_NAME
+    return is_allowed and isinstance(name, str) and not _REFERENCE.search(name)
 
 
 def _built_in(name: Any, options: dict[str, Any], document: Document, place: Place) -> list[Target]:

@@ -1,0 +1,67 @@
+"""A study's estimands: those of `statistic`, or else those that `truth` names."""
+
+from typing import Any
+
+from _covlab.arguments import shown, suggestion
+from sims._study.axes import placed
+from sims._study.document import Document, Place
+from sims._study.populations.reading import allow_any_estimand, suit_no_statistic
+from sims._study.schema import StudyKeys, is_misspelt
+from sims._study.targets import Naming, Wanted, read_targets
+
+_NAMELESS = "estimate"  # the one estimand of a study that gives only its truth
+
+
+def read_estimands(keys: StudyKeys, has_estimators: bool, document: Document) -> list[Wanted]:
+    """`has_estimators`: the study has some, or a method has."""
+    are_tables = suit_no_statistic(keys.population, as_tables=keys.estimator is not None)
+    naming = Naming.STATISTIC
+    if has_estimators or allow_any_estimand(keys.population):
+        naming = Naming.STATISTIC_OR_NAME
+    # Beside an estimator, a built-in statistic serves only to find a truth that is not given.
+    needs_no_statistic = keys.estimator is not None and (are_tables or keys.truth is not None)
+    if needs_no_statistic or (are_tables and keys.statistic is None):
+        naming = Naming.NAME
+
+    entries: list[tuple[Any, Place]] = []
+    if keys.statistic is not None:
+        with document.at("statistic"):
+            entries = placed(keys.statistic, "statistic")
+    elif isinstance(keys.truth, dict) and keys.truth:
+        entries = [(name, ("truth", name)) for name in keys.truth]
+    elif naming is Naming.NAME and keys.truth is not None:
+        entries = [(_NAMELESS, ("truth",))]
+    elif not is_misspelt("statistic", document):
+        document.fault(("statistic",), _missing(naming))
+
+    faults_before = len(document.faults)
+    wanted = read_targets(entries, naming, document)
+    if isinstance(keys.truth, dict) and wanted and len(document.faults) == faults_before:
+        _check_names(keys.truth, wanted, document)
+    return wanted
+
+
+def _missing(naming: Naming) -> str:
+    if naming is Naming.NAME:
+        return "the study needs 'truth', with each estimand by its name: {name: 0.5}"
+    return "the study needs 'statistic'"
+
+
+def _check_names(truths: dict[Any, Any], wanted: list[Wanted], document: Document) -> None:
+    by_label = {entry.target.label: entry for entry in wanted}
+    for name in truths:
+        if name not in by_label:
+            text = f"truth names {shown(name)}, which is no statistic of the study."
+            document.fault(("truth", name), f"{text} {suggestion(name, by_label)}")
+        elif by_label[name].truth is not None:
+            document.fault(("truth", name), f"the truth of '{name}' is given twice")
+
+
+def truth_of(wanted: Wanted, of_study: Any) -> tuple[Any, Place]:
+    """The truth as it is written, or None; and the place to which its faults belong."""
+    if wanted.truth is not None:
+        return wanted.truth, (*wanted.place, "truth")
+    if isinstance(of_study, dict):
+        label = wanted.target.label
+        return of_study.get(label), ("truth", label)
+    return of_study, wanted.place if of_study is None else ("truth",)

@@ -1,0 +1,93 @@
+"""From the cases of single estimands to those that are run: one fit serves many estimands."""
+
+from collections import defaultdict
+from functools import cache
+from itertools import chain
+from typing import Any
+
+from intervals._door import Request, Units
+from sims._messages import say
+from sims._study.bootstrap_keys import check_columns
+from sims._study.candidates import Candidate
+from sims._study.cases import Case, form_of
+from sims._study.document import Document
+from sims._study.estimators import EstimatorEntry, Estimators
+from sims._study.settings import Setting, setting_of
+from sims._study.targets import Target
+
+
+def cases_to_run(cases: list[Case], estimators: Estimators, document: Document) -> list[Case]:
+    """For each population: its estimators, its statistics, and what users' methods alone estimate.
+
+    The study's estimators displace its statistics, which then only name estimands.
+    """
+    if not estimators.every and not any(case.target.is_only_a_name for case in cases):
+        return cases
+    by_population: dict[int, list[Case]] = defaultdict(list)
+    for case in cases:
+        by_population[id(case.population)].append(case)
+    joiner = _Joiner()
+    to_run = []
+    for of_population in by_population.values():
+        population = of_population[0].population
+        if population.groups and estimators.listed:
+            text = "an estimator takes one sample, and no `groups`; make the group a variable"
+            document.fault(of_population[0].place, text)
+            continue
+        for entry in [] if population.groups else estimators.every:
+            with document.at(*entry.place):
+                check_columns(entry.units, population.variable_names)
+                to_run.append(joiner.joined(of_population, entry))
+        named = [case for case in of_population if estimators.listed or case.target.is_only_a_name]
+        if len(named) < len(of_population):
+            to_run += [case for case in of_population if not case.target.is_only_a_name]
+        if named:
+            to_run.append(joiner.joined(named, None))
+    return to_run
+
+
+class _Joiner:
+    """The cases of a wide study share their few targets and settings."""
+
+    def __init__(self) -> None:
+        self._target = cache(Target.of_estimands)
+        self._setting = cache(setting_of)
+
+    def joined(self, cases: list[Case], entry: EstimatorEntry | None) -> Case:
+        """The one case of these estimands of a population, with that estimator or with none."""
+        target = self._target(tuple(case.target.label for case in cases), entry)
+        setting = self._setting(target, form_of(cases[0].population, columns=None))
+        return cases[0]._replace(
+            target=target, setting=setting, summed_over=None, least_n=1, joins=tuple(cases)
+        )
+
+
+def check_estimators_used(
+    estimators: Estimators,
+    candidates: dict[Setting, list[Candidate]],
+    bootstrap: dict[str, Any],
+    document: Document,
+) -> None:
+    """An estimator that no method uses is a fault. Unused strata or clusters get a warning."""
+    requests_of: dict[EstimatorEntry | None, list[Request]] = defaultdict(list)
+    for setting, of_setting in candidates.items():
+        requests_of[setting.estimator] += filter(None, (method.request for method in of_setting))
+    for entry in estimators.every:
+        if not requests_of[entry]:
+            text = (
+                f"none of the methods applies to the estimator '{entry.label}'; add one such as bca"
+            )
+            document.fault(entry.place, text)
+        else:
+            _warn_unless_heeded(entry.units, requests_of[entry], f"estimator '{entry.label}'")
+    of_study = Units(bootstrap.get("strata"), bootstrap.get("cluster"))
+    _warn_unless_heeded(of_study, list(chain(*requests_of.values())), "`bootstrap`")
+
+
+def _warn_unless_heeded(units: Units, requests: list[Request], owner: str) -> None:
+    for key, column in units.settings.items():
+        if not any(request.settings.get(key) == column for request in requests):
+            say(
+                f"warning: no method uses the {key} '{column}' of {owner}, which serves only "
+                "the jackknife and the bootstraps of rows"
+            )

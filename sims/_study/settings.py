@@ -1,0 +1,55 @@
+"""A setting: what an estimator of some population says about the methods that it can have."""
+
+from typing import NamedTuple
+
+from intervals._door import Estimator, Family, all_families
+from sims._study.estimators import EstimatorEntry
+from sims._study.targets import Target
+
+
+class DataForm(NamedTuple):
+    """What a population's samples are like, as far as that decides on methods."""
+
+    one_column: bool = True
+    column_names: tuple[str, ...] | None = None  # that can label units; None if they are not known
+    are_objects: bool = False
+
+
+class Setting(NamedTuple):
+    families: tuple[Family, ...]  # of the built-in methods; none where there is no estimator
+    purpose: str  # as in "does not apply to the statistic 'mean'"
+    arguments: tuple[str, ...]  # the first of a user's method; none where they are not known
+    form: DataForm = DataForm()
+    has_groups: bool = False
+    estimator: EstimatorEntry | None = None  # if it is one of the key `estimator`
+
+    @property
+    def allows_model(self) -> bool:
+        """Whether a parametric bootstrap can fit a distribution to its samples."""
+        return self.form.one_column and not self.has_groups and self.estimator is None
+
+
+ANY_SETTING = Setting(all_families(), "any statistic", ())
+
+
+def setting_of(target: Target, form: DataForm, exact: bool = False) -> Setting:
+    estimator = target.estimator()
+    if target.fitted_by:
+        purpose = f"the estimator '{target.fitted_by.label}'"
+        return Setting(estimator.families, purpose, (), form, estimator=target.fitted_by)
+    if not estimator.families:
+        return Setting((), "a dataset" if form.are_objects else "these data", ("data",), form)
+    families = estimator.families[:1] if exact else estimator.families
+    has_groups = target.takes_both_groups or target.contrast is not None
+    arguments: tuple[str, ...] = ("x", "y") if has_groups else ("x",)
+    if estimator.count_family:
+        arguments = estimator.count_family.arguments
+    return Setting(families, _purpose(target, estimator, exact), arguments, form, has_groups)
+
+
+def _purpose(target: Target, estimator: Estimator, exact: bool) -> str:
+    if target.contrast:
+        return f"the {target.contrast} of '{estimator.name}'"
+    if exact and estimator.name == "proportion":
+        return "a proportion"
+    return f"the statistic '{estimator.name}'"
