@@ -5,47 +5,45 @@ message, so a later step keeps quiet about what may merely follow from an earlie
 """
 
 import gc
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, partial
-from itertools import product
+from functools import partial
 from typing import Any, NamedTuple
 
 from _covlab.arguments import choice
 from intervals._door import ALTERNATIVES, CONTRASTS, Estimator, checked_level
-from sims._study import limits
 from sims._study.axes import read_axis
-from sims._study.candidates import ANY_SETTING, Candidate, Setting, read_candidates, setting_of
+from sims._study.candidates import Candidate, Context, read_candidates
 from sims._study.cases import Case, check_all_used, find_cases
 from sims._study.document import Document
+from sims._study.estimands import read_estimands
+from sims._study.estimators import Estimators, read_estimators
+from sims._study.estimators_truths import EstimatorsTruths
 from sims._study.exact_size import check_exact_size
+from sims._study.fittings import cases_to_run, check_estimators_used
+from sims._study.formulas import check_parameters_used
 from sims._study.naming import name_of_file, warn_if_reserved
-from sims._study.populations.reading import Placed, allow_any_estimand, read_populations
+from sims._study.populations.kind import Needs
+from sims._study.populations.reading import Placed, read_populations
+from sims._study.replications import read_replications
+from sims._study.scenarios import Scenario, read_scenarios
 from sims._study.schema import StudyKeys, is_misspelt, read_keys
-from sims._study.sizes import Size, read_replications, read_sizes
-from sims._study.study import Row, Stream, Study
-from sims._study.targets import Target, Wanted, read_targets
-from sims._study.truths import Truth, find_truths
+from sims._study.settings import ANY_SETTING, DataForm, Setting, setting_of
+from sims._study.sizes import SizeAxis
+from sims._study.streams import Axes, streams_of, try_drawing
+from sims._study.study import Stream, Study
+from sims._study.targets import Wanted
 
 
 class _Subjects(NamedTuple):
     """What the intervals are for."""
 
     wanted: list[Wanted]
-    estimators: list[Estimator]  # of those that are more than a name
+    statistics: list[Estimator]  # of those that are more than a name
+    estimators: Estimators
     populations: list[Placed]
     described_populations: Any
     contrasts: list[str]
-
-
-class _Axes(NamedTuple):
-    """What is crossed with each case."""
-
-    sizes: list[Size]
-    levels: list[float]
-    alternatives: list[str] | None  # None where the study lacks that key
-    candidates: dict[Setting, list[Candidate]]
 
 
 @contextmanager
@@ -63,48 +61,52 @@ def _collector_paused() -> Iterator[None]:
 @_collector_paused()
 def resolve(document: Document) -> Study:
     keys = read_keys(StudyKeys, document.values, document)
-    for key in ("population", "statistic", "n", "methods"):
-        if document.values.get(key) is None and not is_misspelt(key, document):
-            document.fault((key,), f"the study needs '{key}'")
+    scenarios = read_scenarios(keys.scenarios, document)
+    _check_needed_keys(scenarios, document)
     alternatives = _read_alternatives(keys, document)
     levels = _read_levels(keys, alternatives, document)
 
     faults_before = len(document.faults)
-    subjects = _read_subjects(keys, document)
-    sound = len(document.faults) == faults_before
-    cases = find_cases(subjects.populations, subjects.wanted, subjects.contrasts, sound, document)
-    settings = _settings(cases, subjects.estimators, sound, keys)
-    candidates = read_candidates(keys.methods, keys.bootstrap, settings, alternatives, document)
-    if len(document.faults) == faults_before:
-        with_methods = [case for case in cases if candidates[case.setting]]
-        check_all_used(with_methods, cases, document)
-        cases = with_methods
+    subjects = _read_subjects(keys, scenarios, document)
+    cases, candidates = _cases_and_methods(keys, subjects, alternatives, faults_before, document)
 
     exact = _is_exact(cases, document)
-    sizes = []
-    if keys.n is not None:
-        sizes = read_sizes(keys.n, cases, subjects.estimators, document)
+    sizes = SizeAxis(keys, scenarios, cases, subjects.statistics, document)
     replications = 0
     if not exact:
         replications = read_replications(keys, levels, bool(cases), document)
-    axes = _Axes(sizes, levels, alternatives, candidates)
+    axes = Axes(sizes, levels, alternatives, candidates)
 
-    streams = _streams(cases, axes, keys.truth, document)
+    labels = [wanted.target.label for wanted in subjects.wanted]
+    by_estimators = EstimatorsTruths(subjects.estimators.every, labels, document)
+    streams = streams_of(cases, axes, keys.truth, by_estimators, document)
+    if not document.faults:
+        check_parameters_used(document)
     if exact and not document.faults:
         with document.at("n"):
             check_exact_size(streams)
     document.raise_faults()
+    try_drawing(streams)
 
     name = keys.name
     if name is None:
         name = name_of_file(document.path) if document.path else "study"
     warn_if_reserved(name)
     code = [code for stream in streams for code in stream.code]
-    code += [candidate.code for candidate in _distinct(candidates) if candidate.code]
+    code += [code for candidate in _distinct(candidates) for code in candidate.functions]
     resolved = _described(name, keys, subjects, axes, streams, replications)
     return Study(
         name, streams, replications, keys.seed, keys.null_value, list(dict.fromkeys(code)), resolved
     )
+
+
+def _check_needed_keys(scenarios: list[Scenario], document: Document) -> None:
+    needed = ["population", "n", "methods"]
+    if any(scenario.n is not None for scenario in scenarios):
+        needed.remove("n")
+    for key in needed:
+        if document.values.get(key) is None and not is_misspelt(key, document):
+            document.fault((key,), f"the study needs '{key}'")
 
 
 def _read_alternatives(keys: StudyKeys, document: Document) -> list[str] | None:
@@ -122,20 +124,18 @@ def _read_levels(
     return read_axis(keys.level, partial(checked_level, alternative=strictest), document, "level")
 
 
-def _read_subjects(keys: StudyKeys, document: Document) -> _Subjects:
-    wanted = []
-    if keys.statistic is not None:
-        with document.at("statistic"):
-            wanted = read_targets(keys.statistic, allow_any_estimand(keys.population), document)
-    estimators = [entry.target.estimator() for entry in wanted if not entry.target.is_only_a_name]
+def _read_subjects(keys: StudyKeys, scenarios: list[Scenario], document: Document) -> _Subjects:
+    estimators = read_estimators(keys.estimator, keys.methods, document)
+    wanted = read_estimands(keys, bool(estimators.every), document)
+    statistics = [entry.target.estimator() for entry in wanted if not entry.target.is_only_a_name]
 
     populations: list[Placed] = []
     described = None
     if keys.population is not None:
-        needs = {estimator.columns for estimator in estimators}
-        columns = needs.pop() if len(needs) == 1 else None
+        counts = {statistic.columns for statistic in statistics}
+        needs = Needs(counts.pop() if len(counts) == 1 else None, keys.estimator is not None)
         with document.at("population"):
-            populations, described = read_populations(keys.population, columns, document)
+            populations, described = read_populations(keys.population, needs, scenarios, document)
 
     contrasts = ["difference"]
     if keys.contrast is not None:
@@ -145,22 +145,65 @@ def _read_subjects(keys: StudyKeys, document: Document) -> _Subjects:
             document.fault(("contrast",), "a statistic that takes both groups has no contrast")
         check = partial(choice, "contrast", known=CONTRASTS)
         contrasts = read_axis(keys.contrast, check, document, "contrast")
-    return _Subjects(wanted, estimators, populations, described, contrasts)
+    return _Subjects(wanted, statistics, estimators, populations, described, contrasts)
 
 
 def _has_groups(populations: list[Placed]) -> bool:
     return any(placed.population.groups for placed in populations)
 
 
+def _cases_and_methods(
+    keys: StudyKeys,
+    subjects: _Subjects,
+    alternatives: list[str] | None,
+    faults_before: int,
+    document: Document,
+) -> tuple[list[Case], dict[Setting, list[Candidate]]]:
+    """The cases that are run, and the methods of their settings.
+
+    The document had so many faults before the subjects were read.
+    """
+
+    def is_sound() -> bool:
+        return len(document.faults) == faults_before
+
+    estimators = subjects.estimators
+    has_estimators = bool(estimators.every)
+    was_sound = is_sound()
+    singles = find_cases(
+        subjects.populations,
+        subjects.wanted,
+        subjects.contrasts,
+        has_estimators,
+        was_sound,
+        document,
+    )
+    cases = cases_to_run(singles, estimators, document)
+    if keys.estimator is not None and not estimators.listed:
+        cases = []  # Its fault is told, and its methods would not apply to the statistics.
+    settings = _settings(cases, subjects.wanted, was_sound, keys)
+    labels = frozenset(wanted.target.label for wanted in subjects.wanted)
+    context = Context(keys.bootstrap, alternatives, estimators, labels)
+    candidates = read_candidates(keys.methods, settings, context, document)
+    if is_sound():
+        cases = [case for case in cases if candidates[case.setting]]
+        check_all_used(cases, singles, document)
+        check_estimators_used(estimators, candidates, keys.bootstrap, document)
+    return cases, candidates
+
+
 def _settings(
-    cases: list[Case], estimators: list[Estimator], sound: bool, keys: StudyKeys
+    cases: list[Case], wanted: list[Wanted], sound: bool, keys: StudyKeys
 ) -> list[Setting]:
     """Those against which the methods are checked. Where cases may be missing, any will do."""
     settings = list(dict.fromkeys(case.setting for case in cases))
     if settings and sound:
         return settings
-    if not settings and len(estimators) == 1 and "groups" not in str(keys.population):
-        return [setting_of(estimators[0])]  # Whatever the population was to be, this is sure.
+    is_one_statistic = len(wanted) == 1 and not wanted[0].target.is_only_a_name
+    is_plain = keys.estimator is None and "groups" not in str(keys.population)
+    if not settings and is_one_statistic and is_plain:
+        # Whatever the population was to be, this is sure.
+        return [setting_of(wanted[0].target, DataForm())]
     return [*settings, ANY_SETTING]
 
 
@@ -174,65 +217,6 @@ def _is_exact(cases: list[Case], document: Document) -> bool:
         )
         return False
     return bool(exact)
-
-
-def _streams(cases: list[Case], axes: _Axes, truth: Any, document: Document) -> list[Stream]:
-    """One for each case and n. `truth` is the study's key."""
-    alternatives = axes.alternatives or ["two-sided"]
-    if len(cases) * len(axes.sizes) * len(axes.levels) * len(alternatives) > limits.CELLS:
-        document.fault((), f"the axes pass the limit of {limits.CELLS:,} cells")
-        document.raise_faults()
-
-    @cache
-    def rows_of(setting: Setting, estimand_count: int) -> tuple[Row, ...]:
-        crossed = product(
-            range(estimand_count), axes.levels, alternatives, axes.candidates[setting]
-        )
-        return tuple(
-            Row(level, alternative, candidate, estimand)
-            for estimand, level, alternative, candidate in crossed
-        )
-
-    cases_by_target: dict[Target, list[Case]] = defaultdict(list)
-    for case in cases:
-        cases_by_target[case.target].append(case)
-    truths_by_target = {
-        target: iter(_truths(of_target, truth, document))
-        for target, of_target in cases_by_target.items()
-    }
-    streams = []
-    for case in cases:
-        truths = next(truths_by_target[case.target], None)
-        if truths is None:
-            continue
-        rows = rows_of(case.setting, len(truths))
-        group_count = len(case.population.groups) or 1
-        for size in axes.sizes:
-            sizes = tuple(size) if isinstance(size, list) else (size,) * group_count
-            streams.append(Stream(case.population, sizes, case.target, truths, rows))
-    return streams
-
-
-def _truths(cases: list[Case], of_study: Any, document: Document) -> list[tuple[Truth, ...]]:
-    """For each of one target's cases, the truth of each estimand; nothing after a fault."""
-    wanted = cases[0].wanted
-    target = cases[0].target
-    if wanted.truth is not None:
-        given = wanted.truth
-        place = (*wanted.place, "truth")
-    else:
-        given = of_study
-        place = wanted.place if of_study is None else ("truth",)
-    with document.at(*place):
-        if given is not None and any(case.summed_over for case in cases):
-            raise ValueError("the truth of an exact study is its parameter; leave `truth` out")
-        populations = [case.population for case in cases]
-        by_estimand = [
-            find_truths(given, target, estimand, populations, document)
-            for estimand in range(len(target.labels))
-        ]
-        return list(zip(*by_estimand, strict=True))
-    return []
 
 
 def _distinct(candidates: dict[Setting, list[Candidate]]) -> list[Candidate]:
@@ -249,7 +233,7 @@ def _described(
     name: str,
     keys: StudyKeys,
     subjects: _Subjects,
-    axes: _Axes,
+    axes: Axes,
     streams: list[Stream],
     replications: int,
 ) -> dict[str, Any]:
@@ -263,16 +247,22 @@ def _described(
         candidate.describe() | {"label": candidate.label}
         for candidate in _distinct(axes.candidates)
     ]
-    truth_varies = any(truth.code for stream in streams for truth in stream.truths)
+    estimators = [entry.describe() | {"label": entry.label} for entry in subjects.estimators.every]
+    has_fixed_design = any(placed.population.has_fixed_design for placed in subjects.populations)
+    truth_varies = any(truth.varies for stream in streams for truth in stream.truths)
     return _without_none(
         {
             "name": name,
             "population": subjects.described_populations,
             "statistic": statistics if len(statistics) > 1 else statistics[0],
+            "estimator": estimators or None,
             "contrast": subjects.contrasts if _has_groups(subjects.populations) else None,
             "truth": _by_name(keys.truth),
             "truth_varies": truth_varies or None,
-            "n": axes.sizes,
+            "fixed_design": has_fixed_design or None,
+            "n": axes.sizes.of_study or None,
+            "scenarios": keys.scenarios,
+            "only": keys.only,
             "level": axes.levels,
             "alternative": axes.alternatives,
             "null_value": keys.null_value,
@@ -289,4 +279,6 @@ def _without_none(values: dict[str, Any]) -> dict[str, Any]:
 
 def _by_name(truth: Any) -> Any:
     """A function stands in a result file by its name."""
+    if isinstance(truth, dict):
+        return {name: _by_name(value) for name, value in truth.items()}
     return getattr(truth, "__name__", truth)

@@ -1,72 +1,126 @@
-"""The keys `n`, and `replications` or `precision`."""
+"""The sizes at which each population is run: the keys `n` and `only`, and the scenarios' n."""
 
 import math
-from functools import partial
 from typing import Any
 
 from _covlab.arguments import is_number, shown, whole_number
-from intervals._door import Estimator, normal_quantile
+from intervals._door import Estimator
+from sims._expressions.nodes import Node
 from sims._study import limits
 from sims._study.axes import read_axis
 from sims._study.cases import Case
 from sims._study.counts import Poisson
-from sims._study.document import Document
-from sims._study.schema import StudyKeys, is_misspelt
+from sims._study.document import Document, Place
+from sims._study.formulas import Sizes, read_formula, value_of
+from sims._study.populations.population import Population
+from sims._study.scenarios import Scenario, check_replaced
+from sims._study.schema import StudyKeys
 
-Size = float | list[int]  # one for all groups, or a pair that differ
-
-
-def read_sizes(
-    n: Any, cases: list[Case], estimators: list[Estimator], document: Document
-) -> list[Size]:
-    # Without cases, which a fault elsewhere has cost, n is held only to what is sure.
-    needs = [case.least_n for case in cases]
-    if not cases:
-        needs = [estimator.least_n for estimator in estimators if not estimator.count_family]
-    may_be_exposure = not needs
-    if cases:
-        may_be_exposure = all(isinstance(case.summed_over, Poisson) for case in cases)
-    check = partial(
-        _checked_size,
-        least=max(needs, default=1),
-        may_be_pair=all(case.population.groups for case in cases),
-        may_be_exposure=may_be_exposure,
-    )
-    return read_axis(n, check, document, "n")
+# One for all groups, or a pair that differ. A text is an expression of the parameters.
+Size = float | str | list[int | str]
 
 
-def _checked_size(value: Any, least: int, may_be_pair: bool, may_be_exposure: bool) -> Size:
-    if isinstance(value, list):
-        if not may_be_pair or len(value) != 2:
-            raise ValueError(
-                f"n = {shown(value)}: a pair of sizes needs a population of two `groups`"
-            )
-        first, second = (whole_number("n", size, least, limits.N) for size in value)
-        return first if first == second else [first, second]
-    if not may_be_exposure:
-        return whole_number("n", value, least, limits.N)
-    if not is_number(value) or value <= 0:
-        raise ValueError(f"n must be a positive number, not {shown(value)}")
-    is_whole = value % 1 == 0 and value < 2**53
-    return int(value) if is_whole else value
+class SizeAxis:
+    def __init__(
+        self,
+        keys: StudyKeys,
+        scenarios: list[Scenario],
+        cases: list[Case],
+        estimators: list[Estimator],
+        document: Document,
+    ) -> None:
+        self._document = document
+        # Without cases, which a fault elsewhere has cost, n is held only to what is sure.
+        needs = [case.least_n for case in cases]
+        if not cases:
+            needs = [estimator.least_n for estimator in estimators if not estimator.count_family]
+        self._least = max(needs, default=1)
+        self._may_be_pair = all(case.population.groups for case in cases)
+        self._may_be_exposure = not needs
+        if cases:
+            self._may_be_exposure = all(isinstance(case.summed_over, Poisson) for case in cases)
+        self._formulas: dict[str, Node] = {}
 
+        self.of_study: list[Size] = []
+        if keys.n is not None:
+            self.of_study = read_axis(keys.n, self._checked, document, "n")
+        self._of_scenarios = self._read_scenarios(scenarios, is_in_study=keys.n is not None)
+        self._only = None
+        if keys.only is not None:
+            with document.at("only"):
+                self._only = read_formula("only", keys.only, document)
+        self._for_all: dict[int, list[Sizes]] = {}  # by the number of groups
 
-def read_replications(
-    keys: StudyKeys, levels: list[float], needed: bool, document: Document
-) -> int:
-    """The replications that are given, or that the precision calls for at the hardest level."""
-    names = ("replications", "precision")
-    given = [name for name in names if name in document.values]
-    if len(given) == 2:
-        document.fault(("precision",), "give replications or precision, not both")
-    elif needed and not given and not any(is_misspelt(name, document) for name in names):
-        document.fault((), "the study needs 'replications', or 'precision' to choose them")
-    if keys.precision is None or not levels:
-        return keys.replications or 0
-    variance = max(level * (1 - level) for level in levels)
-    margin = max(keys.precision, 1e-100)  # whose inverse can still be squared
-    count = variance * (normal_quantile(0.95) / margin) ** 2
-    if count > limits.REPLICATIONS:
-        limit = f"the limit of {limits.REPLICATIONS:,} replications"
-        document.fault(("precision",), f"precision {keys.precision:g} passes {limit}")
-    return math.ceil(count)
+    def _read_scenarios(self, scenarios: list[Scenario], is_in_study: bool) -> dict[Place, Size]:
+        sizes = {}
+        always = all(scenario.n is not None for scenario in scenarios)
+        for scenario in scenarios:
+            with self._document.at(*scenario.place, "n"):
+                if scenario.n is not None:
+                    sizes[scenario.place] = self._checked(scenario.n)
+                    if is_in_study:
+                        check_replaced("n", len(self.of_study) > 1, always, self._document)
+                elif not is_in_study and any(other.n is not None for other in scenarios):
+                    raise ValueError("this scenario needs its n, since the study has none")
+        return sizes
+
+    def _checked(self, value: Any) -> Size:
+        if isinstance(value, list):
+            if not self._may_be_pair or len(value) != 2:
+                raise ValueError(
+                    f"n = {shown(value)}: a pair of sizes needs a population of two `groups`"
+                )
+            first, second = (self._checked_single(size, may_be_exposure=False) for size in value)
+            return first if first == second else [first, second]
+        return self._checked_single(value, self._may_be_exposure)
+
+    def _checked_single(self, value: Any, may_be_exposure: bool) -> Any:
+        if isinstance(value, str):
+            self._formulas[value] = read_formula("n", value, self._document)
+            return value
+        if not may_be_exposure:
+            return whole_number("n", value, self._least, limits.N)
+        if not is_number(value) or value <= 0:
+            raise ValueError(f"n must be a positive number, not {shown(value)}")
+        is_whole = value % 1 == 0 and value < 2**53
+        return int(value) if is_whole else value
+
+    def of(self, case: Case) -> list[Sizes]:
+        """The sizes of the case's cells."""
+        population = case.population
+        group_count = len(population.groups) or 1
+        if not (self._formulas or self._of_scenarios or self._only):  # as in most wide studies
+            if group_count not in self._for_all:
+                self._for_all[group_count] = [self._in_cell(n, population) for n in self.of_study]
+            return self._for_all[group_count]
+        cells: dict[Sizes, None] = {}
+        for scenario in case.scenarios:
+            written = self.of_study
+            place: Place = ("n",)
+            if scenario.place in self._of_scenarios:
+                written = [self._of_scenarios[scenario.place]]
+                place = (*scenario.place, "n")
+            with self._document.at(*place):
+                cells |= dict.fromkeys(self._in_cell(size, population) for size in written)
+        with self._document.at("only"):
+            return [sizes for sizes in cells if self._is_wanted(population, sizes)]
+        return []
+
+    def _in_cell(self, size: Size, population: Population) -> Sizes:
+        if isinstance(size, list):
+            return tuple(self._evaluated(part, population) for part in size)
+        return (self._evaluated(size, population),) * (len(population.groups) or 1)
+
+    def _evaluated(self, size: float | str, population: Population) -> float:
+        if not isinstance(size, str):
+            return size
+        value = value_of("n", self._formulas[size], population)
+        if math.isfinite(value) and math.isclose(value, round(value), rel_tol=1e-12):
+            value = round(value)  # as 0.07 * 100 is meant to be
+        try:
+            return self._checked_single(value, self._may_be_exposure)
+        except ValueError as error:
+            raise ValueError(f"{error}, which {size} gives for {population}") from None
+
+    def _is_wanted(self, population: Population, sizes: Sizes) -> bool:
+        return self._only is None or bool(value_of("only", self._only, population, sizes))

@@ -11,7 +11,18 @@ from sims._code.functions import Code
 from sims._study.candidates import Candidate
 from sims._study.populations.population import Population
 from sims._study.targets import Target
-from sims._study.truths import Truth
+from sims._study.truth import Truth
+
+_LARGEST_BLOCK = 128
+_VALUES_IN_BLOCK = 2**22
+
+
+def block_size(n: int) -> int:
+    """Replications that share a resampling plan and a tally; fewer where samples are long.
+
+    Seeded results rest on this.
+    """
+    return max(1, min(_LARGEST_BLOCK, _VALUES_IN_BLOCK // n))
 
 
 class Row(NamedTuple):
@@ -72,11 +83,14 @@ class Study:
 
     @property
     def cell_count(self) -> int:
-        """A cell holds the rows that differ in their method alone."""
-        return sum(
-            len({(row.estimand, row.level, row.alternative) for row in stream.rows})
-            for stream in self.streams
-        )
+        """A cell holds the rows that differ in their estimator and method alone."""
+        cells = set()
+        for stream in self.streams:
+            of_stream = id(stream.population), stream.sizes, stream.target.contrast
+            for row in stream.rows:
+                label = stream.target.labels[row.estimand]
+                cells.add((of_stream, label, row.level, row.alternative))
+        return len(cells)
 
     @cached_property
     def layout(self) -> Layout:

@@ -1,0 +1,120 @@
+"""The streams of a study: each case at each of its sizes, with its truths and its rows."""
+
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sims._messages import UserError
+from sims._study import limits
+from sims._study.candidates import Candidate
+from sims._study.cases import Case
+from sims._study.document import Document
+from sims._study.estimands import truth_of
+from sims._study.estimators_truths import EstimatorsTruths
+from sims._study.formulas import Sizes
+from sims._study.populations.variables import VariablesPopulation
+from sims._study.settings import Setting
+from sims._study.sizes import SizeAxis
+from sims._study.study import Row, Stream, block_size
+from sims._study.targets import Target
+from sims._study.truth import Truth
+from sims._study.truths import TruthSource
+
+_STREAMS_TRIED = 32
+_ROWS_TRIED = 2000  # in as many samples as fit, and at least one
+_LONGEST_TRIED = 100_000
+
+
+class Axes(NamedTuple):
+    """What is crossed with each case."""
+
+    sizes: SizeAxis
+    levels: list[float]
+    alternatives: list[str] | None  # None where the study lacks that key
+    candidates: dict[Setting, list[Candidate]]
+
+
+def streams_of(
+    cases: list[Case], axes: Axes, truth: Any, by_estimators: EstimatorsTruths, document: Document
+) -> list[Stream]:
+    """`truth` is the study's key."""
+    alternatives = axes.alternatives or ["two-sided"]
+    sizes_of_cases = [axes.sizes.of(case) for case in cases]
+    stream_count = sum(map(len, sizes_of_cases))
+    if stream_count * len(axes.levels) * len(alternatives) > limits.CELLS:
+        document.fault((), f"the axes pass the limit of {limits.CELLS:,} cells")
+        document.raise_faults()
+    if not stream_count and not document.faults:
+        document.fault(("only",), "only leaves no cell: it is false in all of them")
+
+    @cache
+    def rows_of(setting: Setting, estimand_count: int) -> tuple[Row, ...]:
+        crossed = product(
+            range(estimand_count), axes.levels, alternatives, axes.candidates[setting]
+        )
+        return tuple(
+            Row(level, alternative, candidate, estimand)
+            for estimand, level, alternative, candidate in crossed
+        )
+
+    truths = _Truths(truth, by_estimators, document)
+    streams = []
+    for case, cells in zip(cases, sizes_of_cases, strict=True):
+        is_exact = case.summed_over is not None
+        by_estimand = [truths.of(single, cells, is_exact) for single in case.singles]
+        rows = rows_of(case.setting, len(by_estimand))
+        for sizes, of_cell in zip(cells, zip(*by_estimand, strict=False), strict=False):
+            streams.append(Stream(case.population, sizes, case.target, of_cell, rows))
+    return streams
+
+
+class _Truths:
+    """Reads each target's truth once. After its first fault, a target has no more truths."""
+
+    def __init__(self, of_study: Any, by_estimators: EstimatorsTruths, document: Document) -> None:
+        self._of_study = of_study
+        self._by_estimators = by_estimators
+        self._document = document
+        self._sources: dict[Target, TruthSource] = {}
+        self._at_fault: set[Target] = set()
+
+    def of(self, case: Case, cells: list[Sizes], is_exact: bool) -> list[Truth]:
+        """For the case of one estimand, the truth at each of these sizes; none after a fault."""
+        target = case.target
+        if target in self._at_fault:
+            return []
+        given, place = truth_of(case.wanted, self._of_study)
+        try:
+            if given is not None and is_exact:
+                raise ValueError("the truth of an exact study is its parameter; leave `truth` out")
+            if target not in self._sources:
+                source = TruthSource(given, target, self._by_estimators, self._document)
+                self._sources[target] = source
+            if not cells and not self._document.faults:
+                return []  # `only` leaves it out, perhaps because it has no truth.
+            return self._sources[target].truths(case.population, cells)
+        except ValueError as error:
+            self._document.fault(place, str(error))
+            self._at_fault.add(target)
+            return []
+
+
+def try_drawing(streams: list[Stream]) -> None:
+    """Raise now for variables that are too many, or that cannot be drawn in the first samples."""
+    of_variables = [
+        stream for stream in streams if isinstance(stream.population, VariablesPopulation)
+    ]
+    for stream in of_variables:
+        stream.population.check_rows(stream.n * block_size(stream.n))
+    short = [stream for stream in of_variables if stream.n <= _LONGEST_TRIED]
+    for stream in short[::-1][:: len(short) // _STREAMS_TRIED + 1]:
+        count = max(1, _ROWS_TRIED // stream.n)
+        try:
+            samples = stream.population.samples(np.random.default_rng(0), count, stream.sizes)
+            for truth in stream.truths:
+                if truth.expression is not None:
+                    truth.of_samples(samples, stream.population)
+        except UserError as error:
+            raise UserError(f"{error} (in {stream.population}, n = {stream.n})") from None
