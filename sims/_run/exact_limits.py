@@ -41,6 +41,7 @@ class OutcomeLimits:
     def __init__(self, shared: SharedLimits, seed: int, broken: BrokenMethods) -> None:
         stream = shared.streams[0]
         self._estimator = stream.target.estimator()
+        self._labels = stream.target.labels
         entropy = digest([seed, *stream.sizes])
         global_seed = int.from_bytes(entropy[:4], "little")
         self._chance = Chance(partial(np.random.default_rng, list(entropy)), global_seed)
@@ -73,9 +74,9 @@ class OutcomeLimits:
             request = row.candidate.request.at(row.level, row.alternative)
             limits = count_limits(request, *np.broadcast_arrays(*self._arguments))
             return Outcome(limits, estimate=None, raised=0, error=None, warnings={})
-        method = UserMethod(row, self._estimator)
+        method = UserMethod(row, self._estimator, self._labels)
         try:
-            outcome = method(self._arguments, self._chance)
+            (outcome,) = method(self._arguments, self._chance)
         except Unreadable as error:
             if error.position is None:
                 raise

@@ -1,7 +1,7 @@
 """What travels back from a piece of work: each row's tallies, with its failures and warnings."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ class Scored(NamedTuple):
     truth: Array
     estimate: Array
     limits: Limits
-    warnings: dict[int, str]  # by the sample's position: the first that a user's method gave
+    warnings: Mapping[int, str]  # by the sample's position: the first of a method or an estimator
 
 
 class Part(NamedTuple):

@@ -11,19 +11,26 @@
 
 A record is a mapping, a named tuple, a Series, a DataFrame, or an object with attributes. Its
 fields may have any of the names in `field_names`. A mapping's keys are never guessed at.
+
+It may also return one of these for each estimand: as the entries of a mapping, the rows of a
+DataFrame, the entries of each field of a record, or an `Interval` with names.
 """
 
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from _covlab.arguments import shown
-from _covlab.arrays import Array, unmasked
+from _covlab.arrays import Array
+from intervals import Interval
 from sims._measures.field_names import FIELDS, bare, names_by_field, suits_level
+from sims._measures.labelled import by_name, turned
+from sims._measures.numbers import real_numbers
 from sims._messages import UserError, listed
 from sims._study.candidates import Candidate
 
@@ -67,6 +74,27 @@ class _Form(NamedTuple):
     doubt: str = ""  # what the user should be told of this reading
 
 
+class Gathering:
+    """What a method returned for `size` samples: for all estimands alike, or for each by name."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.for_all = nothing_returned(size)
+        self.is_by_name = np.zeros(size, bool)
+        self.by_name: dict[str, Returned] = {}
+
+    def named(self, name: str) -> Returned:
+        if name not in self.by_name:
+            self.by_name[name] = nothing_returned(self.size)
+        return self.by_name[name]
+
+    def of_estimand(self, name: str) -> Returned:
+        if name not in self.by_name:
+            return self.for_all
+        pairs = zip(self.by_name[name], self.for_all, strict=True)
+        return Returned(*(np.where(self.is_by_name, *pair) for pair in pairs))
+
+
 class Reader:
     """Reads what one method returns. `doubts` gathers the warnings that this calls for."""
 
@@ -74,23 +102,84 @@ class Reader:
         self._candidate = candidate
         self._level = level
         self.doubts: set[str] = set()
+        self.names: dict[str, None] = {}  # by which it has divided its results, in order
 
-    def one(self, result: object, returned: Returned, position: int) -> None:
-        """Enter the result for one sample in `returned`."""
+    def one(self, result: object, gathering: Gathering, position: int) -> None:
+        """Enter the result for one sample."""
+        parts = self._parts(result)
+        if parts is None:
+            self._enter_one(result, gathering.for_all, position)
+            return
+        gathering.is_by_name[position] = True
+        for name, part in parts.items():
+            self._enter_one(part, gathering.named(name), position)
+
+    def many(self, result: object, size: int) -> Gathering:
+        """The result of a vectorised method for `size` samples."""
+        gathering = Gathering(size)
+        parts = self._parts(result)
+        if parts is None:
+            self._enter_many(result, gathering.for_all)
+            return gathering
+        gathering.is_by_name[:] = True
+        for name, part in parts.items():
+            self._enter_many(part, gathering.named(name))
+        return gathering
+
+    def _parts(self, result: Any) -> dict[str, Any] | None:
+        """Those for the study's estimands, if the result is divided by name."""
+        parts = self._divided(result)
+        if parts is None:
+            return None
+        self.names |= dict.fromkeys(parts)
+        return {name: part for name, part in parts.items() if name in self._candidate.estimands}
+
+    def _divided(self, result: Any) -> dict[str, Any] | None:
+        if type(result) is dict or isinstance(result, Mapping):
+            return self._divided_mapping(result)
+        if isinstance(result, Interval) and result.names:
+            columns = zip(result.estimate, result.low, result.high, strict=True)
+            return self._if_by_name(
+                dict(zip(result.names, starmap(Interval, columns), strict=True))
+            )
+        if isinstance(result, pd.DataFrame):
+            return self._if_by_name(by_name(result))
+        return None
+
+    def _divided_mapping(self, result: Mapping[Any, Any]) -> dict[str, Any] | None:
+        estimands = self._candidate.estimands
+        form = _form_of(tuple(result), True, self._level)
+        if form is None:
+            has_estimand = not estimands.isdisjoint(result)
+            is_divided = has_estimand or all(map(_is_composite, result.values()))
+            return by_name(result) if is_divided else None
+        leading = form.names[form.needed[0]]
+        if isinstance(result[leading], float | np.ndarray):
+            return None
+        if leading in estimands and _is_composite(result[leading]):  # such as "lower" and "upper"
+            return by_name(result)
+        return self._if_by_name(turned(result, leading))
+
+    def _if_by_name(self, parts: dict[str, Any] | None) -> dict[str, Any] | None:
+        """None where the labels may be of something else: of the one interval, or of samples."""
+        if parts is None or not self._candidate.estimands.isdisjoint(parts):
+            return parts
+        return parts if len(parts) > 1 and not self._candidate.vectorized else None
+
+    def _enter_one(self, result: object, returned: Returned, position: int) -> None:
         fields = self._fields(result, 1)
         try:
             for name, value in fields.items():
-                number = value if isinstance(value, float) else _floats(value).item()
+                number = value if isinstance(value, float) else real_numbers(value).item()
                 getattr(returned, name)[position] = number
         except (TypeError, ValueError):
             raise self._refusal(result, 1) from None
         returned.gives_estimate[position] = "estimate" in fields
         returned.wants_wald[position] = "low" not in fields
 
-    def many(self, result: object, size: int) -> Returned:
-        """The result of a vectorised method for `size` samples."""
+    def _enter_many(self, result: object, returned: Returned) -> None:
+        size = len(returned.low)
         fields = self._fields(result, size)
-        returned = nothing_returned(size)
         try:
             for name, value in fields.items():
                 getattr(returned, name)[:] = _array(name, value, size)
@@ -98,7 +187,6 @@ class Reader:
             raise self._refusal(result, size) from None
         returned.gives_estimate[:] = "estimate" in fields
         returned.wants_wald[:] = "low" not in fields
-        return returned
 
     def _fields(self, result: Any, size: int) -> dict[str, Any]:
         """The fields that were given: both limits, or neither but an estimate and its se."""
@@ -133,6 +221,11 @@ class Reader:
             f"method '{self._candidate.label}' must return low, high as {what}, or a mapping with "
             f"low and high or with estimate and se; not {given}"
         )
+
+
+def _is_composite(value: object) -> bool:
+    """Whether it may be a whole interval, and not just one of its fields."""
+    return isinstance(value, tuple | Mapping | Interval)
 
 
 def _as_record(result: Any) -> dict[Any, Any]:
@@ -228,19 +321,7 @@ def _of_unused(names: list[Any]) -> str:
 
 def _array(name: str, value: Any, size: int) -> Array:
     """A field of a vectorised method: (size,), or one number that all the samples share."""
-    floats = _floats(value)
+    floats = real_numbers(value)
     if name in _MAY_BE_SHARED and floats.ndim == 0:
         return floats
     return floats.reshape(size)
-
-
-def _floats(value: Any) -> Array:
-    """What is masked or missing, or has an imaginary part, is NaN."""
-    if isinstance(value, str):
-        raise TypeError("text is no number")
-    if value is pd.NA:
-        return np.array(np.nan)
-    value = unmasked(value)
-    if np.iscomplexobj(value):  # A root of a negative number is no limit.
-        value = np.where(np.imag(value) == 0, np.real(value), np.nan)
-    return np.array(value, float)

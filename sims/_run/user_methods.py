@@ -9,21 +9,22 @@ import numpy as np
 from _covlab.arrays import Array
 from intervals._door import Estimator, Limits, Note, Samples, one_sided, two_sided
 from sims._code.copies import private_copy
+from sims._code.forms import Columns, copied, count_of, form_of, part_of
 from sims._code.functions import active, users_traceback
 from sims._code.watch import Watch, watching
 from sims._measures.wald import wald_limits
 from sims._messages import UserError
 from sims._run.randomness import Chance
-from sims._run.returned import Reader, Returned, nothing_returned
+from sims._run.returned import Gathering, Reader, Returned
 from sims._study.study import Row
 
-# A first argument of a method, for many samples: an array or a list of datasets, with an entry for
-# each sample, or a number that they share.
-Argument = Array | list[object] | float
+# A first argument of a method, for many samples: an array, columns or a list of datasets, with an
+# entry for each sample, or a number that they share.
+Argument = Columns | list[object] | float
 
 
 class Outcome(NamedTuple):
-    """What a method gave for many samples."""
+    """What a method gave for one estimand, from many samples."""
 
     limits: Limits
     estimate: Array | None  # the method's own
@@ -41,14 +42,21 @@ class Unreadable(UserError):
 
 
 class _Calls(NamedTuple):
-    returned: Returned
+    gathering: Gathering
     raised: Array  # boolean, for each sample
     error: BaseException | None
     warnings: dict[int, str]
 
 
-def arguments_for(estimator: Estimator, samples: Samples, may_spoil: bool) -> list[Argument]:
+def arguments_for(
+    estimator: Estimator, samples: Samples, vectorized: bool, may_spoil: bool
+) -> list[Argument]:
     """The first arguments of a method. Datasets are copied, unless nothing needs them later."""
+    if samples.are_tables:
+        form = form_of(samples)
+        if vectorized:
+            return [form.many(slice(None))]
+        return [[form.one(sample) for sample in range(form.size)]]
     if samples.values.dtype == object:
         datasets = list(samples.values)
         return [datasets if may_spoil else private_copy(datasets)]
@@ -59,14 +67,15 @@ def arguments_for(estimator: Estimator, samples: Samples, may_spoil: bool) -> li
 
 
 class UserMethod:
-    """The method of one row."""
+    """The method of a row, at its level and alternative. One call serves all the estimands."""
 
-    def __init__(self, row: Row, estimator: Estimator) -> None:
+    def __init__(self, row: Row, estimator: Estimator, labels: Sequence[str]) -> None:
+        """`labels` are what the study calls the estimator's estimands."""
         assert row.candidate.code is not None
         self._row = row
         self._code = row.candidate.code
         self._vectorized = row.candidate.vectorized
-        self._ends = estimator.estimands[row.estimand].ends
+        self._ends = dict(zip(labels, (e.ends for e in estimator.estimands), strict=True))
         # A one-sided limit is one of the two-sided ones at this level.
         self._two_sided_level = row.level
         if row.alternative != "two-sided":
@@ -78,17 +87,30 @@ class UserMethod:
         """About the form of what it has returned so far."""
         return self._reader.doubts
 
-    def __call__(self, arguments: Sequence[Argument], chance: Chance) -> Outcome:
-        """The method gets copies of arrays."""
+    @property
+    def names(self) -> list[str]:
+        """Those by which it has divided its results so far, whether they are estimands or not."""
+        return list(self._reader.names)
+
+    def __call__(self, arguments: Sequence[Argument], chance: Chance) -> list[Outcome]:
+        """The outcome for each estimand. The method gets copies of arrays."""
         call = self._all_at_once if self._vectorized else self._one_at_a_time
         with active(self._code), watching(chance.global_seed) as watch:
             try:
-                returned, raised, error, warnings = call(arguments, self._options(chance), watch)
+                calls = call(arguments, self._options(chance), watch)
             except UserError as refusal:
                 raise Unreadable(str(refusal), watch.position) from None
-        notes = () if error is None else (Note(raised, f"{type(error).__name__}: {error}"),)
-        both = Limits(*self._limits(returned), notes, returned.se)
-        limits = one_sided(both, self._row.alternative, self._ends)
+        return [self._outcome(label, calls) for label in self._ends]
+
+    def _outcome(self, label: str, calls: _Calls) -> Outcome:
+        gathering, raised, error, warnings = calls
+        returned = gathering.of_estimand(label)
+        notes = [] if error is None else [Note(raised, f"{type(error).__name__}: {error}")]
+        if gathering.is_by_name.any():
+            is_blank = np.isnan(returned.low) & np.isnan(returned.high) & ~returned.wants_wald
+            notes.append(Note(gathering.is_by_name & is_blank, f"it gave no limits for '{label}'"))
+        both = Limits(*self._limits(returned), tuple(notes), returned.se)
+        limits = one_sided(both, self._row.alternative, self._ends[label])
         estimate = returned.estimate if returned.gives_estimate.any() else None
         return Outcome(limits, estimate, int(raised.sum()), error, warnings)
 
@@ -112,18 +134,18 @@ class UserMethod:
     ) -> _Calls:
         """After an exception or a warning, calls for one at a time find the samples at fault."""
         size = _size_of(arguments)
-        copies = [a.copy() if isinstance(a, np.ndarray) else a for a in arguments]
+        copies = [copied(a) if isinstance(a, np.ndarray | dict) else a for a in arguments]
         try:
             result = self._code.function(*copies, self._row.level, **options)
         except (Exception, SystemExit):
             return self._one_at_a_time(arguments, options, watch)
-        returned = self._reader.many(result, size)
+        gathering = self._reader.many(result, size)
         warnings = {}
         if watch.count:
             with suppress(UserError):  # It need not return a sound form for a single sample.
                 self._one_at_a_time(arguments, options, watch)
             warnings = watch.by_sample() or dict.fromkeys(range(size), watch.warned[None])
-        return _Calls(returned, np.zeros(size, bool), None, warnings)
+        return _Calls(gathering, np.zeros(size, bool), None, warnings)
 
     def _one_at_a_time(
         self, arguments: Sequence[Argument], options: dict[str, Any], watch: Watch
@@ -132,9 +154,9 @@ class UserMethod:
         function = self._code.function
         level = self._row.level
         by_sample = zip(*(self._by_sample(a, size) for a in arguments), strict=True)
-        returned = nothing_returned(size)
-        low = returned.low
-        high = returned.high
+        gathering = Gathering(size)
+        low = gathering.for_all.low
+        high = gathering.for_all.high
         raised = np.zeros(size, bool)
         first_error = None
         for index, of_sample in enumerate(by_sample):
@@ -154,13 +176,15 @@ class UserMethod:
             ):
                 low[index], high[index] = result
             else:
-                self._reader.one(result, returned, index)
-        return _Calls(returned, raised, first_error, watch.by_sample())
+                self._reader.one(result, gathering, index)
+        return _Calls(gathering, raised, first_error, watch.by_sample())
 
     def _by_sample(self, argument: Argument, size: int) -> Sequence[Any] | Array:
         """An argument's value for each sample."""
         if isinstance(argument, list):
             return argument
+        if isinstance(argument, dict):  # of a vectorised method, which gets blocks of one sample
+            return [copied(part_of(argument, slice(index, index + 1))) for index in range(size)]
         if not isinstance(argument, np.ndarray):
             return [argument] * size
         if self._vectorized:
@@ -172,7 +196,7 @@ class UserMethod:
 
 def _size_of(arguments: Sequence[Argument]) -> int:
     """How many samples they are for. The first argument is never a shared number."""
-    return len(arguments[0])  # type: ignore[arg-type]
+    return count_of(arguments[0])  # type: ignore[arg-type]
 
 
 def always_raises(what: str, error: BaseException) -> UserError:
