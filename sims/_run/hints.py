@@ -2,10 +2,10 @@
 
 import inspect
 import random
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from sims._messages import UserError
 from sims._run.simulation import Blocks, Simulation, Terms
 from sims._run.wrong_truths import hint_of_sampler_truth
 from sims._study.candidates import Candidate
+from sims._study.estimators import FunctionEntry
 from sims._study.study import Row, Stream, Study
+from sims._study.truth import Truth
 
 # As `bare` spells them.
 _NO_LEVELS = {"alpha", "significance", "siglevel", "significancelevel", "pvalue", "z", "zcrit"}
@@ -30,11 +32,12 @@ _SAME = 1e-6  # of an interval's length: what an iterative fit of many samples a
 _NEARLY_SAME = 0.2  # Such a fit, or a random method, may act otherwise on a smaller block.
 
 
-def hints(study: Study) -> Iterator[str]:
+def hints(study: Study, dividing: Collection[Candidate]) -> Iterator[str]:
+    """`dividing` are the users' methods that give an interval for each estimand by its name."""
     if not study.code:
         return
     yield from _of_signatures(study)
-    yield from _of_several_truths(study)
+    yield from _of_several_truths(study, dividing)
     if study.exact:
         return
     for stream in _first_with_each_function(study):
@@ -69,36 +72,42 @@ def _what_takes_the_level(candidate: Candidate) -> str | None:
     return parameter.name if bare(parameter.name) in _NO_LEVELS or has_other_default else None
 
 
-def _of_several_truths(study: Study) -> Iterator[str]:
-    """A user's method is not told which estimand is wanted, so it gives all the same interval."""
-    streams_by_population = defaultdict(list)
+class _Estimand(NamedTuple):
+    name: str  # as a message has it
+    truth: Truth
+
+
+def _of_several_truths(study: Study, dividing: Collection[Candidate]) -> Iterator[str]:
+    """A user's method is not told which estimand is wanted. One interval then serves them all."""
+    first_of: dict[object, _Estimand] = {}  # by the samples and the method
     for stream in study.streams:
-        streams_by_population[id(stream.population), stream.sizes].append(stream)
-    for streams in streams_by_population.values():
-        seen: dict[str, Stream] = {}
-        for stream in streams:
-            for label in {row.candidate.label for row in stream.rows if row.candidate.code}:
-                other = seen.setdefault(label, stream)
-                if other is not stream and not _have_one_truth(stream, other):
-                    yield (
-                        f"method '{label}' is not told which is wanted, so one interval is scored "
-                        f"against the truths of both {_estimand(other)} and {_estimand(stream)}"
-                    )
-                    return
+        for row in stream.rows:
+            if row.candidate.request or row.candidate in dividing:
+                continue
+            label = row.candidate.label
+            estimand = _Estimand(_name_of(stream, row), stream.truths[row.estimand])
+            first = first_of.setdefault((id(stream.population), stream.sizes, label), estimand)
+            if first.truth is not estimand.truth and not _are_one(first.truth, estimand.truth):
+                yield (
+                    f"method '{label}' is not told which is wanted, so one interval is scored "
+                    f"against the truths of both {first.name} and {estimand.name}. It can return "
+                    "a mapping with an interval for each"
+                )
+                return
 
 
-def _have_one_truth(first: Stream, second: Stream) -> bool:
-    one = first.truths[0]
-    other = second.truths[0]
-    if one.code and other.code:
-        return one.code.reference == other.code.reference
-    noise = 6 * np.hypot(one.se or 0, other.se or 0)
-    return bool(np.isclose(one.value, other.value, rtol=1e-9, atol=1e-9 + noise))
+def _are_one(first: Truth, second: Truth) -> bool:
+    if first.code and second.code:
+        return first.code.reference == second.code.reference
+    if first.varies or second.varies:
+        return first == second
+    noise = 6 * np.hypot(first.se or 0, second.se or 0)
+    return bool(np.isclose(first.value, second.value, rtol=1e-9, atol=1e-9 + noise))
 
 
-def _estimand(stream: Stream) -> str:
+def _name_of(stream: Stream, row: Row) -> str:
     contrast = stream.target.contrast
-    return f"the {contrast}" if contrast else f"'{stream.target.label}'"
+    return f"the {contrast}" if contrast else f"'{stream.target.labels[row.estimand]}'"
 
 
 def _first_with_each_function(study: Study) -> list[Stream]:
@@ -121,18 +130,22 @@ def _by_trial(stream: Stream, seed: int) -> Iterator[str]:
     both = simulation, reseeded
     code = stream.target.code
     if code and not stream.target.is_only_a_name and _reseeds(_estimate_few, *both):
-        yield f"statistic '{code.name}' {_RESEEDS}"
+        yield f"{stream.target.role} '{code.name}' {_RESEEDS}"
+    entry = stream.target.fitted_by
+    if isinstance(entry, FunctionEntry) and (hint := _of_estimator(entry, simulation)):
+        yield f"estimator '{entry.label}' {hint}"
     for row in {row.candidate.label: row for row in stream.rows if row.candidate.code}.values():
         if _reseeds(partial(_limits_of_few, row=row), *both):
             yield f"method '{row.candidate.label}' {_RESEEDS}"
-        if row.candidate.vectorized and _depends_on_other_rows(simulation, row):
-            yield (
-                f"method '{row.candidate.label}' gives a sample an interval that depends on the "
-                "other rows of x. A vectorized method gets many samples: n is x.shape[1], and "
-                "sums need axis=1"
-            )
+        limits_of = partial(_limits_of, simulation, row)
+        if row.candidate.vectorized and _depends_on_other_rows(limits_of, simulation):
+            yield f"method '{row.candidate.label}' gives a sample an interval that {_OF_OTHER_ROWS}"
 
 
+_OF_OTHER_ROWS = (
+    "depends on the other rows of x. A vectorized function gets many samples: n is x.shape[1], and "
+    "sums need axis=1"
+)
 _RESEEDS = (
     "seeds a global generator on every call, so all replications get the same random numbers. "
     "Leave the seeding out, or use the argument `rng`"
@@ -154,6 +167,19 @@ def _of_population(simulation: Simulation, reseeded: Simulation) -> str | None:
     counts = (_FEW, _MANY, _MOST_ALIKE)
     if all(first) and all(draw(simulation, count) == draw(reseeded, count) for count in counts):
         return "gives the same data whatever the seed. Draw from its argument `rng`"
+    return None
+
+
+def _of_estimator(entry: FunctionEntry, simulation: Simulation) -> str | None:
+    samples = simulation.samples(0, _FEW)
+    first, again = (simulation.fit(samples).estimated[0].estimate for _ in range(2))
+    if not np.allclose(first, again, rtol=1e-9, atol=0, equal_nan=True):
+        return (
+            "gives other estimates when it is called again, so the result cannot be reproduced. "
+            "Take an argument `rng`, and pass it to whatever is random"
+        )
+    if entry.vectorized and _depends_on_other_rows(partial(_estimates_of, simulation), simulation):
+        return f"gives a sample an estimate that {_OF_OTHER_ROWS}"
     return None
 
 
@@ -185,30 +211,39 @@ def _estimate_few(simulation: Simulation) -> None:
 
 
 def _limits_of_few(simulation: Simulation, row: Row) -> Array:
-    return _limits_of(simulation.samples(0, _FEW), simulation, row)
+    return _limits_of(simulation, row, simulation.samples(0, _FEW), block=0)
 
 
-def _limits_of(samples: Samples, simulation: Simulation, row: Row, block: int = 0) -> Array:
+def _limits_of(simulation: Simulation, row: Row, samples: Samples, block: int) -> Array:
     """(samples, 2), under the chance of that block."""
-    limits = simulation.call(row, samples, 0, block, may_spoil=True).limits
+    limits = simulation.call(row, samples, 0, block, may_spoil=True).outcomes[row.estimand].limits
     return np.column_stack([limits.low, limits.high])
 
 
-def _depends_on_other_rows(simulation: Simulation, row: Row) -> bool:
+def _estimates_of(simulation: Simulation, samples: Samples, block: int) -> Array:
+    """Like `_limits_of`: each first estimate ± its standard error, or else ± a constant."""
+    estimate, se, _ = simulation.fit(samples, block).estimated[0]
+    if np.isnan(se).all():
+        se = np.abs(np.diff(estimate[:_FEW]))  # the same for any samples that begin alike
+    return np.column_stack([estimate - se, estimate + se])
+
+
+def _depends_on_other_rows(
+    limits_of: Callable[[Samples, int], Array], simulation: Simulation
+) -> bool:
     """Whether the first samples' limits change with the rows after them, or with their number."""
     size = min(_MANY, simulation.randomness.block_size)
     kept = size // 4
     if kept < _FEW:
         return False
     samples = simulation.samples(0, 2 * size)
-    limits = _limits_of(samples[:size], simulation, row)[:kept]
-    under_other_chance = _limits_of(samples[:size], simulation, row, block=1)[:kept]
+    limits = limits_of(samples[:size], 0)[:kept]
+    under_other_chance = limits_of(samples[:size], 1)[:kept]
     if _change(limits, under_other_chance) > 0:
-        return False  # A random method's limits change anyway.
-    others = np.concatenate([samples.values[:kept], samples.values[size + kept :]])
-    with_others = _limits_of(Samples(others, samples.sizes, samples.columns), simulation, row)
-    with_fewer = _limits_of(samples[:kept], simulation, row)
-    return _change(limits, with_others[:kept]) > _SAME or _change(limits, with_fewer) > _NEARLY_SAME
+        return False  # A random function's limits change anyway.
+    with_others = limits_of(samples[np.r_[:kept, size + kept : 2 * size]], 0)[:kept]
+    with_fewer = limits_of(samples[:kept], 0)
+    return _change(limits, with_others) > _SAME or _change(limits, with_fewer) > _NEARLY_SAME
 
 
 def _change(before: Array, after: Array) -> float:

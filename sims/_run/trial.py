@@ -2,16 +2,18 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from sims._measures.tally import TALLY, merge
-from sims._run.randomness import block_count, block_size
+from sims._run.randomness import block_count
 from sims._run.simulation import Piece, Terms
 from sims._run.tasks import Finished, Task, perform
-from sims._study.study import Stream, Study
+from sims._study.study import Row, Stream, Study, block_size
 
 _FIRST_SAMPLES = 2
+_FEW_RESAMPLES = 4
 _TELLING_SECONDS = 0.1  # A trial that takes this long says how long the whole will take.
 
 
@@ -34,9 +36,22 @@ def compile_kernels(study: Study) -> None:
     """Compile them once, here, so that workers find them in the disk cache."""
     for streams in _kinds(study):
         stream = min(streams, key=lambda stream: stream.n)
+        if stream.target.fitted_by:
+            stream = replace(stream, rows=tuple(map(_with_few_resamples, stream.rows)))
         built_in = tuple(i for i, row in enumerate(stream.rows) if row.candidate.request)
         finished = _try(study, Piece(0, stream, built_in or (0,), range(1), _FIRST_SAMPLES))
         merge(np.zeros(1, TALLY), finished.parts[0][0].blocks)
+
+
+def _with_few_resamples(row: Row) -> Row:
+    """An estimator may take long for each. The kernels that read replicates are the same."""
+    request = row.candidate.request
+    if request is None or request.resampling is None:
+        return row
+    inner = request.resampling.inner and _FEW_RESAMPLES
+    resampling = replace(request.resampling, resamples=_FEW_RESAMPLES, inner=inner)
+    candidate = replace(row.candidate, request=replace(request, resampling=resampling))
+    return row._replace(candidate=candidate)
 
 
 def estimate_seconds(study: Study) -> float:
@@ -56,11 +71,13 @@ def _stream_seconds(study: Study, stream: Stream) -> float:
     """From ever longer trials, until one is long enough to tell."""
     rows = tuple(range(len(stream.rows)))
     count = _FIRST_SAMPLES if study.code else block_size(stream.n) // 16 + 1
+    if stream.target.fitted_by:
+        count = 1  # whose bootstrap can take many seconds
     while True:
         count = min(count, study.replications)
         piece = Piece(0, stream, rows, range(block_count(stream.n, count)), count)
         seconds = _try(study, piece).seconds
-        if seconds > _TELLING_SECONDS:  # It may have had to compile a kernel.
+        if seconds > _TELLING_SECONDS and count > 1:  # It may have had to compile a kernel.
             seconds = min(seconds, _try(study, piece).seconds)
         if count == study.replications or seconds > _TELLING_SECONDS:
             return seconds * study.replications / count

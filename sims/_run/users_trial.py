@@ -1,7 +1,9 @@
-"""A trial of users' code before a run: it finds what is broken, and what each method gives."""
+"""A trial before a run: it finds what is broken in users' code, and what each function gives."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +12,11 @@ from _covlab.arrays import slices
 from sims._code.functions import active
 from sims._messages import say
 from sims._run.hints import hints
+from sims._run.offers import Offer, narrowed
 from sims._run.simulation import Blocks, Simulation, Terms
 from sims._run.user_methods import always_raises
 from sims._study.candidates import Candidate
+from sims._study.estimators import EstimatorEntry
 from sims._study.study import Row, Stream, Study
 
 _FIRST_SAMPLES = 2  # Sound code passes with these, and is spared more.
@@ -20,73 +24,85 @@ _PATIENCE = 8  # blocks of a stream that a function may raise for, before it cou
 
 
 class Trial(NamedTuple):
+    study: Study  # without the rows of estimands and standard errors that a function does not give
     estimating: frozenset[Candidate]  # the methods that give estimates of their own
-    doubts: set[str]  # about what methods return
+    doubts: set[str]  # about what functions return
 
 
 class _Use(NamedTuple):
-    """A place where a user's function is called."""
+    """A place where a function is called."""
 
     stream: Stream
-    row: Row | None  # None for the stream's statistic
+    attempt: Callable[[Simulation, slice], Offer]  # calls it on these replications
 
 
-class _Finding(NamedTuple):
-    error: BaseException | None  # the first, if the function raised for every sample
-    gives_estimate: bool = False
+# What is tried: a method with its options, an estimator with its options, or a statistic's name.
+_Subject = Candidate | EstimatorEntry | str
 
 
 def try_users_code(study: Study) -> Trial:
     """Raise for a function that works for no sample of any stream, and say what looks a slip."""
-    estimating = set()
-    doubts: set[str] = set()
-    for what, by_candidate in _uses(study).items():
-        findings = {
-            candidate: _first_sound_use(study, uses, doubts)
-            for candidate, uses in by_candidate.items()
-        }
-        errors = [finding.error for finding in findings.values() if finding.error]
-        if len(errors) == len(findings):
+    offers: dict[_Subject, Offer] = {}
+    for what, by_subject in _uses(study).items():
+        of_function = {subject: _survey(study, uses) for subject, uses in by_subject.items()}
+        errors = [offer.error for offer in of_function.values() if not offer.has_returned]
+        if len(errors) == len(of_function) and errors[0]:
             raise always_raises(what, errors[0])
-        estimating |= {
-            candidate
-            for candidate, finding in findings.items()
-            if candidate and finding.gives_estimate
-        }
-    for text in dict.fromkeys([*sorted(doubts), *hints(study)]):
+        offers |= of_function
+    of_methods = {key: offer for key, offer in offers.items() if isinstance(key, Candidate)}
+    study = narrowed(study, offers)
+    doubts = set().union(*(offer.doubts for offer in offers.values()))
+    dividing = {candidate for candidate, offer in of_methods.items() if offer.is_by_name}
+    for text in dict.fromkeys([*sorted(doubts), *hints(study, dividing)]):
         say(f"warning: {text}")
-    return Trial(frozenset(estimating), doubts)
+    estimating = {candidate for candidate, offer in of_methods.items() if offer.gives_estimate}
+    return Trial(study, frozenset(estimating), doubts)
 
 
-def _uses(study: Study) -> dict[str, dict[Candidate | None, list[_Use]]]:
-    """By what a message calls the function, and for a method by its options too."""
-    uses: dict[str, dict[Candidate | None, list[_Use]]] = defaultdict(lambda: defaultdict(list))
-    if not study.code or study.exact:  # The sums of an exact study try every outcome anyway.
+def _uses(study: Study) -> dict[str, dict[_Subject, list[_Use]]]:
+    """By what a message calls the function, and then by its options."""
+    uses: dict[str, dict[_Subject, list[_Use]]] = defaultdict(lambda: defaultdict(list))
+    if study.exact:  # Its sums try every outcome anyway.
         return uses
     for stream in study.streams:
-        if stream.target.code and not stream.target.is_only_a_name:
-            uses[f"statistic '{stream.target.name}'"][None].append(_Use(stream, None))
+        target = stream.target
+        what = f"{target.role} '{target.name}'"
+        if target.fitted_by:
+            uses[what][target.fitted_by].append(_Use(stream, _try_estimator))
+        elif target.code:
+            uses[what][target.name].append(_Use(stream, _try_statistic))
+        if not study.code:
+            continue
         for row in stream.rows:
-            if row.candidate.code:
-                uses[f"method '{row.candidate.label}'"][row.candidate].append(_Use(stream, row))
+            if row.candidate.code and row.estimand == 0:
+                use = _Use(stream, partial(_try_method, row))
+                uses[f"method '{row.candidate.label}'"][row.candidate].append(use)
     return uses
 
 
-def _first_sound_use(study: Study, uses: list[_Use], doubts: set[str]) -> _Finding:
-    """The finding of the first use that does not always raise; or else that of the first."""
-    findings = []
+def _survey(study: Study, uses: list[_Use]) -> Offer:
+    """What a function gives, from as few calls as show that.
+
+    It may give an estimand in only some samples or cells. So while one is lacking, it gets a whole
+    block of the first stream for which it works, and a few samples of every other.
+    """
+    wanted = {label for use in uses for label in use.stream.target.labels}
+    offer = Offer()
     for use in uses:
         simulation = Simulation(use.stream, Terms(study.seed))
-        ranges = _trial_ranges(simulation.randomness.block_size, study.replications)
-        with active(use.stream.target.code, *study.code):
-            if use.row is None:
-                findings.append(_try_statistic(simulation, ranges))
-            else:
-                findings.append(_try_method(simulation, use.row, ranges))
-        doubts |= simulation.asides.doubts
-        if findings[-1].error is None:
-            return findings[-1]
-    return findings[0]
+        size = simulation.randomness.block_size
+        enough = _FIRST_SAMPLES if offer.has_worked else size
+        for tried in _trial_ranges(size, study.replications):
+            with active(use.stream.target.code, *study.code):
+                offer.add(use.attempt(simulation, tried))
+            offer.doubts |= simulation.asides.doubts
+            if offer.has_worked and offer.has_all(wanted):
+                return offer
+            if offer.has_worked and tried.stop >= enough:
+                break
+        if offer.has_returned and offer.has_all(wanted):
+            return offer  # It gives up on every sample, which the run will show.
+    return offer
 
 
 def _trial_ranges(size: int, replications: int) -> Iterator[slice]:
@@ -94,25 +110,36 @@ def _trial_ranges(size: int, replications: int) -> Iterator[slice]:
     yield from slices(_FIRST_SAMPLES, min(_PATIENCE * size, replications), size)
 
 
-def _try_statistic(simulation: Simulation, ranges: Iterator[slice]) -> _Finding:
-    first_error = None
-    for tried in ranges:
-        estimates = simulation.built_in(Blocks(simulation.samples(tried.start, tried.stop), 0))[0]
-        first_error = first_error or estimates.error
-        if first_error is None or not np.isnan(estimates.estimate).all():
-            return _Finding(None)
-    return _Finding(first_error)
+def _try_statistic(simulation: Simulation, tried: slice) -> Offer:
+    (estimates,) = simulation.built_in(Blocks(simulation.samples(tried.start, tried.stop), 0))
+    works = estimates.error is None or not np.isnan(estimates.estimate).all()
+    return Offer(estimates.error, has_returned=works, has_worked=works)
 
 
-def _try_method(simulation: Simulation, row: Row, ranges: Iterator[slice]) -> _Finding:
-    """It goes on to the first interval, since a method may give up with a bare pair of NaN."""
-    first_error = None
-    has_returned = False
-    for tried in ranges:
-        samples = simulation.samples(tried.start, tried.stop)
-        outcome = simulation.call(row, samples, tried.start, block=0, may_spoil=True)
-        if outcome.estimate is not None or not outcome.limits.failed.all():
-            return _Finding(None, gives_estimate=outcome.estimate is not None)
-        first_error = first_error or outcome.error
-        has_returned |= outcome.raised < len(samples)
-    return _Finding(None if has_returned else first_error)
+def _try_estimator(simulation: Simulation, tried: slice) -> Offer:
+    estimation = simulation.fit(simulation.samples(tried.start, tried.stop))
+    estimands = [estimand.name for estimand in simulation.estimator.estimands]
+    has_worked = any(not np.isnan(part.estimate).all() for part in estimation.estimated)
+    return Offer(
+        estimation.error,
+        has_returned=estimation.error is None or bool(estimation.names),
+        has_worked=has_worked or not set(estimation.names) <= set(estimands),
+        names=dict.fromkeys(estimation.names),
+        with_errors=set(compress(estimands, estimation.has_errors)),
+        doubts=set(estimation.doubts),
+    )
+
+
+def _try_method(row: Row, simulation: Simulation, tried: slice) -> Offer:
+    """A method has not yet worked if it gives up with a bare pair of NaN."""
+    samples = simulation.samples(tried.start, tried.stop)
+    outcomes, names = simulation.call(row, samples, tried.start, block=0, may_spoil=True)
+    gives_estimate = any(outcome.estimate is not None for outcome in outcomes)
+    has_limits = any(not outcome.limits.failed.all() for outcome in outcomes)
+    return Offer(
+        outcomes[0].error,
+        has_returned=outcomes[0].raised < len(samples),
+        has_worked=gives_estimate or has_limits or bool(names),
+        gives_estimate=gives_estimate,
+        names=dict.fromkeys(names),
+    )

@@ -27,7 +27,8 @@ def hint_of_sampler_truth(study: Study) -> Iterator[str]:
     by_target: dict[object, dict[int, Stream]] = defaultdict(dict)
     for stream in study.streams:
         population = stream.population
-        if population.code and not population.makes_objects and stream.truths[0].se is None:
+        is_of_statistic = not stream.target.estimands
+        if population.code and is_of_statistic and stream.truths[0].se is None:
             by_target[stream.target].setdefault(id(population), stream)
     for by_population in by_target.values():
         streams = list(by_population.values())

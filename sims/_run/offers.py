@@ -1,0 +1,133 @@
+"""What estimators and users' methods give, and the study without the rows that none can fill."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+from intervals._door import ESTIMATOR
+from sims._messages import UserError, listed, say
+from sims._study.estimators_truths import no_such_estimand
+from sims._study.study import Row, Stream, Study
+from sims._study.targets import Target
+
+
+@dataclass
+class Offer:
+    """What a function gave in a trial."""
+
+    error: BaseException | None = None  # the first that it raised
+    has_returned: bool = False  # for some sample
+    has_worked: bool = False  # It returned more than NaN.
+    gives_estimate: bool = False
+    names: dict[str, None] = field(default_factory=dict)  # by which it divided results, in order
+    with_errors: set[str] = field(default_factory=set)  # the estimands with a standard error
+    doubts: set[str] = field(default_factory=set)
+
+    def add(self, later: "Offer") -> None:
+        self.error = self.error or later.error
+        self.has_returned |= later.has_returned
+        self.has_worked |= later.has_worked
+        self.gives_estimate |= later.gives_estimate
+        self.names |= later.names
+        self.with_errors |= later.with_errors
+        self.doubts |= later.doubts
+
+    @property
+    def is_by_name(self) -> bool:
+        return bool(self.names)
+
+    def has(self, estimand: str) -> bool:
+        """A result that is not divided by name is for every estimand."""
+        return not self.is_by_name or estimand in self.names
+
+    def has_all(self, estimands: Collection[str]) -> bool:
+        return all(map(self.has, estimands))
+
+
+Offers = Mapping[Any, Offer]  # by the candidate of a user's method, or by an estimator's entry
+
+
+def narrowed(study: Study, offers: Offers) -> Study:
+    """Raises for an estimand, an estimator or a method that is left without a row."""
+    if not any(offer.is_by_name for offer in offers.values()):
+        return study
+    narrower = _Narrower(offers)
+    streams = [stream for stream in map(narrower.stream, study.streams) if stream.rows]
+    _refuse_what_has_no_row(study.streams, streams, offers)
+    for text in narrower.remarks:
+        say(text)
+    return replace(study, streams=streams)
+
+
+class _Narrower:
+    def __init__(self, offers: Offers) -> None:
+        self._offers = offers
+        self._narrowed = cache(self._target_and_rows)  # Streams go on sharing them.
+        self.remarks: dict[str, None] = {}
+
+    def stream(self, stream: Stream) -> Stream:
+        target, rows = self._narrowed(stream.target, stream.rows)
+        truths = dict(zip(stream.target.labels, stream.truths, strict=True))
+        kept = tuple(truths[label] for label in target.labels)
+        return replace(stream, target=target, truths=kept, rows=rows)
+
+    def _target_and_rows(
+        self, target: Target, rows: tuple[Row, ...]
+    ) -> tuple[Target, tuple[Row, ...]]:
+        kept = [row for row in rows if self._can_fill(target, row)]
+        estimands = sorted({row.estimand for row in kept})
+        if kept and len(estimands) < len(target.labels):
+            target = replace(target, estimands=tuple(target.labels[index] for index in estimands))
+        return target, tuple(row._replace(estimand=estimands.index(row.estimand)) for row in kept)
+
+    def _can_fill(self, target: Target, row: Row) -> bool:
+        offer = self._offers.get(target.fitted_by or row.candidate)
+        if offer is None:
+            return True
+        label = target.labels[row.estimand]
+        what = (
+            f"Estimator '{target.name}'" if target.fitted_by else f"Method '{row.candidate.label}'"
+        )
+        if not offer.has(label):
+            self.remarks[f"{what} gives no '{label}', and has no rows for it."] = None
+            return False
+        request = row.candidate.request
+        needs_error = request is not None and request.method.family == ESTIMATOR
+        if needs_error and offer.has_worked and label not in offer.with_errors:
+            self.remarks[f"{what} gives no se of '{label}', and has no wald for it."] = None
+            return False
+        return True
+
+
+def _refuse_what_has_no_row(before: list[Stream], after: list[Stream], offers: Offers) -> None:
+    estimands = {label: None for stream in before for label in stream.target.labels}
+    left = _keys_of(after)
+    lost = [key for key in _keys_of(before) if key not in left]
+    names = {name: None for offer in offers.values() for name in offer.names}
+    for kind, label in lost:
+        if kind == "estimand" and label not in names:
+            raise UserError(no_such_estimand(label, list(names)))
+    for subject, offer in offers.items():
+        if not any(map(offer.has, estimands)):
+            raise UserError(
+                f"'{subject.label}' gives none of the study's estimands, but only "
+                f"{listed(list(map(repr, offer.names)))}"
+            )
+    for kind, label in lost:
+        raise UserError(
+            f"the {kind} '{label}' has no rows, since wald needs a standard error. Return "
+            "{'estimate': …, 'se': …} or a fitted model, or take the jackknife or a bootstrap"
+        )
+
+
+def _keys_of(streams: list[Stream]) -> dict[tuple[str, str], None]:
+    """The methods, estimators and estimands that have rows, each as its kind and its label."""
+    keys: dict[tuple[str, str], None] = {}
+    for stream in {(stream.target, id(stream.rows)): stream for stream in streams}.values():
+        for row in stream.rows:
+            keys["method", row.candidate.label] = None
+            keys["estimand", stream.target.labels[row.estimand]] = None
+            if row.candidate.estimator:
+                keys["estimator", row.candidate.estimator] = None
+    return keys
