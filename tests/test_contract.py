@@ -12,10 +12,14 @@ from scipy import stats
 
 import intervals
 import sims
+from intervals._door import ROWS, Samples, evaluate, request_for
 from intervals._methods.registry import METHODS
 from intervals._plans.plan import Plan
 from intervals._statistics.contrasts import CONTRASTS
 from intervals._statistics.families import CountFamily
+from sims._code.functions import Code
+from sims._estimators.calls import UsersEstimator
+from sims._estimators.estimation import estimator_of
 from sims._run.simulation import Simulation, Terms
 from sims._study.document import read_document
 from sims._study.resolution import resolve
@@ -42,6 +46,17 @@ SUBJECTS = {
 }
 
 
+def mean_and_error(x):
+    return {"estimate": x.mean(), "se": stats.sem(x)}
+
+
+def limits_of_estimator(method, x, level, **side):
+    user = UsersEstimator("mean", Code(mean_and_error), {}, False, ["mean"])
+    request = request_for(method, level, {}, **side)
+    (estimates,) = evaluate(estimator_of(user, ROWS), Samples.of_one_group(x[None]), [request])
+    return np.concatenate(estimates.limits[0][:2])
+
+
 def call(method, x=X, level=0.95, statistic="mean", resamples=999, y=Y, rng=0, **side):
     """The limits, as an array of shape (2, ...)."""
     common = {"method": method.name, "level": level, **side}
@@ -55,6 +70,8 @@ def call(method, x=X, level=0.95, statistic="mean", resamples=999, y=Y, rng=0, *
         interval = intervals.two_proportions(*TABLES, contrast=method.family.name, **common)
     elif contrast:
         interval = intervals.two_samples(x, y, statistic, contrast=contrast, **common)
+    elif method.family.name == "estimator":  # which has no call of its own
+        return limits_of_estimator(method, np.asarray(x), level, **side)
     elif method.family.name == "likelihood":
         interval = intervals.mle(x, "exponential_rate" if statistic == "rate" else "norm", **common)
     elif method.family.name == "bootstrap":
@@ -105,7 +122,8 @@ def test_intervals_follow_the_data(method):
     elif isinstance(method.family, CountFamily):
         assert (np.diff(limits[1, 1:11]) > 0).all()  # with more events in the first group
     else:
-        moves = method.family.name in ("mean", "trimmed_mean", "quantile", "any", "bootstrap")
+        of_location = ("mean", "trimmed_mean", "quantile", "estimator", "any", "bootstrap")
+        moves = method.family.name in of_location
         shift = np.array([1e9, 0]) if method.family.name == "likelihood" else 1e9 * moves
         assert_allclose(call(method, X + 1e9, y=Y + 1e9) - shift, limits, atol=2e-5)
         power = SUBJECTS.get(method.family.name, [1])[-1]
@@ -146,6 +164,8 @@ def test_a_study_gives_what_single_calls_give(method, alternative):
             replications=140,
             **side,
         )
+        if method.family.name == "estimator":
+            keys |= {"estimator": mean_and_error, "statistic": "mean"}
         simulation = Simulation(resolve(read_document(keys)).streams[0], Terms(seed=0))
         limits = []
         for i, x in enumerate(simulation.samples(0, 140).values):

@@ -1,6 +1,6 @@
 """The dimensions of a table: the key columns that vary, with those joined that belong together.
 
-A population goes with its parameters, a method with its options, and n with n2.
+A population goes with its parameters, a method with its estimator and its options, and n with n2.
 """
 
 from collections.abc import Collection, Iterable
@@ -14,7 +14,9 @@ from sims._messages import UserError
 from sims._results.store import key_columns
 
 BOUNDS = {"less": "upper bound", "greater": "lower bound"}
-_SELF_EVIDENT = ("study", "population", "statistic", "contrast", "alternative", "method")
+_SELF_EVIDENT = (
+    *("study", "population", "statistic", "contrast", "alternative", "estimator", "method"),
+)
 
 
 def axes_of(table: pd.DataFrame) -> list[str]:
@@ -66,6 +68,15 @@ def group_numbers(table: pd.DataFrame, columns: Iterable[str]) -> pd.Series:
     return table.groupby(names, sort=False, dropna=False, observed=True).ngroup()
 
 
+def contender_names(table: pd.DataFrame) -> pd.Series:
+    """For each row its method, after its estimator if it has one: "cox/wald"."""
+    methods = table["method"].astype(str)
+    if "estimator" not in table:
+        return methods
+    prefixes = table["estimator"].astype(object).map("{}/".format, na_action="ignore")
+    return prefixes.fillna("").astype(str) + methods
+
+
 def dimensions(table: pd.DataFrame, apart: Collection[str] = ()) -> pd.DataFrame:
     """A column for each, and last `method`. Those named in `apart` are there, and by themselves."""
     varying = list(dict.fromkeys([*axes_of(table), *apart]))
@@ -79,7 +90,11 @@ def dimensions(table: pd.DataFrame, apart: Collection[str] = ()) -> pd.DataFrame
     if "n2" in table and "n2" not in apart and ("n" in columns or "n2" in columns):
         columns.pop("n2", None)
         columns["n"] = _both_sizes(table)
-    columns["method"] = _with_details(table, "method", options)
+    contenders = table
+    if "estimator" in columns and "estimator" not in apart:
+        del columns["estimator"]
+        contenders = table.assign(method=contender_names(table))
+    columns["method"] = _with_details(contenders, "method", options)
 
     dims = pd.DataFrame(columns, table.index)
     for name in set(dims) - {"method", *apart}:

@@ -52,7 +52,16 @@ def answers(result: Result) -> list[Answer]:
             *_at_every_p(result, rows["method"]),
         ]
         all_answers.append(Answer(question, sentences))
+    if _has_fixed_design(result):
+        all_answers[-1].sentences.append(
+            "Coverage is for the design that once(…) has fixed; another design may give another."
+        )
     return all_answers
+
+
+def _has_fixed_design(result: Result) -> bool:
+    parts = result.metadata.get("studies", [result.metadata])
+    return any(part.get("study", {}).get("fixed_design") for part in parts)
 
 
 def summary(result: Result) -> list[str]:

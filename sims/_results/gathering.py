@@ -16,7 +16,7 @@ from _covlab.arrays import Array
 from sims._measures.columns import Sharing
 from sims._measures.tally import rule_for
 from sims._messages import UserError, listed
-from sims._results.dimensions import column_named, key_text
+from sims._results.dimensions import column_named, contender_names, key_text
 from sims._results.kept import (
     NUMBERS,
     USUAL_BLOCK,
@@ -113,7 +113,7 @@ def _metadata(
     parts: list[Result], owners: list[dict[str, str]], table: pd.DataFrame
 ) -> dict[str, Any]:
     """What the parts say of the rows in `table`."""
-    methods = set(table["method"])
+    methods = set(contender_names(table))
     failures = {}
     infima = []
     for part, owner in zip(parts, owners, strict=True):

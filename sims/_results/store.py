@@ -29,7 +29,7 @@ _MEASURES = [column.name for column in COLUMNS]
 _NOT_IN_FORMAT_1 = _MEASURES[_MEASURES.index("bias_se") :]
 _KEY_ORDER = (
     *("study", "population", "pop_", "statistic", "contrast", "n", "n2"),
-    *("level", "alternative", "method", "opt_"),
+    *("level", "alternative", "estimator", "method", "opt_"),
 )
 _MAGIC = b"PAR1"  # at both ends of a parquet file
 _SHORTEST_FILE = 12  # bytes: those two, and the length of the footer

@@ -8,15 +8,16 @@ import pandas as pd
 
 from _covlab.arrays import Array
 from sims._measures.columns import Sharing, measures
-from sims._results.dimensions import axes_of, cell_name
+from sims._results.dimensions import axes_of, cell_name, contender_names
 from sims._results.store import Result, key_columns, limits_digest, metadata_for
 from sims._run.exact import Exact
 from sims._run.incidents import Incident
-from sims._run.keys import key_table
+from sims._run.keys import key_table, row_order
 from sims._run.ledger import Ledger
 from sims._study.candidates import Candidate
+from sims._study.estimators_truths import LARGE_SAMPLE
 from sims._study.study import Study
-from sims._study.truths import LARGE_SAMPLE, Truth
+from sims._study.truth import Truth
 
 
 def exact_result(study: Study, exact: Exact) -> Result:
@@ -35,7 +36,8 @@ def simulated_result(study: Study, ledger: Ledger) -> Result:
     }
     extra = {name: value for name, value in optional.items() if value}
     incidents = _incidents(table, ledger.failures, ledger.warnings)
-    return Result(table, metadata_for(study.resolved, **incidents, **extra))
+    in_order = table.iloc[row_order(study)].reset_index(drop=True)
+    return Result(in_order, metadata_for(study.resolved, **incidents, **extra))
 
 
 def sharing_of(study: Study, estimating: frozenset[Candidate]) -> Sharing:
@@ -61,16 +63,16 @@ def _table(study: Study, totals: Array, sharing: Sharing) -> pd.DataFrame:
 def _incidents(
     table: pd.DataFrame, failures: dict[int, Incident], warnings: dict[int, Incident]
 ) -> dict[str, dict[str, str]]:
-    """The fields of the metadata that hold each method's first failure and first warning."""
+    """The fields of the metadata that hold each contender's first failure and first warning."""
     fields: dict[str, dict[str, str]] = {"failures": {}}
     for name, by_row in (("failures", failures), ("warnings", warnings)):
         if not by_row:
             continue
-        firsts = table.iloc[sorted(by_row)].drop_duplicates("method")
+        firsts = contender_names(table.iloc[sorted(by_row)]).drop_duplicates()
         telling = _telling_keys(table)
         texts = fields[name] = {}
         places = fields[f"{name}_at"] = {}
-        for number, label in firsts["method"].items():
+        for number, label in firsts.items():
             cell = cell_name(telling, [table.at[number, key] for key in telling])
             texts[label] = by_row[number].text
             places[label] = f"{by_row[number].at} of {cell}"
@@ -79,7 +81,7 @@ def _incidents(
 
 def _telling_keys(table: pd.DataFrame) -> list[str]:
     """The key columns that name a row's cell: those of its samples, and the others that vary."""
-    varying = axes_of(table)
+    varying = set(axes_of(table)) - {"estimator"}
     return [
         name
         for name in key_columns(table)
@@ -89,9 +91,9 @@ def _telling_keys(table: pd.DataFrame) -> list[str]:
 
 def _fits_by_method(table: pd.DataFrame, fits: dict[int, Counter[str]]) -> dict[str, Any]:
     by_method: dict[str, dict[str, int]] = {}
-    for number, counts in sorted(fits.items()):
-        for cause, count in counts.items():
-            label = table["method"].iloc[number]
+    names = contender_names(table.iloc[sorted(fits)])
+    for number, label in names.items():
+        for cause, count in fits[number].items():
             by_method.setdefault(label, {"no_maximum": 0, "gave_up": 0})[cause] += count
     return by_method
 
@@ -102,12 +104,13 @@ def _truth_errors(study: Study) -> list[dict[str, Any]]:
     for stream in study.streams:
         for label, truth in zip(stream.target.labels, stream.truths, strict=True):
             if truth.se is not None:
-                errors[stream.population, stream.target, label] = {
+                errors[stream.population, stream.target.contrast, label] = {
                     "population": str(stream.population),
                     "statistic": label,
                     "contrast": stream.target.contrast,
                     "truth": truth.value,
                     "se": truth.se,
                     "sample_size": LARGE_SAMPLE,
+                    **({"estimator": truth.estimator} if truth.estimator else {}),
                 }
     return list(errors.values())

@@ -23,12 +23,23 @@ def draw_samples(
         seed = randomness.global_seed(SAMPLES, index)
         with overseer.over("population", population.code, seed, first, size):
             drawn = randomness.draw(index, stop - first)
-        draws.append(drawn.values[max(0, start - first) : stop - first])
-    if population.makes_objects:
-        return replace(drawn, values=np.concatenate(draws))
-    values = np.concatenate(draws, dtype=float)
+        draws.append(drawn[max(0, start - first) : stop - first])
+    samples = _joined(draws)
+    if not population.suits_statistics:
+        return samples
+    values = np.ascontiguousarray(samples.values, float)
     is_finite = np.isfinite(values)
     if not is_finite.all():
         place = overseer.place(start, len(values), int(np.argwhere(~is_finite)[0, 0]))
         raise UserError(f"in {place}: the population gave a value that is NaN or infinite")
-    return replace(drawn, values=np.ascontiguousarray(values))
+    return replace(samples, values=values)
+
+
+def _joined(draws: list[Samples]) -> Samples:
+    first = draws[0]
+    if len(draws) == 1:
+        return first
+    values = np.concatenate([draw.values for draw in draws])
+    named = {name: np.concatenate([draw.named[name] for draw in draws]) for name in first.named}
+    hidden = {name: np.concatenate([draw.hidden[name] for draw in draws]) for name in first.hidden}
+    return replace(first, values=values, named=named, hidden=hidden)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Asides:
 
 
 class Overseer:
-    """Says in which replication of a stream a user's population, truth or statistic had trouble."""
+    """Says in which replication of a stream a user's population, truth or estimator had trouble."""
 
     def __init__(self, stream: Stream, asides: Asides) -> None:
         self._stream = stream
@@ -48,8 +48,16 @@ class Overseer:
     ) -> AbstractContextManager[Watch | None]:
         """To be entered while these functions work on `count` replications from `first` on."""
         if not functions:
-            return nullcontext()
+            return self._placing(first, count)
         return self._watching(f"{role} '{functions[0].name}'", seed, first, count)
+
+    @contextmanager
+    def _placing(self, first: int, count: int) -> Iterator[None]:
+        """Expressions can be at fault too."""
+        try:
+            yield
+        except UserError as error:
+            raise UserError(f"{error} (in {self.place(first, count, None)})") from None
 
     @contextmanager
     def _watching(self, what: str, seed: int, first: int, count: int) -> Iterator[Watch]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from _covlab.arguments import is_number
 from _covlab.arrays import Array
-from sims._results.dimensions import cell_name
+from sims._results.dimensions import cell_name, group_numbers
 from sims._results.store import in_order
 from sims._study.study import Row, Stream, Study
 
@@ -26,11 +26,28 @@ def key_table(study: Study) -> pd.DataFrame:
         [_estimand_key(stream, label) for stream in study.streams for label in stream.target.labels]
     )
     of_kinds = frame_of([row_key(row) for row in layout.kinds])
-    left = of_estimands[in_order(of_estimands.columns)].iloc[layout.estimand]
+    left = of_estimands.iloc[layout.estimand]
     right = of_kinds.iloc[layout.kind]
     table = pd.concat([left.reset_index(drop=True), right.reset_index(drop=True)], axis=1)
     table.insert(0, "study", study.name)
-    return table
+    return table[in_order(table.columns)]
+
+
+def row_order(study: Study) -> Array:
+    """The numbers of the rows, in the order in which the result has them.
+
+    That goes by population, estimand, size, level and contender. The numbers go by stream, and a
+    stream may have several estimands, or be one of several estimators.
+    """
+    targets = {stream.target for stream in study.streams}
+    if all(len(target.labels) == 1 and not target.fitted_by for target in targets):
+        return np.arange(study.layout.firsts[-1])
+    table = key_table(study)
+    of_population = [name for name in table if name == "population" or name.startswith("pop_")]
+    of_estimand = [*of_population, *table.columns.intersection(["statistic", "contrast"])]
+    of_size = [*of_population, *table.columns.intersection(["n", "n2"])]
+    last_to_first = ["level", "alternative"], of_size, of_estimand, of_population
+    return np.lexsort([group_numbers(table, columns) for columns in last_to_first])
 
 
 def data_key(stream: Stream) -> Key:
@@ -66,12 +83,10 @@ def size_key(stream: Stream) -> Key:
 
 def row_key(row: Row) -> Key:
     options = {f"opt_{name}": value for name, value in row.candidate.axes.items()}
-    return {
-        "level": row.level,
-        "alternative": row.alternative,
-        "method": row.candidate.label,
-        **options,
-    }
+    key: Key = {"level": row.level, "alternative": row.alternative}
+    if row.candidate.estimator:
+        key["estimator"] = row.candidate.estimator
+    return key | {"method": row.candidate.label} | options
 
 
 def frame_of(keys: list[Key]) -> pd.DataFrame:

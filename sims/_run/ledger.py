@@ -23,13 +23,14 @@ from sims._messages import counted, say
 from sims._results.kept import tally_of
 from sims._run.checkpoints import Checkpoints, Record
 from sims._run.incidents import Asides, Incident
+from sims._run.keys import row_key
 from sims._run.parts import Part
-from sims._run.randomness import block_count, block_size, digest
+from sims._run.randomness import block_count, digest
 from sims._run.simulation import Piece, Terms
 from sims._run.spool import Spool
 from sims._run.tasks import Finished
 from sims._run.work_keys import work_keys
-from sims._study.study import Study
+from sims._study.study import Study, block_size
 
 _OVERHEAD = 30  # For the time left: a replication costs as much as if it had so many more values.
 
@@ -173,8 +174,8 @@ class Ledger:
 
     def _workspaces_of(self, number: int) -> list[Workspace]:
         stream, row = self._places[number]
-        functions = [*stream.code, row.candidate.code]
-        return [code.workspace for code in functions if code and code.workspace]
+        functions = [*stream.code, *row.candidate.functions]
+        return [code.workspace for code in functions if code.workspace]
 
     # New work.
 
@@ -245,8 +246,8 @@ class Ledger:
             return digest(number).hex()
         # Rows that differ in their labels alone have the same key, but each needs its own file.
         stream, row = self._places[number]
-        labels = [stream.population.key, stream.target.labels[row.estimand], row.candidate.label]
-        return digest([self._keys[number].hex(), labels, row.candidate.axes]).hex()
+        labels = [stream.population.key, stream.target.labels[row.estimand], row_key(row)]
+        return digest([self._keys[number].hex(), labels]).hex()
 
 
 def _witness(parts: list[Part]) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from _covlab.arguments import shown, whole_number
 from _covlab.arrays import unmasked
+from sims._code.forms import form_of
 from sims._code.functions import active
 from sims._messages import UserError, counted, say
 from sims._results.dimensions import axis_name, key_text
@@ -57,8 +58,8 @@ def sample_of(study: Study, replication: int, where: Where) -> Sample:
         )
     with running(study.code), active(stream.target.code, *study.code):
         samples = Simulation(stream, Terms(study.seed)).samples(replication, replication + 1)
-    if stream.population.makes_objects:
-        return Sample([samples.values[0]], ())
+    if not stream.population.suits_statistics:
+        return Sample([form_of(samples).one(0)], ())
     return Sample([group.values[0].copy() for group in samples.groups], samples.columns)
 
 

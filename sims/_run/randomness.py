@@ -15,22 +15,15 @@ import numpy as np
 
 from _covlab.arrays import pieces_needed
 from intervals._door import Samples
-from sims._study.study import Stream
+from sims._study.study import Stream, block_size
 
 SAMPLES, RESAMPLES, _METHODS, TRUTHS = range(4)  # the purposes
 # The stride of numpy's `jumped`, which would build a new generator for every block.
 _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
 
-_LARGEST_BLOCK = 128
-_VALUES_IN_BLOCK = 2**22
 # Samples are drawn for several blocks at once, since a call into scipy is slow to start.
 _BLOCKS_IN_DRAW = 8
 _VALUES_IN_DRAW = 2**18
-
-
-def block_size(n: int) -> int:
-    """Replications that share a resampling plan and a tally; fewer where samples are long."""
-    return max(1, min(_LARGEST_BLOCK, _VALUES_IN_BLOCK // n))
 
 
 def block_count(n: int, replications: int) -> int:

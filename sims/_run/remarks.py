@@ -5,9 +5,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sims._messages import counted, say
+from sims._results.dimensions import contender_names
 from sims._results.store import Result
 from sims._run.assembly import truths_of
 from sims._run.incidents import Asides, Incident
+from sims._run.keys import row_order
 from sims._study.study import Study
 
 _LONGEST_TEXT = 300  # characters of a user's warning
@@ -16,6 +18,7 @@ _LONGEST_TEXT = 300  # characters of a user's warning
 def remark_on(study: Study, result: Result, asides: Asides) -> None:
     table = result.table
     metadata = result.metadata
+    contenders = contender_names(table)
     for doubt in sorted(asides.doubts):
         say(f"warning: {doubt}")
     _warn_of_rough_truths(study, table)
@@ -26,11 +29,11 @@ def remark_on(study: Study, result: Result, asides: Asides) -> None:
             f"and the optimiser gave up on {counts['gave_up']:,}"
         )
     for label, text in metadata["failures"].items():
-        worst = table.loc[table["method"] == label, "failed_share"].max()
+        worst = table.loc[contenders == label, "failed_share"].max()
         first = _first(Incident(text, metadata["failures_at"][label]))
         say(f"warning: {label} failed in up to {100 * worst:.3g}% of a cell's samples. {first}")
     for label, text in metadata.get("warnings", {}).items():
-        extent = _extent_of_warnings(table[table["method"] == label])
+        extent = _extent_of_warnings(table[contenders == label])
         first = _first(Incident(text, metadata["warnings_at"][label]))
         say(f"warning: {label} warned in {extent}. {first}")
     for what, count in asides.warning_counts.items():
@@ -47,7 +50,8 @@ def _first(incident: Incident) -> str:
 
 def _extent_of_warnings(rows: pd.DataFrame) -> str:
     total = int(rows["replications"].sum())
-    if not total:
+    one_call_serves_many = rows["statistic"].nunique() > 1
+    if one_call_serves_many or not total:
         return f"up to {100 * rows['warned_share'].max():.3g}% of a cell's samples"
     count = round(rows["warned_share"] @ rows["replications"])
     return f"{count:,} of {counted(total, 'replication')}"
@@ -63,7 +67,7 @@ def _warn_of_rough_truths(study: Study, table: pd.DataFrame) -> None:
     z = -ndtri((1 - level) / tails)
     spread = np.fmin(table["empirical_se"], table["median_length"].abs() / (tails * z))
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / spread
-    shift = 2 * truth_se[study.layout.estimand] * density
+    shift = 2 * truth_se[study.layout.estimand[row_order(study)]] * density
     noise = np.sqrt(level * (1 - level) / study.replications)
     moved = shift > np.maximum(noise, table["coverage_se"])
     if moved.any():

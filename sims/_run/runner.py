@@ -17,9 +17,9 @@ from sims._run import cluster
 from sims._run.assembly import exact_result, sharing_of, simulated_result
 from sims._run.checkpoints import Checkpoints, claim
 from sims._run.exact import sum_exactly
+from sims._run.keys import row_order
 from sims._run.ledger import Ledger
 from sims._run.local import run_locally
-from sims._run.randomness import block_size
 from sims._run.remarks import remark_on
 from sims._run.simulation import Piece, Terms
 from sims._run.spool import Spool
@@ -27,7 +27,7 @@ from sims._run.tasks import Finished, Packer, refuse_outdated, running
 from sims._run.trial import compile_kernels, estimate_seconds
 from sims._run.users_trial import try_users_code
 from sims._study.candidates import Candidate
-from sims._study.study import Study
+from sims._study.study import Study, block_size
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -54,6 +54,7 @@ def run_study(
             client = stack.enter_context(closing(cluster.connect(scheduler)))
         stack.enter_context(running(study.code))
         trial = try_users_code(study)
+        study = trial.study
         if study.exact:
             exact = sum_exactly(study)
             result = exact_result(study, exact)
@@ -155,11 +156,13 @@ def _worker_count(study: Study, jobs: int | None, share_left: float) -> int:
 
 
 def _write_replications(study: Study, ledger: Ledger, result: Result, out: Path) -> None:
-    rows = (ledger.kept(number, study.replications) for number in range(len(result.table)))
+    order = row_order(study)
+    rows = (ledger.kept(number, study.replications) for number in order.tolist())
+    block_sizes = [block_size(stream.n) for stream in study.streams for _ in stream.rows]
     sharing = sharing_of(study, ledger.terms.estimating)
     how_tallied = {
-        "block_size": [block_size(stream.n) for stream in study.streams for _ in stream.rows],
-        "shared": np.asarray(sharing.limits).tolist(),
-        "shared_estimates": np.asarray(sharing.estimates).tolist(),
+        "block_size": np.array(block_sizes)[order].tolist(),
+        "shared": np.asarray(sharing.limits)[order].tolist(),
+        "shared_estimates": np.asarray(sharing.estimates)[order].tolist(),
     }
     write_kept(result, rows, how_tallied, kept_path(out / f"{study.name}.parquet"))

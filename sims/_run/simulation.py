@@ -4,14 +4,24 @@ population ──draw──▶ samples ──estimator, methods──▶ limits 
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from _covlab.arrays import Array, slices
-from intervals._door import Draws, Estimates, Estimator, Limits, Samples, evaluate, joined
+from intervals._door import (
+    Draws,
+    Estimates,
+    Estimation,
+    EstimationFit,
+    Estimator,
+    Limits,
+    Samples,
+    evaluate,
+    joined,
+)
 from sims._code.functions import Code, users_traceback
 from sims._code.watch import Watch, watching
 from sims._measures.tally import rule_for
@@ -24,7 +34,7 @@ from sims._run.randomness import RESAMPLES, TRUTHS, Randomness
 from sims._run.user_methods import Outcome, Unreadable, UserMethod, arguments_for
 from sims._study.candidates import Candidate
 from sims._study.study import Row, Stream
-from sims._study.truths import Truth
+from sims._study.truth import Truth
 
 # Blocks are evaluated together up to this size, which spreads Python's overhead thin.
 _BATCH_VALUES = 2**18
@@ -57,6 +67,13 @@ class Blocks(NamedTuple):
 
     samples: Samples
     first_block: int
+
+
+class Called(NamedTuple):
+    """What a user's method gave."""
+
+    outcomes: list[Outcome]  # for each estimand
+    names: list[str]  # by which it divided its results, if it did
 
 
 def simulate(piece: Piece, terms: Terms) -> tuple[list[list[Part]], Asides]:
@@ -120,22 +137,26 @@ class Simulation:
     def apply(self, blocks: Blocks, rows: Sequence[Row]) -> list[Scored]:
         """For each row, the truths, estimates and limits of these blocks."""
         truths = [self._truths(blocks, truth) for truth in self._stream.truths]
-        # One evaluation serves all estimands, so it gets the rows that differ in more than that.
-        asked = dict.fromkeys(_for_any_estimand(row) for row in rows if row.candidate.request)
-        by_estimand = self.built_in(blocks, list(asked))
-        positions = {row: position for position, row in enumerate(asked)}
+        # One computation serves all estimands, so it is done for rows that differ in more.
+        distinct = list(dict.fromkeys(map(_for_any_estimand, rows)))
+        requested = [row for row in distinct if row.candidate.request]
+        of_users = [row for row in distinct if row.candidate.code]
+        by_estimand = self.built_in(blocks, requested)
+        scored: dict[Row, list[Scored]] = {}
+        for position, row in enumerate(requested):
+            scored[row] = [
+                Scored(truth, estimates.estimate, estimates.limits[position], estimates.warnings)
+                for truth, estimates in zip(truths, by_estimand, strict=True)
+            ]
+        for row in of_users:
+            may_spoil = row is of_users[-1]
+            scored[row] = self._of_user(blocks, row, truths, by_estimand, may_spoil)
         results = []
-        for index, row in enumerate(rows):
-            estimates = by_estimand[row.estimand]
-            truth = truths[row.estimand]
-            if row.candidate.request:
-                limits = estimates.limits[positions[_for_any_estimand(row)]]
-                scored = Scored(truth, estimates.estimate, limits, {})
-            else:
-                is_last = index == len(rows) - 1
-                scored = self._of_user(blocks, row, truth, estimates.estimate, may_spoil=is_last)
-            limits = self._for_tally(scored.limits, truth, estimates.rounding)
-            results.append(scored._replace(limits=limits))
+        for row in rows:
+            result = scored[_for_any_estimand(row)][row.estimand]
+            rounding = by_estimand[row.estimand].rounding
+            limits = self._for_tally(result.limits, result.truth, rounding)
+            results.append(result._replace(limits=limits))
         return results
 
     def _for_tally(self, limits: Limits, truth: Array, rounding: Array | None) -> Limits:
@@ -150,16 +171,23 @@ class Simulation:
     def _over(
         self, role: str, code: Code | None, purpose: int, blocks: Blocks
     ) -> AbstractContextManager[Watch | None]:
-        """The surroundings of a user's truth or statistic, at work on one block."""
-        if code is None:
-            return nullcontext()
+        """The surroundings of a truth or an estimator, at work on one block if it is the user's."""
         seed = self.randomness.global_seed(purpose, blocks.first_block)
         first = blocks.first_block * self.randomness.block_size
-        return self._overseer.over(role, [code], seed, first, len(blocks.samples))
+        return self._overseer.over(role, [code] if code else [], seed, first, len(blocks.samples))
 
     def _truths(self, blocks: Blocks, truth: Truth) -> Array:
+        if not truth.varies:
+            return truth.of_samples(blocks.samples, self._stream.population)
         with self._over("truth", truth.code, TRUTHS, blocks):
             return truth.of_samples(blocks.samples, self._stream.population)
+
+    def fit(self, samples: Samples, block: int = 0) -> Estimation:
+        """The stream's estimator, which is one of the key `estimator`, with that block's chance."""
+        with self._over("estimator", self._stream.target.code, RESAMPLES, Blocks(samples, block)):
+            fit = self.estimator.fit(samples)
+        assert isinstance(fit, EstimationFit)
+        return fit.estimation
 
     def built_in(self, blocks: Blocks, rows: Sequence[Row] = ()) -> list[Estimates]:
         """For each estimand, the estimates, and the limits of these rows' built-in methods."""
@@ -173,15 +201,24 @@ class Simulation:
             return self.randomness.resamples(blocks.first_block + block)
 
         draws = Draws(resamples, self.randomness.block_size, in_study=True)
-        with self._over("statistic", self._stream.target.code, RESAMPLES, blocks) as watch:
+        target = self._stream.target
+        role = target.role
+        code = target.code
+        if code is None:
+            role = "scheme"
+            code = next((row.candidate.scheme for row in rows if row.candidate.scheme), None)
+        is_users_statistic = target.code is not None and not target.fitted_by
+        with self._over(role, code, RESAMPLES, blocks) as watch:
             try:
                 estimates = evaluate(self.estimator, blocks.samples, requests, draws)
+            except UserError:
+                raise
             except Exception as error:
-                if watch:
+                if watch and is_users_statistic:
                     self._find_sample_at_fault(blocks.samples, watch)
-                name = self.estimator.name
-                raise UserError(f"statistic '{name}' failed: {users_traceback(error)}") from error
-            if watch and watch.count:
+                what = f"{target.role} '{self.estimator.name}'"
+                raise UserError(f"{what} failed: {users_traceback(error)}") from error
+            if watch and watch.count and is_users_statistic:
                 self._find_sample_at_fault(blocks.samples, watch)
         return estimates
 
@@ -199,36 +236,46 @@ class Simulation:
                 return
 
     def _of_user(
-        self, blocks: Blocks, row: Row, truth: Array, built_in_estimate: Array, may_spoil: bool
-    ) -> Scored:
-        """The results of a user's method, which is called a block at a time."""
-        estimate = built_in_estimate.copy()
-        if row.candidate in self._terms.estimating:
-            estimate[:] = np.nan
-        limits = []
-        warnings = {}
-        each_block = slices(0, len(blocks.samples), self.randomness.block_size)
-        for block, within in enumerate(each_block, start=blocks.first_block):
-            first = block * self.randomness.block_size
-            outcome = self.call(row, blocks.samples[within], first, block, may_spoil)
-            limits.append(outcome.limits)
-            if outcome.estimate is not None:
-                estimate[within] = outcome.estimate
-            for position, text in outcome.warnings.items():
-                warnings[within.start + position] = text
-        return Scored(truth, estimate, joined(limits), warnings)
+        self,
+        blocks: Blocks,
+        row: Row,
+        truths: list[Array],
+        built_in: list[Estimates],
+        may_spoil: bool,
+    ) -> list[Scored]:
+        """For each estimand, the results of a user's method, which is called a block at a time."""
+        size = self.randomness.block_size
+        parts = list(slices(0, len(blocks.samples), size))
+        by_block = [
+            self.call(row, blocks.samples[within], block * size, block, may_spoil).outcomes
+            for block, within in enumerate(parts, start=blocks.first_block)
+        ]
+        results = []
+        for estimand, outcomes in enumerate(zip(*by_block, strict=True)):
+            estimate = built_in[estimand].estimate.copy()
+            if row.candidate in self._terms.estimating:
+                estimate[:] = np.nan
+            warnings = {}
+            for within, outcome in zip(parts, outcomes, strict=True):
+                if outcome.estimate is not None:
+                    estimate[within] = outcome.estimate
+                for position, text in outcome.warnings.items():
+                    warnings[within.start + position] = text
+            limits = joined([outcome.limits for outcome in outcomes])
+            results.append(Scored(truths[estimand], estimate, limits, warnings))
+        return results
 
-    def call(self, row: Row, samples: Samples, first: int, block: int, may_spoil: bool) -> Outcome:
+    def call(self, row: Row, samples: Samples, first: int, block: int, may_spoil: bool) -> Called:
         """A user's method, with the chance of that block, on the samples from `first` on."""
-        method = UserMethod(row, self.estimator)
-        arguments = arguments_for(self.estimator, samples, may_spoil)
+        method = UserMethod(row, self.estimator, self._stream.target.labels)
+        arguments = arguments_for(self.estimator, samples, row.candidate.vectorized, may_spoil)
         try:
-            outcome = method(arguments, self.randomness.for_method(block))
+            outcomes = method(arguments, self.randomness.for_method(block))
         except Unreadable as error:
             place = self._overseer.place(first, len(samples), error.position)
             raise UserError(f"in {place}: {error}") from None
         self.asides.doubts |= method.doubts
-        return outcome
+        return Called(outcomes, method.names)
 
 
 def _for_any_estimand(row: Row) -> Row:

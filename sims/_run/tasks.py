@@ -36,7 +36,9 @@ def engine() -> str:
     """Names the code that computes tallies. Tallies from different engines are never mixed."""
     root = Path(__file__).parents[2]
     sources = hashlib.sha256()
-    folders = ("_covlab", "intervals", "sims/_code", "sims/_measures", "sims/_run", "sims/_study")
+    folders = ["_covlab", "intervals"]
+    for part in ("_code", "_estimators", "_expressions", "_measures", "_run", "_study"):
+        folders.append(f"sims/{part}")
     paths = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
     for path in paths:
         sources.update(path.read_bytes().replace(b"\r\n", b"\n"))

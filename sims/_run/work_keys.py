@@ -29,6 +29,7 @@ def work_keys(study: Study, estimating: frozenset[Candidate]) -> dict[int, bytes
             stream.target.describe(estimand),
             stream.target.contrast,
             stream.truths[estimand].value,
+            stream.truths[estimand].expression,
         ]
         population = [type(stream.population).__name__, stream.population.settings, stream.sizes]
         return as_text([engine(), study.seed, study.null_value, target, population], stream.code)
@@ -38,7 +39,7 @@ def work_keys(study: Study, estimating: frozenset[Candidate]) -> dict[int, bytes
         candidate = row.candidate
         settings = [row.level, row.alternative, candidate.gets_alternative, candidate.describe()]
         settings.append(candidate in estimating)
-        return as_text(settings, [candidate.code] if candidate.code else [])
+        return as_text(settings, candidate.functions)
 
     keys = {}
     for stream, first in zip(study.streams, study.layout.firsts, strict=False):
