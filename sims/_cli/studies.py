@@ -62,16 +62,17 @@ def init(study: Path) -> None:
 @click.command()
 @click.argument("path", metavar="STUDY", type=options.FILE)
 def check(path: Path) -> None:
-    """Validate a study, and estimate its size and running time."""
+    """Validate a study, show its variables, and estimate its running time."""
     study = _load(path)
 
     from sims._run.exact import estimate_exact_seconds
+    from sims._run.glance import first_glance
     from sims._run.tasks import running
     from sims._run.trial import compile_kernels, estimate_seconds
     from sims._run.users_trial import try_users_code
 
     with running(study.code):
-        try_users_code(study)
+        study = try_users_code(study).study
         if study.exact:
             seconds = estimate_exact_seconds(study)
             how = "computed exactly"
@@ -79,10 +80,20 @@ def check(path: Path) -> None:
             compile_kernels(study)
             seconds = estimate_seconds(study)
             how = f"{counted(study.replications, 'replication')} each"
+        glance = first_glance(study)
     cells = counted(study.cell_count, "cell")
     methods = counted(len(study.resolved["methods"]), "method")
+    if "estimator" in study.resolved:
+        methods = f"{counted(len(study.resolved['estimator']), 'estimator')}, {methods}"
     click.echo(f"{path} is valid: {cells}, {methods}, {how}.")
     click.echo(f"Estimated time on one core, from a short trial: {duration(seconds)}.")
+    if glance:
+        from sims._show.tables import print_table
+
+        click.echo(printable(f"\n{glance.heading}"))
+        print_table(glance.table)
+        for sentence in glance.of_units:
+            click.echo(printable(sentence))
 
 
 @click.command()

@@ -1,0 +1,68 @@
+"""A first look at a study's variables, so that a slip in them shows before a long run."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from _covlab.arrays import Array
+from intervals._door import Units
+from sims._messages import counted
+from sims._run.keys import data_name
+from sims._run.simulation import Simulation, Terms
+from sims._study.populations.variables import VariablesPopulation
+from sims._study.study import Study
+
+_MOST_REPLICATIONS = 1000
+_MOST_ROWS = 1_000_000
+
+
+class Glance(NamedTuple):
+    heading: str
+    table: pd.DataFrame  # a row for each variable
+    of_units: list[str]  # a sentence for each column of strata or clusters
+
+
+def first_glance(study: Study) -> Glance | None:
+    """At the first cell that has variables, if there is one."""
+    streams = (s for s in study.streams if isinstance(s.population, VariablesPopulation))
+    stream = next(streams, None)
+    if stream is None:
+        return None
+    count = max(1, min(_MOST_REPLICATIONS, _MOST_ROWS // stream.n))
+    columns = Simulation(stream, Terms(study.seed)).samples(0, count).every_column
+    rows = [_described(name, columns[name]) for name in stream.population.variable_names or ()]
+    of_units = [
+        _of_groups(key, name, columns[name])
+        for key, name in _unit_columns(study)
+        if name in columns
+    ]
+    heading = f"The first {counted(count, 'replication')} of {data_name(stream)}:"
+    return Glance(heading, pd.DataFrame(rows), of_units)
+
+
+def _described(name: str, values: Array) -> dict[str, str]:
+    known = pd.Series(values.ravel())  # pandas passes over what is missing.
+    numbers = {"mean": known.mean(), "sd": known.std(), "missing": known.isna().mean()}
+    return {"variable": name} | {key: f"{number:.4g}" for key, number in numbers.items()}
+
+
+def _unit_columns(study: Study) -> list[tuple[str, str]]:
+    """Each as its key, "strata" or "cluster", and its name."""
+    described = [*study.resolved.get("estimator", ()), *study.resolved["methods"]]
+    pairs = [(key, keys.get(key)) for keys in described for key in Units._fields]
+    return list(dict.fromkeys((key, name) for key, name in pairs if isinstance(name, str)))
+
+
+def _of_groups(key: str, name: str, labels: Array) -> str:
+    """Such as "Clusters by 'school': 6, of 20 rows each." `labels` is (samples, n)."""
+    sizes = [np.unique(of_sample, return_counts=True)[1] for of_sample in labels]
+    counts = _extent(np.array(list(map(len, sizes))))
+    kind = "Clusters" if key == "cluster" else "Strata"
+    return f"{kind} by '{name}': {counts}, of {_extent(np.concatenate(sizes))} rows each."
+
+
+def _extent(counts: Array) -> str:
+    if counts.min() == counts.max():
+        return f"{counts.min():,}"
+    return f"{counts.min():,} to {counts.max():,}"
