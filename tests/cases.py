@@ -28,6 +28,21 @@ def z(data, level, alternative):
     if data["y"].iloc[0] > 4:
         raise ValueError("too large")
     return {"estimate": data["y"].mean(), "se": len(data) ** -0.5}
+
+def moments(data, rng, jitter=0):
+    y = data["y"].to_numpy()
+    estimate = {"mean": y.mean() + jitter * rng.normal(), "square": (y * y).mean()}
+    return {"estimate": estimate, "se": {"mean": y.std() / len(y) ** 0.5}}
+
+def means(data):
+    return {"mean": data["y"].mean(axis=1)}
+
+def shuffled(rng, data):
+    return data.assign(y=rng.choice(data["y"], len(data)))
+
+def ranges(data, level):
+    y = data["y"]
+    return {"mean": (y.min(), y.max()), "square": (0, (y * y).max())}
 """
 DATASET = {
     "population": {"dataset": "own.py:make", "shift": [0, 2], "unused": 1},
@@ -38,7 +53,35 @@ DATASET = {
     "null_value": 0,
 }
 MIXTURE = {"mixture": [{"distribution": "expon", "weight": [1, 3]}, {"constant": 0}], "label": "m"}
+VARIABLES = {
+    "population": {
+        "variables": {
+            "group": "row // 2",
+            "arm": "bernoulli(0.5)",
+            "_centre": "per(0, norm(shift))",
+            "y": "_centre + per(group, norm()) + once(uniform()) * norm()",
+        },
+    },
+    "scenarios": [{"shift": 0, "n": 6}, {"shift": 1, "n": "8 * shift"}],
+    "n": None,
+    "statistic": None,
+    "truth": {"mean": "mean(_centre)", "square": "2 + shift**2"},
+    "estimator": [
+        {"function": "own.py:moments", "jitter": 0.1, "cluster": "group"},
+        {"function": "own.py:means", "vectorized": True, "strata": "arm"},
+    ],
+    "methods": [
+        "wald",
+        "jackknife",
+        {"method": "bca", "estimator": "means"},
+        {"method": "basic", "scheme": "own.py:shuffled", "resamples": 2, "estimator": "moments"},
+        "own.py:ranges",
+    ],
+    "bootstrap": {"resamples": 20},
+    "null_value": 0,
+}
 FORMS = {
+    "variables": VARIABLES,
     "dataset": DATASET,
     "lists": {
         "population": [MIXTURE, {"distribution": "t", "df": 5}],

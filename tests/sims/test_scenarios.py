@@ -1,0 +1,116 @@
+"""Scenarios, `only`, and n and truths as expressions."""
+
+import pandas as pd
+import pytest
+from cases import exact, study
+from pytest import approx
+
+import sims
+
+GAMMA = {"distribution": "gamma"}
+
+
+def cells(table, *names):
+    return list(table[list(names)].drop_duplicates().itertuples(index=False, name=None))
+
+
+def test_scenarios_are_one_axis_and_give_the_rows_of_their_own_studies():
+    scenarios = [{"a": 1, "n": 5}, {"a": 3, "n": 8}, {"a": 1, "n": 9}]
+    population = GAMMA | {"scale": [1, 2]}
+    table = sims.run(study(population=population, scenarios=scenarios, n=None))
+    expected = {(s["a"], scale, s["n"]) for s in scenarios for scale in (1, 2)}
+    assert set(cells(table, "pop_a", "pop_scale", "n")) == expected and len(table) == 6
+    alone = sims.run(study(population=GAMMA | {"a": 3, "scale": 2}, n=8))
+    in_list = table.query("pop_a == 3 and pop_scale == 2").reset_index(drop=True)
+    pd.testing.assert_frame_equal(in_list, alone, check_like=True)
+    assert table.attrs["study"]["population"] == population
+    assert table.attrs["study"]["scenarios"] == scenarios
+
+
+def test_nested_parameters_weights_and_a_binomials_n_go_by_their_columns():
+    mixture = {"mixture": [{"constant": 0, "weight": 1}, {"distribution": "binom", "p": 0.5}]}
+    population = {"groups": [{"distribution": "norm"}, mixture]}
+    scenarios = [{"loc_1": 9, "constant_2_1": 2, "weight_2_2": 3, "n_2_2": 4, "n": [6, 7]}]
+    row = sims.run(study(population=population, scenarios=scenarios, n=None, methods="welch"))
+    assert cells(row, "truth", "n", "n2") == [(9 - (2 + 3 * 4 * 0.5) / 4, 6, 7)]
+    binomial = {"distribution": "binom", "p": 0.5}
+    keys = study(population=binomial, scenarios=[{"pop_n": 4}, {"pop_n": 8}], n="2 * pop_n")
+    assert cells(sims.run(keys | {"truth": "pop_n * p"}), "n", "truth") == [(8, 2), (16, 4)]
+
+
+def test_a_scenario_may_leave_a_default_and_a_population_may_lack_its_parameter(capsys):
+    populations = [{"distribution": "t", "df": 9}, {"distribution": "norm"}]
+    table = sims.run(study(population=populations, scenarios=[{"df": 3}, {"n": 4}]))
+    assert cells(table.fillna(0), "pop_df", "n") == [(3, 10), (9, 4), (0, 10), (0, 4)]
+    assert "warning" not in capsys.readouterr().err
+    sims.run(study(population=populations, scenarios=[{"df": 3}, {"df": 4}]))
+    assert capsys.readouterr().err.count("every scenario has its own df") == 1
+
+
+def test_a_function_gets_a_scenarios_list_whole():
+    def draw(rng, size, values):
+        return rng.choice(values, size)
+
+    keys = study(population={"sampler": draw}, scenarios=[{"values": [1, 2, 6]}], truth=3)
+    assert sims.run(keys)["pop_values"].tolist() == ["[1, 2, 6]"]
+
+
+def test_n_only_and_truth_are_expressions_of_the_parameters():
+    population = {"variables": {"x": "norm(k)"}, "column": "x", "k": [1, 2, 3], "size": 0.07}
+    keys = study(
+        population=population, n=["100 * size * k", 25], only="n > 10 * k", truth="k + 1 / n"
+    )
+    table = sims.run(keys | {"only": "n > 10 * k or k == 1"})
+    assert cells(table, "pop_k", "n") == [(1, 7), (1, 25), (2, 25)]
+    assert list(table["truth"]) == approx([1 + 1 / 7, 1.04, 2.04])
+
+
+def test_only_serves_exact_studies_and_spares_a_truth_that_does_not_exist():
+    table = sims.run(exact([0.1, 0.5], [10, 100], ["wilson"], only="n * p >= 10"))
+    whole = sims.run(exact([0.1, 0.5], [100], ["wilson"]))
+    assert list(table["coverage"]) == list(whole["coverage"])
+    table = sims.run(study(population={"distribution": "t", "df": [1, 5]}, only="df > 1"))
+    assert cells(table, "pop_df") == [(5,)]
+
+
+def test_a_truth_function_gets_n_unless_that_is_a_parameter():
+    table = sims.run(study(truth=lambda n: 1 / n, n=[4, 5]))
+    assert list(table["truth"]) == [0.25, 0.2]
+    binomial = {"distribution": "binom", "n": 6, "p": 0.5}
+    assert sims.run(study(population=binomial, truth=lambda n, p: n * p))["truth"][0] == 3
+
+
+def test_truths_by_name_choose_the_statistics_and_are_vetted(capsys):
+    keys = study(population=GAMMA | {"a": 2}, statistic=None, methods="jackknife")
+    table = sims.run(keys | {"truth": {"mean": "a", "std": "a"}})
+    assert cells(table, "statistic", "truth") == [("mean", 2), ("std", 2)]
+    assert capsys.readouterr().err.strip().endswith("the std of gamma(a=2) is 1.41421")
+
+
+@pytest.mark.parametrize(
+    "keys, message",
+    [
+        ({"scenarios": [{"scal": 2}]}, "no population has a parameter 'scal'"),
+        ({"scenarios": [{"scale": 2}, {"scale": 2}]}, "scenarios holds .* twice"),
+        ({"scenarios": [{"scale": [1, 2]}]}, "scale must be a number"),
+        ({"scenarios": {"scale": 2}}, "scenarios must be a list"),
+        ({"scenarios": [3]}, "a scenario must map n and parameters"),
+        ({"scenarios": [{"n": 5}], "n": [6, 7]}, "n is an axis, and a key of a scenario too"),
+        ({"scenarios": [{"n": 5}, {"loc": 1}], "n": None}, "this scenario needs its n"),
+        (
+            {"scenarios": [{"loc": 5}], "population": {"distribution": "norm", "loc": [1, 2]}},
+            "loc is an axis, and a key of a scenario too",
+        ),
+        ({"n": "7 / 2"}, "n must be a whole number .* not 3.5, which 7 / 2 gives for norm"),
+        ({"n": "1e9"}, "n must be a whole number from 2 to 10,000,000"),
+        ({"n": "2 * k"}, "n: 'k' is no parameter of norm"),
+        ({"only": "n > 99"}, "only leaves no cell"),
+        ({"only": "norm() > 0"}, "only must follow from the parameters"),
+        ({"truth": "1 / 0"}, "truth: 1 / 0 is inf"),
+        ({"truth": "mean(n)"}, r"mean\(n\) needs a variable"),
+        ({"truth": {"meen": 0}}, "truth names 'meen', which is no statistic.*'mean'"),
+    ],
+)
+def test_a_mistake_is_named(keys, message):
+    with pytest.raises(ValueError, match=message):
+        sims.run(study(**keys))
