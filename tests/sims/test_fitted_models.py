@@ -1,0 +1,122 @@
+"""Any model of statsmodels or lifelines is an estimator of one line, with its own interval."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from pytest import approx
+from statsmodels.imputation.mice import MICE, MICEData
+
+import sims
+
+VARIABLES = {
+    "g": "row // 5",
+    "x": "norm()",
+    "y": "0.5 * x + per(g, norm()) + norm()",
+    "kind": "randint(0, 3)",
+    "time": "expon(scale=exp(-0.5 * x))",
+    "event": "bernoulli(0.8)",
+}
+
+
+def run(estimator, estimand, here, variables=VARIABLES, methods="wald"):
+    """The kept replications, and their data."""
+    keys = {
+        "population": {"variables": variables},
+        "estimator": estimator,
+        "truth": {estimand: 0.5},
+        "n": 60,
+        "level": 0.8,
+        "methods": methods,
+        "bootstrap": {"resamples": 5},
+        "replications": 3,
+    }
+    sims.run(keys, out=here, keep=True)
+    kept = pd.read_parquet(here / "study.replications.parquet")
+    return kept, [sims.sample(keys, replication) for replication in range(3)]
+
+
+STATSMODELS = {
+    "t": lambda d: smf.ols("y ~ x", d).fit(),
+    "newey_west": lambda d: smf.ols("y ~ x", d).fit(cov_type="HAC", cov_kwds={"maxlags": 3}),
+    "gee": lambda d: smf.gee("y ~ x", "g", d, cov_struct=sm.cov_struct.Exchangeable()).fit(),
+    "mixed": lambda d: smf.mixedlm("y ~ x", d, groups="g").fit(),
+    "quantile": lambda d: smf.quantreg("y ~ x", d).fit(0.3),
+    "cluster_df": lambda d: smf.ols("y ~ x", d).fit(
+        cov_type="cluster", cov_kwds={"groups": d["g"]}, use_t=True
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STATSMODELS)
+def test_wald_is_the_own_interval_of_a_fit_of_statsmodels(name, here):
+    kept, samples = run(STATSMODELS[name], "x", here)
+    for row, data in zip(kept.itertuples(), samples, strict=True):
+        fit = STATSMODELS[name](data)
+        expected = fit.params["x"], fit.bse["x"], *fit.conf_int(alpha=0.2).loc["x"]
+        assert (row.estimate, row.se, row.low, row.high) == approx(expected)
+
+
+def test_fits_on_arrays_and_of_several_equations_have_their_models_names(here):
+    def on_arrays(data):
+        return sm.OLS(data["y"].to_numpy(), sm.add_constant(data[["g", "x"]].to_numpy())).fit()
+
+    kept, samples = run(on_arrays, "x2", here)
+    assert kept["low"][0] == approx(on_arrays(samples[0]).conf_int(0.2)[2, 0])
+
+    def multinomial(data):
+        return smf.mnlogit("kind ~ x", data).fit(disp=0)
+
+    kept, samples = run(multinomial, "1:Intercept", here)
+    fit = multinomial(samples[0])
+    estimate, se = fit.params.loc["Intercept", 1], fit.bse.loc["Intercept", 1]
+    assert list(kept.loc[0, ["estimate", "low"]]) == approx([estimate, estimate - 1.2815516 * se])
+
+
+def test_pooled_imputations_give_rubins_interval_and_the_same_one_again(here, capsys):
+    fits = []
+
+    def pooled(data, rng):
+        fits.append(MICE("y ~ x", sm.OLS, MICEData(data, rng=rng), n_skip=1).fit(1, 3))
+        return fits[-1]
+
+    gaps = {"_x": "norm()", "y": "0.5 * _x + norm()", "x": "where(y > 1, nan, _x)"}
+    kept, _ = run(pooled, "x", here, gaps)
+    for row, fit in zip(kept.itertuples(), fits[-3:], strict=True):
+        within = np.mean([part.bse["x"] ** 2 for part in fit.model.results_list])
+        between = np.var([part.params["x"] for part in fit.model.results_list], ddof=1)
+        assert row.se == approx(np.sqrt(within + (1 + 1 / 3) * between))
+        assert [row.low, row.high] == approx(fit.conf_int(0.2)[1])
+    pd.testing.assert_frame_equal(run(pooled, "x", here, gaps)[0], kept)
+    assert "cannot be reproduced" not in capsys.readouterr().err
+    run(lambda data: pooled(data, rng=None), "x", here, gaps)
+    assert "cannot be reproduced. Take an argument `rng`" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "fitter, name, label",
+    [("CoxPHFitter", "x", "x"), ("WeibullAFTFitter", "lambda_:x", ("lambda_", "x"))],
+)
+def test_wald_is_the_own_interval_of_a_fit_of_lifelines(fitter, name, label, here):
+    make = getattr(pytest.importorskip("lifelines"), fitter)
+    kept, samples = run(lambda data: make().fit(data, "time", "event", formula="x"), name, here)
+    fit = make(alpha=0.2).fit(samples[0], "time", "event", formula="x")
+    assert list(kept.loc[0, ["low", "high"]]) == approx(list(fit.confidence_intervals_.loc[label]))
+
+
+def test_a_model_of_lifelines_without_covariates_serves_too(here):
+    make = pytest.importorskip("lifelines").WeibullFitter
+    kept, samples = run(lambda data: make().fit(data["time"], data["event"]), "rho_", here)
+    summary = make(alpha=0.2).fit(samples[0]["time"], samples[0]["event"]).summary
+    assert kept["low"][0] == approx(summary.loc["rho_", "coef lower 80%"])
+
+
+def test_a_fitted_model_is_resampled_as_its_numbers_are(here):
+    def by_hand(data):
+        fit = STATSMODELS["t"](data)
+        return {"estimate": fit.params["x"], "se": fit.bse["x"]}
+
+    of_model, _ = run(STATSMODELS["t"], "x", here, methods="studentized")
+    of_numbers, _ = run(by_hand, "x", here, methods="studentized")
+    assert of_model["low"].notna().all() and list(of_model["low"]) == list(of_numbers["low"])
