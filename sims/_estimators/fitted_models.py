@@ -1,6 +1,8 @@
 """Fitted models of statsmodels and lifelines. They are known by their attributes, not imported."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,13 +18,15 @@ class FittedModel(ABC):
     names: list[str]
     estimates: Array
 
+    @property
     @abstractmethod
     def errors(self) -> Array | None:
         """None if the model has no standard errors, as after a penalised fit."""
 
-    @abstractmethod
     def limits(self, level: float) -> Array:
-        """The model's own interval: (names, 2)."""
+        """The model's own interval, (names, 2). For a model that has none, the normal one."""
+        half = normal_quantile(level) * np.asarray(self.errors)
+        return np.column_stack([self.estimates - half, self.estimates + half])
 
 
 def fitted_model(result: Any) -> FittedModel | None:
@@ -41,11 +45,14 @@ class _OfStatsmodels(FittedModel):
         self.estimates = _by_equation(params)
         self.names = _statsmodels_names(params, result)
 
+    @cached_property
     def errors(self) -> Array | None:
         errors = getattr(self._result, "bse", None)
         return None if errors is None else _by_equation(errors)
 
     def limits(self, level: float) -> Array:
+        if not hasattr(self._result, "conf_int"):
+            return super().limits(level)
         return np.asarray(self._result.conf_int(alpha=1 - level), float).reshape(-1, 2)
 
 
@@ -55,32 +62,47 @@ def _by_equation(values: Any) -> Array:
 
 
 def _statsmodels_names(params: Any, result: Any) -> list[str]:
-    """A fit on arrays has bare parameters. Its model names them, though perhaps not all."""
+    model = getattr(result, "model", None)
     if hasattr(params, "index"):
         names = list(map(name_of, params.index))
     else:
-        of_model = getattr(getattr(result, "model", None), "exog_names", None)
-        names = list(getattr(result, "exog_names", None) or of_model or ())
-        names += map(str, range(len(names), len(params)))
+        names = _names_of_bare(len(params), result, model)
     if np.ndim(params) == 2:
-        return [f"{column}:{name}" for column in range(params.shape[1]) for name in names]
-    return names[: len(params)]
+        return [f"{equation}:{name}" for equation in _equations(params, model) for name in names]
+    if hasattr(result, "fe_params"):
+        # A mixed model's summary has its variances under these names, but `params` has ratios.
+        fixed = len(result.fe_params)
+        names[fixed:] = [f"{name} / scale" for name in names[fixed:]]
+    return names
+
+
+def _names_of_bare(count: int, result: Any, model: Any) -> list[str]:
+    """A fit on arrays has bare parameters. Names serve only if there is one for each."""
+    for owner, attribute in product((result, model), ("param_names", "exog_names")):
+        names = getattr(owner, attribute, None)
+        if names is not None and len(names) == count:
+            return list(names)
+    return list(map(str, range(count)))
+
+
+def _equations(params: Any, model: Any) -> list[str]:
+    """A multinomial model's go by their categories, as in its `conf_int`."""
+    categories = list(getattr(model, "_ynames_map", {}).values())[1:]
+    if categories:
+        return [str(category).removesuffix(".0") for category in categories]
+    return list(map(str, getattr(params, "columns", range(params.shape[1]))))
 
 
 class _OfLifelines(FittedModel):
     def __init__(self, fitter: Any) -> None:
         self._fitter = fitter
-        self.estimates = fitter.params_.to_numpy(float)
+        self.estimates = fitter.params_.to_numpy(float, copy=True)
         self.names = list(map(name_of, fitter.params_.index))
 
+    @cached_property  # A fitter that is used again forgets them.
     def errors(self) -> Array:
         # The summary, which models without covariates need for this, takes milliseconds.
         errors = getattr(self._fitter, "standard_errors_", None)
         if errors is None:
             errors = self._fitter.summary["se(coef)"]
-        return errors.to_numpy(float)
-
-    def limits(self, level: float) -> Array:
-        """A fitter has its interval at one level only. It is the normal one."""
-        half = normal_quantile(level) * self.errors()
-        return np.column_stack([self.estimates - half, self.estimates + half])
+        return errors.to_numpy(float, copy=True)

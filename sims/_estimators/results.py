@@ -67,7 +67,7 @@ class Results:
                 "returns a fitted model, which is of one sample, but is `vectorized`"
             )
         self.names |= dict.fromkeys(model.names)
-        errors = model.errors() if self._with_errors else None
+        errors = model.errors if self._with_errors else None
         for index, name in enumerate(self._estimands):
             if name in model.names:
                 position = model.names.index(name)

@@ -68,10 +68,32 @@ def test_fits_on_arrays_and_of_several_equations_have_their_models_names(here):
     def multinomial(data):
         return smf.mnlogit("kind ~ x", data).fit(disp=0)
 
-    kept, samples = run(multinomial, "1:Intercept", here)
+    kept, samples = run(multinomial, "2:Intercept", here)
     fit = multinomial(samples[0])
+    assert kept["low"][0] == approx(fit.conf_int(0.2).loc[("2", "Intercept"), "lower"])
     estimate, se = fit.params.loc["Intercept", 1], fit.bse.loc["Intercept", 1]
     assert list(kept.loc[0, ["estimate", "low"]]) == approx([estimate, estimate - 1.2815516 * se])
+
+
+def test_a_state_space_fit_on_arrays_and_a_fit_without_an_interval_are_read_rightly(here):
+    def state_space(data):
+        exog = data[["x"]].to_numpy()
+        return sm.tsa.SARIMAX(data["y"].to_numpy(), exog, order=(0, 0, 0), trend="c").fit(disp=0)
+
+    kept, samples = run(state_space, "x1", here)
+    assert kept["estimate"][0] == approx(STATSMODELS["t"](samples[0]).params["x"], abs=1e-3)
+
+    def autoregression(data):
+        return sm.tsa.VAR(data[["x", "y"]]).fit(1)
+
+    kept, samples = run(autoregression, "y:L1.x", here)
+    fit = autoregression(samples[0])
+    assert kept["low"][0] == approx((fit.params - 1.2815516 * fit.bse).loc["L1.x", "y"])
+
+
+def test_a_mixed_models_variance_ratio_does_not_pass_for_the_variance(here):
+    with pytest.raises(ValueError, match="'Intercept', 'x', 'g Var / scale'"):
+        run(STATSMODELS["mixed"], "g Var", here)
 
 
 def test_pooled_imputations_give_rubins_interval_and_the_same_one_again(here, capsys):
@@ -100,7 +122,8 @@ def test_pooled_imputations_give_rubins_interval_and_the_same_one_again(here, ca
 )
 def test_wald_is_the_own_interval_of_a_fit_of_lifelines(fitter, name, label, here):
     make = getattr(pytest.importorskip("lifelines"), fitter)
-    kept, samples = run(lambda data: make().fit(data, "time", "event", formula="x"), name, here)
+    reused = make()
+    kept, samples = run(lambda data: reused.fit(data, "time", "event", formula="x"), name, here)
     fit = make(alpha=0.2).fit(samples[0], "time", "event", formula="x")
     assert list(kept.loc[0, ["low", "high"]]) == approx(list(fit.confidence_intervals_.loc[label]))
 
