@@ -95,9 +95,12 @@ def _through_scipy(name: str, keywords: list[str]) -> _Sampler:
         if not is_continuous(distribution):  # numpy's samplers refuse 10.0 for a count.
             values = tuple(map(_as_integers_if_whole, values))
         try:
-            return draw_from(name, dict(zip(keywords, values, strict=True)), shape, rng)
+            draws = draw_from(name, dict(zip(keywords, values, strict=True)), shape, rng)
         except (ValueError, TypeError, ArithmeticError, RuntimeError, MemoryError) as error:
             raise ExpressionError(f"scipy cannot draw from {name} here: {error}") from None
+        if not is_continuous(distribution) and draws.max() > _LARGEST_COUNT:
+            raise ExpressionError(f"a draw of {name} passes the limit of 2**53 for a count")
+        return draws
 
     def allows(*values: Array) -> Array:
         is_moderate = np.array(True)

@@ -113,14 +113,24 @@ def _where(node: Where, scope: _Scope) -> Array:
 
 
 def _summary(node: Summary, scope: _Scope) -> Array:
-    values = _value(node.operands[0], replace(scope, needed=_every_row))
-    return summary(node.name, _for_each_row(values, scope))
+    values = _for_each_row(_value(node.operands[0], replace(scope, needed=_every_row)), scope)
+    result = summary(node.name, values)
+    if _has_nan(result):
+        has_values = ~np.isnan(values).all(axis=-1, keepdims=True)
+        if (np.isnan(result) & has_values & scope.needed()).any():
+            raise ExpressionError(f"{node.text} has no value: too few rows, or infinite ones")
+    return result
 
 
 def _per(node: Per, scope: _Scope) -> Array:
     group, expression = node.operands
     labels = _for_each_row(_value(group, scope), scope)
     grouping = Grouping(labels)
+    if grouping.count == labels.shape[-1] > 1 and (labels % 1 > 0).any():
+        raise ExpressionError(
+            f"in {node.text} each row is a group, under a fraction. Whole groups come from //, as "
+            "in row // 10"
+        )
 
     def lookup(name: str) -> Array:
         values = scope.lookup(name)

@@ -7,6 +7,7 @@ import sys
 import warnings
 from functools import lru_cache, reduce
 from itertools import pairwise
+from unicodedata import normalize
 
 from _covlab.arguments import shown, suggestion
 from _covlab.distributions import parameter_names, scipy_distributions
@@ -51,6 +52,11 @@ _OTHER_SYNTAX = {
     r"!(?!=)|~": "write `not`, or != for unequal",
     r"#": "# would begin a comment; put a space before it, outside any quotes",
 }
+
+
+def as_parsed(name: str) -> str:
+    """A name as Python's parser leaves it, which turns the micro sign into the Greek letter."""
+    return normalize("NFKC", name)
 
 
 def parse(written: object) -> Node:
@@ -124,6 +130,8 @@ def _node(tree: ast.expr, depth: int) -> Node:
             return _number(value)
         case ast.Name(id=name) if name in CONSTANTS:
             return Number(name, value=CONSTANTS[name])
+        case ast.Name(id="NA" | "NaN" | "NULL" | "Inf" as name):
+            raise ExpressionError(f"write {'inf' if name == 'Inf' else 'nan'}, not {name}")
         case ast.Name(id=name):
             return Name(name, name=name)
         case ast.UnaryOp(op, operand) if _name_of(op) in OPERATORS:
@@ -166,6 +174,8 @@ def _refusal(tree: ast.expr) -> ExpressionError:
 
 def _comparison(text: str, operands: tuple[Node, ...], names: list[str]) -> Node:
     """`a < b < c` is `a < b and b < c`."""
+    if any(operand.text == "nan" for operand in operands):
+        raise ExpressionError("nothing equals nan; x != x is true just where x is missing")
     for middle in operands[1:-1]:
         if middle.first(Draw, Where):  # It would be drawn twice, or double the work at each level.
             raise ExpressionError(f"make {middle.text} a variable of its own, to compare it twice")
@@ -230,7 +240,8 @@ def _draw(
         raise ExpressionError("poisson_binom needs a list of p; add up draws of bernoulli instead")
     known = parameter_names(distributions[name])
     shapes = [key for key in known if key not in ("loc", "scale")]
-    if len(positional) > len(known):
+    counts_draws = len(positional) > len(shapes) and positional[0].text == "n" and name != "norm"
+    if len(positional) > len(known) or counts_draws:
         raise ExpressionError(f"{name} takes {', '.join(known)}, and no count of draws: not {text}")
     if len(positional) > len(shapes) and name != "norm":
         texts = [node.text for node in positional]

@@ -67,6 +67,12 @@ def with_keywords(distribution: str, shapes: list[str], others: list[str]) -> st
             return f"for that mean and sd of the logarithm, write lognorm({sd}, scale=exp({mean}))"
         case "weibull_min", [shape, scale]:
             return f"write weibull_min({shape}, scale={scale})"
+        case "t" | "chi2", [df, value]:
+            noncentral = "nct" if distribution == "t" else "ncx2"
+            return (
+                f"write {noncentral}({df}, {value}) for that noncentrality, or "
+                f"{distribution}({df}, loc={value})"
+            )
         case "logistic", [value]:
             return f"write logistic(loc={value}) for a draw, or expit({value}) for the function"
     named = [f"{key}={text}" for key, text in zip(("loc", "scale"), others, strict=False)]

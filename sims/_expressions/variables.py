@@ -16,7 +16,7 @@ from numpy.random import SFC64, Generator
 from _covlab.arrays import Array
 from sims._expressions.evaluation import evaluate
 from sims._expressions.nodes import ExpressionError, Node
-from sims._expressions.parsing import parse
+from sims._expressions.parsing import as_parsed, parse
 from sims._messages import UserError
 
 
@@ -64,11 +64,14 @@ def draw_variables(
     _, n = size
     of_draw = rng.bit_generator.random_raw(2).tolist()
     values: dict[str, Array | float] = {**parameters, "n": n, "row": np.arange(n, dtype=float)}
+    columns = {}
     for variable in variables:
         depends_on = [(name, float(parameters[name]) + 0.0) for name in variable.parameters]
         streams = _Streams(variable.name, n, [of_draw, depends_on])
         try:
-            values[variable.name] = evaluate(variable.tree, values, size, streams)
+            value = evaluate(variable.tree, values, size, streams)
         except ExpressionError as error:
             raise UserError(f"{variable.where}: variable '{variable.name}': {error}") from None
-    return {variable.name: np.broadcast_to(values[variable.name], size) for variable in variables}
+        values[as_parsed(variable.name)] = value
+        columns[variable.name] = np.broadcast_to(value, size)
+    return columns

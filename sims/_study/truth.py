@@ -14,7 +14,7 @@ from sims._code.functions import Code, active, users_traceback
 from sims._code.watch import one_by_one
 from sims._expressions.evaluation import evaluate
 from sims._expressions.nodes import ExpressionError
-from sims._expressions.parsing import parse
+from sims._expressions.parsing import as_parsed, parse
 from sims._messages import UserError
 from sims._study.formulas import Sizes, values_for
 from sims._study.populations.population import Population
@@ -44,7 +44,7 @@ class Truth:
 def _by_expression(text: str, samples: Samples, population: Population) -> Array:
     tree = parse(text)
     (n,) = samples.sizes
-    variables = samples.every_column
+    variables = {as_parsed(name): column for name, column in samples.every_column.items()}
     parameters = [name for name in tree.names if name not in variables]
     values: dict[str, Array | float] = dict(variables)
     values |= values_for("truth", parameters, population, samples.sizes)

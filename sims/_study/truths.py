@@ -10,6 +10,7 @@ import numpy as np
 from _covlab.arguments import is_number, shown, spelled
 from sims._code.functions import Code, active, find_code, names_code
 from sims._expressions.nodes import Node
+from sims._expressions.parsing import as_parsed
 from sims._messages import say
 from sims._study.document import Document
 from sims._study.estimators_truths import EstimatorsTruths, Limit
@@ -78,8 +79,10 @@ class TruthSource:
         self._truth = lambda population, sizes: self._by_expression(text, tree, population, sizes)
 
     def _by_expression(self, text: str, tree: Node, population: Population, sizes: Sizes) -> Truth:
-        variables = population.variable_names if isinstance(population, VariablesPopulation) else ()
-        parameters = [name for name in tree.names if name not in (variables or ())]
+        variables = set()
+        if isinstance(population, VariablesPopulation):
+            variables = {as_parsed(variable.name) for variable in population.variables}
+        parameters = [name for name in tree.names if name not in variables]
         if len(parameters) < len(tree.names):
             values_for("truth", parameters, population, sizes)  # for its errors
             return Truth(math.nan, expression=text)
@@ -107,7 +110,7 @@ class TruthSource:
     def _of_large_sample(self, population: Population) -> Truth:
         if population.depends_on_n:
             raise ValueError(
-                "these variables use row, n or once, so a large sample of them is of another "
+                "these variables use row, n, per or once, so a large sample of them is of another "
                 "design. Give the truth as a number or an expression"
             )
         if not self._target.is_only_a_name:

@@ -107,9 +107,9 @@ def test_a_large_sample_finds_the_truth_of_a_column_but_not_of_a_design():
     keys = of({"x": "norm()**2"}, {"column": "x"}, statistic="median", methods="percentile")
     keys |= {"truth": "large_sample", "replications": 1}
     assert sims.run(keys)["truth"][0] == approx(stats.chi2.median(1), abs=0.003)
-    for text in ("norm() * row", "norm() / n", "once(norm())"):
+    for text in ("norm() * row", "norm() / n", "once(norm())", "per(0, norm())"):
         keys["population"]["variables"] = {"x": text}
-        with pytest.raises(ValueError, match="use row, n or once"):
+        with pytest.raises(ValueError, match="use row, n, per or once"):
             sims.run(keys)
 
 
@@ -178,6 +178,11 @@ def test_an_expression_that_yaml_has_cut_at_its_comma_gets_one_message(covlab, h
     (here / "s.yaml").write_text("\n".join([*lines, "n: 5", "methods: [t]", "replications: 9"]))
     output = covlab("check", "s.yaml", exit=2).output
     assert "put the expression in quotes" in output and output.count("line 1") == 1
+
+
+def test_a_variable_keeps_its_name_as_it_was_written():
+    keys = of({"µ": "per(0, norm())", "y": "µ + 1"}, truth="mean(µ)")
+    assert list(sims.sample(keys)) == ["\u00b5", "y"] and len(sims.run(keys)) == 1
 
 
 def test_an_error_in_a_late_replication_names_it():

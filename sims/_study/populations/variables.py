@@ -4,7 +4,6 @@ import keyword
 import math
 from collections.abc import Sequence
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from _covlab.arguments import is_number, shown, suggestion
 from _covlab.arrays import Array
 from intervals._door import Samples
 from sims._expressions.nodes import ExpressionError, Node, Once, Per, Summary
-from sims._expressions.parsing import RESERVED, parse
+from sims._expressions.parsing import RESERVED, as_parsed, parse
 from sims._expressions.variables import Variable, draw_variables
 from sims._messages import UserError
 from sims._study import limits
@@ -47,8 +46,7 @@ class VariablesPopulation(Population):
 
     @property
     def depends_on_n(self) -> bool:
-        names = {name for variable in self.variables for name in variable.tree.names}
-        return self.has_fixed_design or not names.isdisjoint(["row", "n"])
+        return any(_needs_whole_sample(variable.tree) for variable in self.variables)
 
     @property
     def has_fixed_design(self) -> bool:
@@ -84,6 +82,11 @@ class VariablesPopulation(Population):
                 f"{where}: variable '{name}' is missing or infinite in some rows, which a `column` "
                 "must not be. An estimator of your own can take such data"
             )
+
+
+def _needs_whole_sample(tree: Node) -> bool:
+    """Whether a row's value depends on its place, on n, or on what it shares with other rows."""
+    return tree.first(Once, Per) is not None or not {"row", "n"}.isdisjoint(tree.names)
 
 
 def _read(entry: Entry) -> Read:
@@ -124,8 +127,8 @@ def _checked_parameter(value: object) -> object:
 
 
 def _checked_name(written: object, kind: str) -> str:
-    # Python's parser normalises the names within expressions so.
-    name = normalize("NFKC", written) if isinstance(written, str) else ""
+    """The name as expressions have it."""
+    name = as_parsed(written) if isinstance(written, str) else ""
     if not name.isidentifier():
         raise ValueError(f"{shown(written)} cannot name a {kind}: use letters, digits and _")
     if keyword.iskeyword(name):
@@ -157,7 +160,7 @@ def _read_variables(entry: Entry, parameters: list[str]) -> list[Variable]:
             depends_on[name] = set().union(*(depends_on.get(used, ()) for used in tree.names))
             document.used_names.update(tree.names)
             of_parameters = tuple(sorted(depends_on[name]))
-            variables.append(Variable(name, written, of_parameters, document.where(place)))
+            variables.append(Variable(key, written, of_parameters, document.where(place)))
     return variables
 
 
@@ -173,9 +176,7 @@ def _sound_tree(written: object, name: str, known: set[str], entry: Entry) -> No
             f"unknown name '{used}'. {hint} A parameter is a key beside `variables`, and a draw "
             "needs its brackets, as in norm()"
         )
-    if entry.within == "mixture" and (
-        tree.first(Once, Per, Summary) or {"n", "row"} & {*tree.names}
-    ):
+    if entry.within == "mixture" and (_needs_whole_sample(tree) or tree.first(Summary)):
         raise ExpressionError(
             "a mixture draws each row by itself, so n, row, per, once, mean and std have no "
             "meaning in it. Mix with where(bernoulli(p), a, b)"
@@ -191,7 +192,7 @@ def _read_columns(entry: Entry, names: list[str]) -> tuple[str, ...]:
         if all(name.startswith("_") for name in names):
             raise ValueError("every variable starts with _, so estimators would see none")
         return ()
-    columns = tuple(normalize("NFKC", str(column)) for column in limits.entries_of(written))
+    columns = tuple(map(str, limits.entries_of(written)))
     if not columns:
         raise ValueError("column is an empty list")
     for column in columns:
