@@ -148,7 +148,7 @@ class _Datasets(Form):
         for place, rows in enumerate(taken.rows):
             resample = _with_rows(self.samples.values[sample], rows)
             if taken.clusters is not None:
-                resample[cluster] = _ids_like(np.asarray(resample[cluster]), taken.clusters[place])
+                resample = _with_ids(resample, cluster, taken.clusters[place])
             yield resample
 
     def row_count(self, sample: int) -> int:
@@ -174,6 +174,17 @@ class _Datasets(Form):
         if labels.ndim != 1:
             raise UserError(f"the dataset's '{column}' must hold one label for each row")
         return labels
+
+
+def _with_ids(data: Any, column: str | None, ids: Array) -> Any:
+    ids = _ids_like(np.asarray(data[column]), ids)
+    if isinstance(data, np.ndarray):  # Its field may be too narrow for them.
+        names = _column_names(data)
+        data = data.astype(
+            [(name, ids.dtype if name == column else data.dtype[name]) for name in names]
+        )
+    data[column] = ids
+    return data
 
 
 def _refuse_unless_rows(data: object) -> None:

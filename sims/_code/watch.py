@@ -25,7 +25,7 @@ class Watch:
         self.count = 0
         self.warned: dict[int | None, str] = {}  # by position, the first warning
 
-    def hear(self, message: Warning | str, category: type[Warning], *_: object) -> None:
+    def hear(self, message: Warning | str, category: type[BaseException], *_: object) -> None:
         if not issubclass(category, _UNHEARD):
             self.count += 1
             self.warned.setdefault(self.position, f"{category.__name__}: {message}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from sims._code.forms import Columns, count_of
 from sims._code.functions import Code
-from sims._code.watch import seed_global_generators
+from sims._code.watch import current_watch, seed_global_generators
 from sims._estimators.fitted_models import FittedModel
 from sims._estimators.results import Results, UnreadableResult
 
@@ -26,7 +26,8 @@ class UsersEstimator(NamedTuple):
 class Caller:
     """Calls the estimator under one seed. `errors` has its exceptions, by their place."""
 
-    def __init__(self, estimator: UsersEstimator, seed: int) -> None:
+    def __init__(self, estimator: UsersEstimator, seed: int, is_of_resamples: bool) -> None:
+        self._is_of_resamples = is_of_resamples
         self._function = estimator.code.function
         self._options = dict(estimator.options)
         if "rng" in estimator.code.keywords.named:
@@ -78,3 +79,5 @@ class Caller:
         if self.errors:  # A traceback holds on to the data, and only the first is ever shown.
             error.__traceback__ = None
         self.errors[position] = error
+        if self._is_of_resamples:  # A replicate that is left out fails no interval.
+            current_watch().hear(f"{error}, which costs a resample", type(error))

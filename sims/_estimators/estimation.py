@@ -47,8 +47,9 @@ def estimator_of(user: UsersEstimator, units: Units) -> Estimator:
 
 class _UsersEstimation(Estimation):
     def __init__(
-        self, user: UsersEstimator, units: Units, samples: Samples, seed: int, watch: Watch
+        self, user: UsersEstimator, units: Units, samples: Samples, seed: int, watch: Watch | None
     ) -> None:
+        """Without a `watch` of their own, the samples are resamples that a scheme has made."""
         self.size = len(samples)
         self.n = samples.sizes[0]
         self.units = units
@@ -59,7 +60,8 @@ class _UsersEstimation(Estimation):
         self._models: dict[int, FittedModel] = {}  # by sample
         self._own_limits: dict[float, dict[int, Array]] = {}  # of those, by level
 
-        caller = Caller(user, seed)
+        caller = Caller(user, seed, is_of_resamples=watch is None)
+        watch = watch or Watch()
         if user.vectorized:
             self._fit_together(caller, watch)
         else:
@@ -90,7 +92,7 @@ class _UsersEstimation(Estimation):
             scratch = self._user.blank_results(self.size, with_errors=False)
             for sample in range(self.size):
                 watch.position = sample
-                alone = Caller(self._user, self._seed)
+                alone = Caller(self._user, self._seed, is_of_resamples=False)
                 alone.many(copy_of, copy_of(slice(sample, sample + 1)), scratch, sample)
 
     def _runs_of_one_length(self) -> Iterator[slice]:
@@ -144,7 +146,7 @@ class _UsersEstimation(Estimation):
     def of_data(self, datasets: Sequence[object], seed: int) -> Estimation:
         values = np.fromiter(datasets, object, len(datasets))
         samples = Samples(values, (self.n,))
-        return _UsersEstimation(self._user, self.units, samples, seed, Watch())
+        return _UsersEstimation(self._user, self.units, samples, seed, watch=None)
 
     def refit(
         self, samples: slice, division: Division, units: Array, with_errors: bool = False
@@ -152,7 +154,7 @@ class _UsersEstimation(Estimation):
         refits = self.blank_refits(samples, len(units), with_errors)
         # The seed follows from what is asked, so no other method can change these refits.
         asked = np.append(units[0], [samples.start, self._seed]).astype("<i8")
-        caller = Caller(self._user, seed=zlib.crc32(asked.tobytes()))
+        caller = Caller(self._user, zlib.crc32(asked.tobytes()), is_of_resamples=True)
         refit = self._refit_together if self._user.vectorized else self._refit_in_turn
         for taken in division.taken(units):
             for refitted, results in refit(caller, samples, taken, division, with_errors):

@@ -1,6 +1,9 @@
 """A user's function that makes a resample from the data, as `again(rng, data)`."""
 
+from collections.abc import Mapping
+
 import numpy as np
+import pandas as pd
 
 from sims._code.copies import private_copy
 from sims._code.functions import Code, active, users_traceback
@@ -39,4 +42,9 @@ class UsersScheme:
             raise UserError(f"scheme '{self.code.name}' failed: {users_traceback(error)}") from None
         if resample is None:
             raise UserError(f"scheme '{self.code.name}' must return the resample, and not None")
+        if isinstance(data, pd.DataFrame) and not isinstance(resample, pd.DataFrame | Mapping):
+            raise UserError(
+                f"scheme '{self.code.name}' got a DataFrame, and must return the whole resample as "
+                f"one; not a {type(resample).__name__}"
+            )
         return private_copy(resample)  # It may fill the same array each time.

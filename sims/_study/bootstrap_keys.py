@@ -33,32 +33,33 @@ def read_shared(written: dict[str, Any], document: Document) -> dict[str, Any]:
 
 
 def for_bootstrap(
-    shared: dict[str, Any], units: Units, of_method: dict[str, Any]
+    shared: dict[str, Any], of_estimator: dict[str, Any], of_method: dict[str, Any]
 ) -> dict[str, Any]:
-    """The study's keys, then the estimator's `units`, then the method's own keys.
+    """The study's keys, then the estimator's units, then the method's own keys.
 
     A way to resample that the method names displaces any other of the study.
     """
     keys = dict(shared)
-    if not any(shared[key] is not None for key in _WITHOUT_UNITS):
-        keys |= units.settings
     if "model" in of_method:  # These two belong to the study's model.
         keys |= {"fixed": None, "start": None}
-    if any(of_method.get(key) is not None for key in _WITHOUT_UNITS):
+    if _names_any(of_method, _WITHOUT_UNITS):
         keys |= dict.fromkeys([*_UNITS, *_WITHOUT_UNITS, "fixed", "start"])
-    elif any(of_method.get(key) is not None for key in _UNITS):
+    elif _names_any(of_method, _UNITS):
         keys |= dict.fromkeys([*_WITHOUT_UNITS, "fixed", "start"])
-    keys |= of_method
-    if all(keys[key] is None for key in _WITHOUT_UNITS):
-        keys |= {key: name for key, name in units.settings.items() if key not in of_method}
-    return keys
+    if _names_any(keys | of_method, _WITHOUT_UNITS):
+        return keys | of_method
+    return keys | of_estimator | of_method
+
+
+def _names_any(keys: dict[str, Any], names: Collection[str]) -> bool:
+    return any(keys.get(name) is not None for name in names)
 
 
 def for_jackknife(
-    shared: dict[str, Any], units: Units, of_method: dict[str, Any]
+    shared: dict[str, Any], of_estimator: dict[str, Any], of_method: dict[str, Any]
 ) -> dict[str, Any]:
     """Like `for_bootstrap`, but only the keys of units."""
-    return {key: shared[key] for key in _UNITS} | units.settings | of_method
+    return {key: shared[key] for key in _UNITS} | of_estimator | of_method
 
 
 def arguments_of(keys: BootstrapKeys, document: Document) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from _covlab.arguments import shown, spelled
 from _covlab.signatures import claims
-from intervals._door import ROWS, Request, Units, all_families, find_method, methods_of, request_for
+from intervals._door import Request, Units, all_families, find_method, methods_of, request_for
 from sims._code.functions import Code, find_code, names_code
 from sims._study.axes import points_of, read_axis, read_label, take_each, whole_if_ranged
 from sims._study.bootstrap_keys import (
@@ -235,9 +235,9 @@ class _Entry:
         """Take the keys that say how out of the options, and fill in the study's."""
         names = BootstrapKeys.model_fields if is_bootstrap else Units._fields
         of_method = {key: options.pop(key) for key in names if key in options}
-        units = setting.estimator.units if setting.estimator else ROWS
+        of_estimator = setting.estimator.unit_keys if setting.estimator else {}
         merge = for_bootstrap if is_bootstrap else for_jackknife
-        written = merge(self._shared, units, of_method)
+        written = merge(self._shared, of_estimator, of_method)
         keys = read_keys(BootstrapKeys, written, self._document, *self._place)
         if keys.model is not None and not setting.allows_model:
             raise ValueError(

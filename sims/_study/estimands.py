@@ -43,7 +43,10 @@ def read_estimands(keys: StudyKeys, has_estimators: bool, document: Document) ->
 
 def _missing(naming: Naming) -> str:
     if naming is Naming.NAME:
-        return "the study needs 'truth', with each estimand by its name: {name: 0.5}"
+        return (
+            "the study needs 'truth', with each estimand by its name: {name: 0.5}. A data file "
+            "gives its own, if `statistic` names them"
+        )
     return "the study needs 'statistic'"
 
 

@@ -20,9 +20,13 @@ class EstimatorEntry(ABC):
 
     label: str
     axes: dict[str, Any]  # the options that are part of its key
-    units: Units
+    unit_keys: dict[str, str | None]  # `strata` and `cluster`, where it gives them
     place: Place
     code: Code | None
+
+    @property
+    def units(self) -> Units:
+        return Units(**self.unit_keys)
 
     @abstractmethod
     def build(self, estimands: Sequence[str]) -> Estimator: ...
@@ -131,7 +135,7 @@ def _read_entry(written: Any, place: Place, document: Document) -> list[Estimato
             f"cluster: school}}; not {shown(written)}"
         )
     label = read_label(keys, document, *place)
-    units = Units(_column(keys, "strata"), _column(keys, "cluster"))
+    units = {key: _column(keys, key) for key in Units._fields if key in keys}
     code = find_code(keys.pop("function"), document.folder, document.workspaces)
     vectorized = keys.pop("vectorized", False)
     if not isinstance(vectorized, bool):

@@ -5,13 +5,15 @@ from functools import cache
 from itertools import chain
 from typing import Any
 
-from intervals._door import Request, Units
+from intervals._door import ROWS, Request, Units
 from sims._messages import say
 from sims._study.bootstrap_keys import check_columns
 from sims._study.candidates import Candidate
 from sims._study.cases import Case, form_of
 from sims._study.document import Document
 from sims._study.estimators import EstimatorEntry, Estimators
+from sims._study.populations.data import DataPopulation
+from sims._study.populations.table import TablePopulation
 from sims._study.settings import Setting, setting_of
 from sims._study.targets import Target
 
@@ -91,3 +93,18 @@ def _warn_unless_heeded(units: Units, requests: list[Request], owner: str) -> No
                 f"warning: no method uses the {key} '{column}' of {owner}, which serves only "
                 "the jackknife and the bootstraps of rows"
             )
+
+
+def warn_of_units_of_data(cases: list[Case], candidates: dict[Setting, list[Candidate]]) -> None:
+    """A survey's strata and clusters are easily taken for a design of the samples."""
+    for case in cases:
+        if not isinstance(case.population, DataPopulation | TablePopulation):
+            continue
+        for candidate in candidates[case.setting]:
+            if candidate.request and candidate.request.units not in (None, ROWS):
+                say(
+                    f"warning: the samples of {case.population.key} are rows drawn independently, "
+                    "whatever their strata and clusters. For samples that follow those, write a "
+                    "`dataset`"
+                )
+                return

@@ -20,7 +20,7 @@ from sims._study.estimands import read_estimands
 from sims._study.estimators import Estimators, read_estimators
 from sims._study.estimators_truths import EstimatorsTruths
 from sims._study.exact_size import check_exact_size
-from sims._study.fittings import cases_to_run, check_estimators_used
+from sims._study.fittings import cases_to_run, check_estimators_used, warn_of_units_of_data
 from sims._study.formulas import check_parameters_used
 from sims._study.naming import name_of_file, warn_if_reserved
 from sims._study.populations.kind import Needs
@@ -189,6 +189,7 @@ def _cases_and_methods(
         cases = [case for case in cases if candidates[case.setting]]
         check_all_used(cases, singles, document)
         check_estimators_used(estimators, candidates, keys.bootstrap, document)
+        warn_of_units_of_data(cases, candidates)
     return cases, candidates
 
 

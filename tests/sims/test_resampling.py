@@ -176,9 +176,56 @@ def test_a_scheme_gets_a_copy_of_any_dataset_and_its_bootstraps_share_the_resamp
     keys = of(lambda data: data[0].mean(), ["percentile", "normal"], population={"dataset": make})
     keys["bootstrap"] = {"scheme": again, "resamples": 400}
     table = sims.run(keys)
-    assert len(calls) == 5 * 400 and list(table["length"]) == approx([2 * 1.96] * 2, rel=0.1)
+    assert len(calls) // 400 == 5 and list(table["length"]) == approx([2 * 1.96] * 2, rel=0.1)
     other = {"method": "basic", "resamples": 9}
     assert sims.run(keys | {"methods": [other, "normal"]})["length"][1] == table["length"][1]
+
+
+def test_slips_with_units_and_schemes_get_a_warning(capsys):
+    def told(keys):
+        sims.run(keys)
+        return capsys.readouterr().err
+
+    def by_parity(data):
+        return data["y"][data["school"] % 2 == 1].mean()
+
+    clustered = {"cluster": "school"}
+    assert "only as labels" in told(of(by_parity, "jackknife", bootstrap=clustered))
+    assert not told(of(mean_y, "jackknife", bootstrap=clustered))
+
+    def aligned(rng, data):
+        return data.assign(y=data["y"].sample(frac=1, random_state=rng))
+
+    assert "the same resample each time" in told(
+        of(mean_y, [{"method": "basic", "scheme": aligned}])
+    )
+    frame = pd.DataFrame({"y": np.arange(8.0), "school": np.arange(8) // 2})
+    keys = of(mean_y, "jackknife", population=frame, bootstrap=clustered)
+    assert "rows drawn independently" in told(keys)
+
+    def no_ties(data):
+        return 1 / int(data["y"].is_unique)
+
+    assert "division by zero, which costs a resample" in told(of(no_ties, "basic"))
+
+
+def test_an_estimator_may_decline_the_studys_clusters():
+    entries = [{"function": mean_y, "cluster": None, "label": "rows"}, mean_y]
+    table = sims.run(of(entries, "jackknife", bootstrap={"cluster": "school"}))
+    assert table["length"][0] == sims.run(of(mean_y, "jackknife"))["length"][0] < table["length"][1]
+
+
+def test_new_ids_are_not_cut_to_the_width_of_a_records_field():
+    def make(rng, n):
+        return np.rec.fromarrays(
+            [rng.normal(size=n), list("abcdefghijklmnopqrstuvwx")], names="y,g"
+        )
+
+    entry = {"function": lambda data: len(set(data["g"])) + 0.0, "cluster": "g"}
+    assert (
+        sims.run(of(entry, "percentile", population={"dataset": make}, truth=24))["coverage"][0]
+        == 1
+    )
 
 
 def broken(rng, data):
@@ -195,6 +242,7 @@ def broken(rng, data):
             "(?s)in replication 0 of.*'broken'.*oops",
         ),
         (of(mean_y, "basic", bootstrap={"scheme": lambda rng, data: None}), "and not None"),
+        (of(mean_y, "basic", bootstrap={"scheme": lambda rng, data: data["y"]}), "not a Series"),
         (
             of(mean_y, "basic", bootstrap={"scheme": lambda data: data}),
             r"called as .*\(rng, data\)",

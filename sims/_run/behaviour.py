@@ -1,0 +1,203 @@
+"""Hints at slips that show when a user's function is called again, or on other samples."""
+
+import random
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from _covlab.arguments import is_number
+from _covlab.arrays import Array
+from intervals._door import Division, Samples
+from sims._code.forms import form_of
+from sims._code.functions import Code
+from sims._code.watch import watching
+from sims._estimators.schemes import UsersScheme
+from sims._run.simulation import Blocks, Simulation, Terms
+from sims._study.estimators import FunctionEntry
+from sims._study.study import Row, Stream
+
+_FEW = 2  # samples, with which sound code passes
+_MANY = 32
+_MOST_ALIKE = 1024  # datasets in a row, which rare events can hardly give
+_SAME = 1e-6  # of an interval's length: what an iterative fit of many samples at once may move it
+_ROUGHLY = 1e-3  # of an estimate: what the order of the rows may move an iterative fit
+_NEARLY_SAME = 0.2  # Such a fit, or a random method, may act otherwise on a smaller block.
+
+
+def hints_by_trial(stream: Stream, seed: int) -> Iterator[str]:
+    """Each function is called under two seeds of the study, and under one of them twice."""
+    simulation = Simulation(stream, Terms(seed))
+    reseeded = Simulation(stream, Terms(seed + 1))
+    if stream.population.code:
+        hint = _of_population(simulation, reseeded)
+        if hint:
+            yield f"population '{stream.population.code[0].name}' {hint}"
+    both = simulation, reseeded
+    code = stream.target.code
+    if code and not stream.target.is_only_a_name and _reseeds(_estimate_few, *both):
+        yield f"{stream.target.role} '{code.name}' {_RESEEDS}"
+    entry = stream.target.fitted_by
+    if isinstance(entry, FunctionEntry) and (hint := _of_estimator(entry, simulation)):
+        yield f"estimator '{entry.label}' {hint}"
+    requests = [row.candidate.request for row in stream.rows if row.candidate.request]
+    clusters = {request.units.cluster for request in requests if request.units}
+    for column in sorted(filter(None, clusters if isinstance(entry, FunctionEntry) else ())):
+        if _depends_on_ids(simulation, column):
+            yield (
+                f"estimator '{stream.target.name}' gives other estimates when the clusters of "
+                f"'{column}' are reordered and numbered anew, as they are in resamples. Use that "
+                "column only as labels, and make any other use of it a column of its own"
+            )
+    for scheme in {row.candidate.scheme for row in stream.rows if row.candidate.scheme}:
+        if _repeats_itself(scheme, simulation):
+            yield (
+                f"scheme '{scheme.name}' gives the same resample each time. Mind that pandas "
+                "aligns a shuffled column by its index"
+            )
+    for row in {row.candidate.label: row for row in stream.rows if row.candidate.code}.values():
+        if _reseeds(partial(_limits_of_few, row=row), *both):
+            yield f"method '{row.candidate.label}' {_RESEEDS}"
+        limits_of = partial(_limits_of, simulation, row)
+        if row.candidate.vectorized and _depends_on_other_rows(limits_of, simulation):
+            yield f"method '{row.candidate.label}' gives a sample an interval that {_OF_OTHER_ROWS}"
+
+
+_OF_OTHER_ROWS = (
+    "depends on the other rows of x. A vectorized function gets many samples: n is x.shape[1], and "
+    "sums need axis=1"
+)
+_RESEEDS = (
+    "seeds a global generator on every call, so all replications get the same random numbers. "
+    "Leave the seeding out, or use the argument `rng`"
+)
+
+
+def _of_population(simulation: Simulation, reseeded: Simulation) -> str | None:
+    def draw(source: Simulation, count: int = _FEW) -> list[bytes]:
+        return list(map(_fingerprint, source.samples(0, count).values))
+
+    if _reseeds(draw, simulation, reseeded):
+        return _RESEEDS
+    first = draw(simulation)
+    if draw(simulation) != first:
+        return (
+            "draws from a generator of its own, so its samples cannot be reproduced, and may "
+            "repeat across jobs. Draw from its argument `rng`"
+        )
+    counts = (_FEW, _MANY, _MOST_ALIKE)
+    if all(first) and all(draw(simulation, count) == draw(reseeded, count) for count in counts):
+        return "gives the same data whatever the seed. Draw from its argument `rng`"
+    return None
+
+
+def _of_estimator(entry: FunctionEntry, simulation: Simulation) -> str | None:
+    samples = simulation.samples(0, _FEW)
+    first, again = (simulation.fit(samples).estimated[0].estimate for _ in range(2))
+    if not np.allclose(first, again, rtol=1e-9, atol=0, equal_nan=True):
+        return (
+            "gives other estimates when it is called again, so the result cannot be reproduced. "
+            "Take an argument `rng`, and pass it to whatever is random"
+        )
+    if entry.vectorized and _depends_on_other_rows(partial(_estimates_of, simulation), simulation):
+        return f"gives a sample an estimate that {_OF_OTHER_ROWS}"
+    return None
+
+
+def _depends_on_ids(simulation: Simulation, column: str) -> bool:
+    samples = simulation.samples(0, 1)
+    estimation, other_chance = (simulation.fit(samples, block) for block in range(2))
+    estimates = np.array([part.estimate[0] for part in estimation.estimated])
+    if not np.array_equal(estimates, [part.estimate[0] for part in other_chance.estimated]):
+        return False  # It is random, or has failed.
+    labels = estimation.labels(0, column)
+    with suppress(ValueError), watching():  # The run names a fault of the labels.
+        division = Division(len(labels), None, labels, column)
+        shifted = np.roll(np.arange(division.count), 1)[None]
+        again = estimation.refit(slice(0, 1), division, shifted).estimates.ravel()
+        return not np.allclose(
+            again, estimates, rtol=_ROUGHLY, atol=_ROUGHLY * abs(estimates).max()
+        )
+    return False
+
+
+def _repeats_itself(scheme: Code, simulation: Simulation) -> bool:
+    data = form_of(simulation.samples(0, 1)).one(0)
+    with watching():
+        resamples = UsersScheme(scheme).resamples(np.random.default_rng(0), data, _MANY, sample=0)
+    fingerprints = set(map(_fingerprint, resamples))
+    return len(fingerprints) == 1 and all(fingerprints)
+
+
+def _fingerprint(data: object) -> bytes:
+    """Equal for equal data. Empty for an object that is not plain data, which may hold a time."""
+    if isinstance(data, dict):
+        data = list(data.values())
+    if isinstance(data, list | tuple):
+        return b"".join(map(_fingerprint, data))
+    if hasattr(data, "__array__") or is_number(data):
+        with suppress(Exception):
+            return repr(np.asarray(data).tolist()).encode()
+    return b""
+
+
+def _reseeds(call: Callable[[Simulation], object], *simulations: Simulation) -> bool:
+    """Whether a call leaves a global generator in one state, however it was seeded before."""
+    of_numpy = set()
+    of_python = set()
+    for simulation in simulations:
+        call(simulation)
+        of_numpy.add(repr(np.random.get_state(legacy=False)["state"]))
+        of_python.add(random.getstate())
+    return len(of_numpy) == 1 or len(of_python) == 1
+
+
+def _estimate_few(simulation: Simulation) -> None:
+    simulation.built_in(Blocks(simulation.samples(0, _FEW), 0))
+
+
+def _limits_of_few(simulation: Simulation, row: Row) -> Array:
+    return _limits_of(simulation, row, simulation.samples(0, _FEW), block=0)
+
+
+def _limits_of(simulation: Simulation, row: Row, samples: Samples, block: int) -> Array:
+    """(samples, 2), under the chance of that block."""
+    limits = simulation.call(row, samples, 0, block, may_spoil=True).outcomes[row.estimand].limits
+    return np.column_stack([limits.low, limits.high])
+
+
+def _estimates_of(simulation: Simulation, samples: Samples, block: int) -> Array:
+    """Like `_limits_of`: each first estimate ± its standard error, or else ± a constant."""
+    estimate, se, _ = simulation.fit(samples, block).estimated[0]
+    if np.isnan(se).all():
+        se = np.abs(np.diff(estimate[:_FEW]))  # the same for any samples that begin alike
+    return np.column_stack([estimate - se, estimate + se])
+
+
+def _depends_on_other_rows(
+    limits_of: Callable[[Samples, int], Array], simulation: Simulation
+) -> bool:
+    """Whether the first samples' limits change with the rows after them, or with their number."""
+    size = min(_MANY, simulation.randomness.block_size)
+    kept = size // 4
+    if kept < _FEW:
+        return False
+    samples = simulation.samples(0, 2 * size)
+    limits = limits_of(samples[:size], 0)[:kept]
+    under_other_chance = limits_of(samples[:size], 1)[:kept]
+    if _change(limits, under_other_chance) > 0:
+        return False  # A random function's limits change anyway.
+    with_others = limits_of(samples[np.r_[:kept, size + kept : 2 * size]], 0)[:kept]
+    with_fewer = limits_of(samples[:kept], 0)
+    return _change(limits, with_others) > _SAME or _change(limits, with_fewer) > _NEARLY_SAME
+
+
+def _change(before: Array, after: Array) -> float:
+    """The typical move of a finite limit, as a share of the limits' spread."""
+    finite = np.isfinite(before) & np.isfinite(after)
+    if not finite.any() or np.array_equal(before[finite], after[finite]):
+        return 0.0
+    lengths = np.diff(before[finite.all(axis=1)])
+    spread = np.median(lengths) if lengths.size else np.ptp(before[finite])
+    return float(np.median(abs(after[finite] - before[finite])) / spread)
