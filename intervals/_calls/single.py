@@ -10,7 +10,7 @@ from _covlab.arguments import observations, shown, spelled
 from _covlab.arrays import Array
 from _covlab.signatures import claims, function_name, takes_two_samples
 from intervals._calls.interval import Interval, IntervalWarning
-from intervals._calls.units import division_of, with_labels
+from intervals._calls.units import division_of, with_ids_marked, with_labels
 from intervals._calls.users import cautions, in_users_form, our_alternative, the_sample
 from intervals._limits import Limits
 from intervals._methods.evaluation import count_limits, evaluate
@@ -71,7 +71,7 @@ def prepare_one(
         function = in_users_form(statistic, [x], [sample.values[0]], options, typed=not drawn)
         estimator = find_statistic(function, options)
     sample, units = with_labels(sample, x, labels or {})
-    return Prepared(estimator, sample, alternative, units)
+    return Prepared(estimator, with_ids_marked(sample, estimator), alternative, units)
 
 
 def prepare_two(

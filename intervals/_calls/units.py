@@ -1,5 +1,6 @@
 """The arguments `strata` and `cluster` of a single call."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from _covlab.arguments import shown
 from _covlab.arrays import Array
 from _covlab.signatures import claims
 from intervals._samples import Samples
+from intervals._statistics.estimator import Estimator
 from intervals._units.division import Division, Units
 
 
@@ -66,3 +68,33 @@ def division_of(sample: Samples) -> Division:
     """That of a sample which `with_labels` gave."""
     labels = {argument: column[0] for argument, column in sample.hidden.items()}
     return Division(sample.sizes[0], labels.get("strata"), labels.get("cluster"))
+
+
+def with_ids_marked(sample: Samples, estimator: Estimator) -> Samples:
+    """The sample with the name "cluster" for a column of x that only labels its clusters.
+
+    Resamples then have new ids there, so that a cluster drawn twice is two. A column whose values
+    the statistic uses, as it may use a year, must stay as it is.
+    """
+    clusters = sample.hidden.get("cluster")
+    if clusters is None or sample.values.ndim < 3:
+        return sample
+    (x,) = sample.values
+    names = [f"x{index}" for index in range(x.shape[1])]
+    for index, column in enumerate(x.T):
+        if np.array_equal(column, clusters[0]) and _ignores_values(estimator, sample, index):
+            names[index] = "cluster"
+            break
+    return replace(sample, columns=tuple(names))
+
+
+def _ignores_values(estimator: Estimator, sample: Samples, column: int) -> bool:
+    """Whether the estimate stays when that column's labels are exchanged for others."""
+    distinct, ranks = np.unique(sample.values[..., column], return_inverse=True)
+    relabelled = sample.values.copy()
+    relabelled[..., column] = (ranks + 1) % len(distinct)
+    estimate = estimator.fit(sample).batches[0].estimate
+    with suppress(Exception):  # It may look the labels up somewhere.
+        other = estimator.fit(replace(sample, values=relabelled)).batches[0].estimate
+        return bool(np.allclose(other, estimate, rtol=1e-6, atol=0))
+    return False

@@ -141,7 +141,10 @@ def ratio() -> Estimator:
     )
 
 
-def _quantile(name: str, q: float, definition: object) -> Estimator:
+def _quantile(name: str, q: float, definition: Any) -> Estimator:
+    if is_number(definition) and definition in range(1, 10):
+        ours = DEFINITIONS[int(definition) - 1]
+        raise ValueError(f"definition takes numpy's names; R's type {definition} is '{ours}'")
     known_definition = choice("definition", definition, DEFINITIONS)
     return statistic(
         name,

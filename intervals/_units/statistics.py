@@ -5,7 +5,7 @@ import numpy as np
 from _covlab.arrays import Array
 from intervals._samples import Samples
 from intervals._statistics.fit import Fit
-from intervals._units.division import Division
+from intervals._units.division import Division, Taken
 from intervals._units.refitter import Refits, Refitter
 
 
@@ -16,6 +16,7 @@ class StatisticRefitter(Refitter):
         self.has_errors = np.zeros(len(fit.batches), bool)
         self._fit = fit
         self._columns = samples.every_column
+        self._seen = samples.columns
 
     def row_count(self, sample: int) -> int:
         return self._fit.n
@@ -28,8 +29,23 @@ class StatisticRefitter(Refitter):
     ) -> Refits:
         refits = self.blank_refits(samples, len(units), with_errors)
         for taken in division.taken(units):
+            if taken.clusters is not None and division.cluster_column in self._seen:
+                self._refit_with_ids(
+                    samples, taken, self._seen.index(division.cluster_column), refits
+                )
+                continue
             values = np.empty((samples.stop - samples.start, len(taken.rows)))
             for batch, estimates in zip(self._fit.batches, refits.estimates, strict=True):
                 batch.gather(samples, taken.rows, values)
                 estimates[:, taken.resamples] = values
         return refits
+
+    def _refit_with_ids(self, samples: slice, taken: Taken, column: int, refits: Refits) -> None:
+        """For a statistic that sees the clusters' labels, in that column of its samples."""
+        for place, sample in enumerate(range(samples.start, samples.stop)):
+            x = self._fit.x[sample][taken.rows]
+            x.reshape(*taken.rows.shape, -1)[..., column] = taken.clusters
+            origin = np.full(len(x), sample)
+            pairs = zip(self._fit.batches, self._fit.on(x, origin).batches, strict=True)
+            for estimates, (batch, derived) in zip(refits.estimates, pairs, strict=True):
+                estimates[place, taken.resamples] = batch.adopt(derived, origin)

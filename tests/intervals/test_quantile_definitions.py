@@ -75,3 +75,8 @@ def test_the_command_takes_a_definition_and_suggests_one(covlab, here):
 
 def _round(text):
     return round(float(text), 9)
+
+
+def test_a_type_of_r_is_told_its_name():
+    with pytest.raises(ValueError, match="R's type 8 is 'median_unbiased'"):
+        intervals.jackknife([1, 2, 4], "median", definition=8)

@@ -124,6 +124,21 @@ def test_resamples_hold_whole_units_of_the_right_strata(labels, has_clusters):
     assert sorted(seen) == list(range(5))
 
 
+def test_a_column_of_labels_gets_new_ids_unless_its_values_are_used():
+    frame = pd.DataFrame({"school": SCHOOL, "score": SCORE})
+
+    def limits(statistic, cluster=SCHOOL):
+        return tuple(intervals.bootstrap(frame, statistic, "basic", 0.9, 40, 1, cluster=cluster))
+
+    mean_of_means = limits(lambda d: d.groupby("school")["score"].mean().mean())
+    assert mean_of_means == approx(limits(lambda d: d["score"].mean()))
+
+    def trend(data):
+        return data["school"].cov(data["score"])
+
+    assert limits(trend) == limits(trend, cluster=SCHOOL + 100)
+
+
 def test_one_cluster_has_no_interval_and_a_stratum_of_one_row_a_warning():
     with pytest.warns(intervals.IntervalWarning, match="undefined: there is at most one cluster"):
         interval = intervals.bootstrap(SCORE, "mean", cluster=np.ones(36))
