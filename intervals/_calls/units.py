@@ -92,7 +92,7 @@ def _ignores_values(estimator: Estimator, sample: Samples, column: int) -> bool:
     """Whether the estimate stays when that column's labels are exchanged for others."""
     distinct, ranks = np.unique(sample.values[..., column], return_inverse=True)
     relabelled = sample.values.copy()
-    relabelled[..., column] = (ranks + 1) % len(distinct)
+    relabelled[..., column] = 2 * ((ranks + 1) % len(distinct)) + 1
     estimate = estimator.fit(sample).batches[0].estimate
     with suppress(Exception):  # It may look the labels up somewhere.
         other = estimator.fit(replace(sample, values=relabelled)).batches[0].estimate

@@ -180,9 +180,8 @@ def _with_ids(data: Any, column: str | None, ids: Array) -> Any:
     ids = _ids_like(np.asarray(data[column]), ids)
     if isinstance(data, np.ndarray):  # Its field may be too narrow for them.
         names = _column_names(data)
-        data = data.astype(
-            [(name, ids.dtype if name == column else data.dtype[name]) for name in names]
-        )
+        fields = [ids if name == column else data[name] for name in names]
+        return np.rec.fromarrays(fields, names=names)
     data[column] = ids
     return data
 

@@ -117,8 +117,8 @@ def _refuse_what_has_no_row(before: list[Stream], after: list[Stream], offers: O
     for kind, label in lost:
         raise UserError(
             f"the {kind} '{label}' has no rows, since wald needs a standard error. Return "
-            "{'estimate': …, 'se': …}, such a record under each estimand's name, or a fitted model; "
-            "or take the jackknife or a bootstrap"
+            "{'estimate': …, 'se': …}, such a record under each estimand's name, or a fitted "
+            "model; or take the jackknife or a bootstrap"
         )
 
 
