@@ -3,6 +3,8 @@
 import re
 import sys
 
+from _covlab.words import counted
+
 
 class UserError(ValueError):
     """A mistake that the user can mend. The command line shows its message and no traceback."""
@@ -15,17 +17,6 @@ def printable(text: str) -> str:
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(words: list[str]) -> str:
-    """Such as "a, b and c"."""
-    if len(words) < 2:
-        return "".join(words)
-    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def duration(seconds: float) -> str:

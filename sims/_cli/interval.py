@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from _covlab.words import listed
 from sims._cli import options
-from sims._messages import UserError, listed, printable, say
+from sims._messages import UserError, printable, say
 from sims._show.digits import columns, narrowest, rounded
 from sims._show.strict_json import json_text
 

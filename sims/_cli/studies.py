@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from _covlab.words import counted
 from sims._cli import options
 from sims._files import write_text
-from sims._messages import UserError, counted, duration, printable, say
+from sims._messages import UserError, duration, printable, say
 
 if TYPE_CHECKING:
     from sims._results.store import Result

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from _covlab.arrays import Array
+from _covlab.words import counted
 from sims._data.cells import QUOTED, Cell, as_text, is_quantity
-from sims._messages import counted
 
 SAMPLE = 1000  # rows at each end that the layout of a file is judged from
 NAMES_ROW = 0  # the number of a row that holds the file's own column names

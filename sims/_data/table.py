@@ -16,13 +16,14 @@ import pyarrow.compute as pc
 
 from _covlab.arguments import suggestion
 from _covlab.arrays import Array
+from _covlab.words import listed
 from sims._data.cells import as_text, evident_mark, is_missing, same_name, split_unit
 from sims._data.layout import find_layout
 from sims._data.numbers import Clues, NumberReader, Numbers, fault, trimmed
 from sims._data.source import Column, Format, Source
 from sims._data.text import open_text
 from sims._data.typed import open_typed
-from sims._messages import UserError, listed
+from sims._messages import UserError
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from _covlab.words import counted
 from sims._data.cells import Cell, is_quantity, is_text
 from sims._data.decoding import TextFile
 from sims._data.delimiters import find_delimiter, given_delimiter, rows_of
@@ -25,7 +26,7 @@ from sims._data.source import (
     has_quantity,
     source_of_rows,
 )
-from sims._messages import UserError, counted
+from sims._messages import UserError
 
 _COMMENT = re.compile(r"\s*#\s+\S")
 _EXCELS_DECLARATION = re.compile(r'"?sep=(?P<delimiter>.)"?[ ,;]*', re.IGNORECASE)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array
+from _covlab.words import counted, listed
 from sims._data.cells import is_like_a_value, is_missing, is_text
 from sims._data.reader import GROUP_NAMES, lasting_name, leave_out_totals
 from sims._data.source import Format, column_of
 from sims._data.table import Table, open_table
-from sims._messages import counted, listed
 
 
 class WholeTable(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sims._messages import listed
+from _covlab.words import listed
 
 # Evidence is in standard errors, positive where it supports the claim. Beyond this it decides.
 DECISIVE = 3

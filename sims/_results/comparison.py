@@ -9,7 +9,8 @@ import pandas as pd
 
 from _covlab.arguments import shown
 from _covlab.arrays import Array
-from sims._messages import UserError, counted
+from _covlab.words import counted
+from sims._messages import UserError
 from sims._results.regressions import COMPARED, Tolerances, judge
 from sims._results.store import key_columns, rows_with, upgraded
 

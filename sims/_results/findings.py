@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sims._messages import counted, listed
+from _covlab.words import counted, listed
 from sims._results.dimensions import cell_name, cells_of, dimensions, group_numbers, key_text
 from sims._results.efficiency import tiers_of, with_efficiency
 from sims._results.standings import (

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from _covlab.arrays import Array
+from _covlab.words import counted
 from intervals._door import Units
-from sims._messages import counted
 from sims._run.keys import data_name
 from sims._run.simulation import Simulation, Terms
 from sims._study.populations.variables import VariablesPopulation

@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array
+from _covlab.words import counted
 from sims._code import packages
 from sims._code.workspace import Loaded, Workspace
 from sims._measures.histogram import EMPTY, median_of, merged
 from sims._measures.tally import TALLY, merge, rule_for
-from sims._messages import counted, say
+from sims._messages import say
 from sims._results.kept import tally_of
 from sims._run.checkpoints import Checkpoints, Record
 from sims._run.incidents import Asides, Incident

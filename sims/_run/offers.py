@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
+from _covlab.words import listed
 from intervals._door import ESTIMATOR
-from sims._messages import UserError, listed, say
+from sims._messages import UserError, say
 from sims._study.estimators_truths import no_such_estimand
 from sims._study.study import Row, Stream, Study
 from sims._study.targets import Target

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sims._messages import counted, say
+from _covlab.words import counted
+from sims._messages import say
 from sims._results.dimensions import contender_names
 from sims._results.store import Result
 from sims._run.assembly import truths_of

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _covlab.arrays import Array, slices
+from _covlab.words import counted
 from intervals._door import (
     Draws,
     Estimates,
@@ -26,7 +27,7 @@ from sims._code.functions import Code, users_traceback
 from sims._code.watch import Watch, watching
 from sims._measures.tally import rule_for
 from sims._measures.ties import stretched_to
-from sims._messages import UserError, counted
+from sims._messages import UserError
 from sims._run.drawing import draw_samples
 from sims._run.incidents import Asides, Overseer
 from sims._run.parts import Part, Scored, parts_of

@@ -37,7 +37,7 @@ def engine() -> str:
     root = Path(__file__).parents[2]
     sources = hashlib.sha256()
     folders = ["_covlab", "intervals"]
-    for part in ("_code", "_estimators", "_expressions", "_measures", "_run", "_study"):
+    for part in ("_code", "_estimators", "_measures", "_run", "_study"):
         folders.append(f"sims/{part}")
     paths = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
     for path in paths:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sims._messages import counted
+from _covlab.words import counted
 from sims._results.comparison import Verdict
 from sims._results.dimensions import axes_of, key_text
 from sims._results.regressions import POWER

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from _covlab.arguments import suggestion
-from sims._messages import UserError, listed
+from _covlab.words import listed
+from sims._messages import UserError
 from sims._results.dimensions import (
     axis_name,
     cell_name,

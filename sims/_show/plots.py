@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from _covlab.arguments import choice
 from _covlab.arrays import pieces_needed, slices
-from sims._messages import UserError, counted, say
+from _covlab.words import counted
+from sims._messages import UserError, say
 from sims._results.gathering import Gathered
 from sims._show.chart import Chart, Wishes, dense_axes
 from sims._show.heatmap import Heatmap

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _covlab.words import counted
 from intervals._door import Estimator
-from sims._messages import counted
 from sims._study.counts import CountDistribution, count_distribution, count_parameter
 from sims._study.document import Document, Place
 from sims._study.populations.population import Population

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from _covlab.arguments import shown, suggestion
-from sims._expressions.evaluation import evaluate
-from sims._expressions.nodes import Draw, ExpressionError, Node, Once, Per, Summary
-from sims._expressions.parsing import parse
+from _covlab.expressions.evaluation import evaluate
+from _covlab.expressions.nodes import Draw, ExpressionError, Node, Once, Per, Summary
+from _covlab.expressions.parsing import parse
 from sims._study.document import Document
 from sims._study.populations.population import Population
 

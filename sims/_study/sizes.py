@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from _covlab.arguments import is_number, shown, whole_number
+from _covlab.expressions.nodes import Node
 from intervals._door import Estimator
-from sims._expressions.nodes import Node
 from sims._study import limits
 from sims._study.axes import read_axis
 from sims._study.cases import Case

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from _covlab.arguments import is_number, shown, spelled
+from _covlab.expressions.nodes import Node
+from _covlab.expressions.parsing import as_parsed
 from sims._code.functions import Code, active, find_code, names_code
-from sims._expressions.nodes import Node
-from sims._expressions.parsing import as_parsed
 from sims._messages import say
 from sims._study.document import Document
 from sims._study.estimators_truths import EstimatorsTruths, Limit

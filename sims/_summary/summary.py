@@ -8,12 +8,13 @@ import pandas as pd
 
 from _covlab.arguments import is_number, shown
 from _covlab.arrays import Array
+from _covlab.words import counted
 from sims._data.source import Format
 from sims._data.table import open_table
 from sims._measures.columns import Sharing
 from sims._measures.tally import Replications, rule_for
 from sims._measures.wald import wald_limits
-from sims._messages import UserError, counted, say
+from sims._messages import UserError, say
 from sims._results.dimensions import axis_name
 from sims._results.kept import USUAL_BLOCK, is_kept, measured_rows, result_of_kept, tally_of
 from sims._results.store import Result, keys_among, metadata_for, write_result

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from _covlab.arguments import is_number, shown, suggestion
 from _covlab.signatures import claims, keywords_of
+from _covlab.words import listed
 from sims._code.functions import find_code
-from sims._messages import listed
 from sims._study import limits
 from sims._study.axes import placed, read_label
 from sims._study.document import Document, Place

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.random import Generator
 
 from _covlab.arrays import Array
-from sims._expressions.draws import Distribution, Shape
-from sims._expressions.grouping import Grouping
-from sims._expressions.nodes import (
+from _covlab.expressions.draws import Distribution, Shape
+from _covlab.expressions.grouping import Grouping
+from _covlab.expressions.nodes import (
     Draw,
     ExpressionError,
     Name,
@@ -30,8 +30,8 @@ from sims._expressions.nodes import (
     Summary,
     Where,
 )
-from sims._expressions.operations import OPERATIONS, summary
-from sims._messages import listed
+from _covlab.expressions.operations import OPERATIONS, summary
+from _covlab.words import listed
 
 
 class Streams(Protocol):

@@ -1,4 +1,4 @@
-"""Expressions: the small language in which a study writes variables, truths, `n` and `only`.
+"""Expressions: the small language of variables, truths, `n`, `only` and a formula's terms.
 
     text ──parsing──▶ a tree of `nodes` ──evaluation──▶ an array for a whole block of samples
 

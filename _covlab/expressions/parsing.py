@@ -11,7 +11,7 @@ from unicodedata import normalize
 
 from _covlab.arguments import shown, suggestion
 from _covlab.distributions import parameter_names, scipy_distributions
-from sims._expressions.nodes import (
+from _covlab.expressions.nodes import (
     Draw,
     ExpressionError,
     Name,
@@ -23,9 +23,9 @@ from sims._expressions.nodes import (
     Summary,
     Where,
 )
-from sims._expressions.operations import CONSTANTS, FUNCTIONS, OPERATORS
-from sims._expressions.spellings import hint_for_function, with_keywords
-from sims._messages import counted
+from _covlab.expressions.operations import CONSTANTS, FUNCTIONS, OPERATORS
+from _covlab.expressions.spellings import hint_for_function, with_keywords
+from _covlab.words import counted
 
 LONGEST = 2000  # characters
 DEEPEST = 100  # levels of operations, of which a sum has one for each term

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.random import SFC64, Generator
 
 from _covlab.arrays import Array
-from sims._expressions.evaluation import evaluate
-from sims._expressions.nodes import ExpressionError, Node
-from sims._expressions.parsing import as_parsed, parse
+from _covlab.expressions.evaluation import evaluate
+from _covlab.expressions.nodes import ExpressionError, Node
+from _covlab.expressions.parsing import as_parsed, parse
 from sims._messages import UserError
 
 

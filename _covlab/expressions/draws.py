@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from _covlab.arrays import Array
 from _covlab.distributions import draw_from, is_continuous, scipy_distributions
-from sims._expressions.nodes import ExpressionError
+from _covlab.expressions.nodes import ExpressionError
 
 Shape = tuple[int, ...]
 
