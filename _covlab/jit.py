@@ -2,6 +2,7 @@
 
     kernel             is called from Python, or allocates
     reordering_kernel  is a kernel whose sums may be taken in any order
+    filling_kernel     is a kernel that allocates nothing, and so makes views of arrays for free
     step               is copied into the kernels that call it
     reordering_step    is such a step of a reordering kernel
     routine            is a step that is too long to be copied
@@ -127,6 +128,11 @@ def kernel(function: Function) -> Kernel:
 def reordering_kernel(function: Function) -> Kernel:
     """A kernel whose sums may be taken in any order, which lets them vectorise."""
     return Kernel(function, cached=True, nogil=True, fastmath=_ANY_ORDER)
+
+
+def filling_kernel(function: Function) -> Kernel:
+    """A kernel that only fills the arrays that it is given. Its views of them count no references."""
+    return Kernel(function, cached=True, nogil=True, _nrt=False)
 
 
 def step(function: Function, **options: Any) -> Kernel:

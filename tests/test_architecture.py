@@ -35,7 +35,17 @@ MAY_IMPORT = {
 # Each part of intervals may import those before it.
 LAYERS = [
     *("_limits", "_levels", "_samples", "_special", "_plans", "_statistics", "_likelihood"),
-    *("_units", "_schemes", "_resampling", "_methods", "_calls", "_functions", "_door", "__init__"),
+    *(
+        "_units",
+        "_schemes",
+        "_regression",
+        "_resampling",
+        "_methods",
+        "_calls",
+        "_functions",
+        "_door",
+        "__init__",
+    ),
 ]
 
 
@@ -54,7 +64,7 @@ def packages_used_by(package):
 
 
 def test_intervals_stands_alone():
-    assert packages_used_by("intervals") == {"_covlab", "numpy", "scipy", "numba"}
+    assert packages_used_by("intervals") == {"_covlab", "numpy", "scipy", "numba", "formulaic"}
 
 
 def test_the_shared_package_knows_neither_of_its_users():

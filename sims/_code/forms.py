@@ -181,7 +181,7 @@ def _with_ids(data: Any, column: str | None, ids: Array) -> Any:
     if isinstance(data, np.ndarray):  # Its field may be too narrow for them.
         names = _column_names(data)
         fields = [ids if name == column else data[name] for name in names]
-        return np.rec.fromarrays(fields, names=names)
+        return np.rec.fromarrays(fields, names=names)  # type: ignore[call-overload]
     data[column] = ids
     return data
 
