@@ -1,0 +1,193 @@
+"""The fits of one model to many samples or resamples.
+
+Each row has a *count*: how often the sample holds it. So a missing row, the jackknife and a
+bootstrap are all the same fit, which equals that of the repeated rows. A count is not a weight:
+each copy of a row has its own score, leverage and place among Efron's ties.
+
+Where the likelihood rises for ever, some rows run off to a perfect fit. They are left out, and the
+rest are fitted again. A coefficient that those no longer identify is infinite. The others get the
+values, and the information, that they tend to.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._regression.kernels import basis, climb, influence, rows, starts
+from intervals._regression.kernels.records import (
+    ALIASED,
+    COX,
+    DIVERGED,
+    FINE,
+    GAVE_UP,
+    LINEAR,
+    NO_MAXIMUM,
+    WEIBULL,
+    Basis,
+    Data,
+    Point,
+    RiskSets,
+    Rows,
+    Sizes,
+)
+
+
+class Problems:
+    """The likelihoods of many fits, each in its own basis. Arrays have the fits as their first axis."""
+
+    def __init__(
+        self, kind: int, data: Data, samples: Array, counts: Array, last: int = -1
+    ) -> None:
+        """Each fit is of one of the `samples`, with its `counts` of that sample's rows.
+
+        The coefficient of the column `last` is a multiple of the basis's last coordinate.
+        """
+        _, k, n = data.x.shape
+        size = len(samples)
+        self.kind = kind
+        self.every = np.arange(size)
+        self._data = data
+        self._samples = samples
+        self._counts = counts
+        self._columns = np.append(np.delete(np.arange(k), last), last % k)
+
+        flags = np.zeros((2, size, n if kind == COX else 0), bool)
+        self.rows = Rows(np.zeros((size, n), int), *np.empty((4, size, n)), *flags)
+        self.sizes = Sizes(*np.zeros((2, size), int))
+        self.basis = Basis(np.zeros((size, k, n)), np.zeros((size, k, k)), np.zeros((size, k), int))
+        theta, gradient = np.zeros((2, size, k))
+        self.point = Point(theta, *np.zeros((2, size, n)), gradient, *np.zeros((2, size, k, k)))
+        self.value = np.zeros(size)  # of the log-likelihood
+        self.outcome = np.full(size, FINE)  # of the last climb
+
+        terms = int(counts.sum(axis=1).max(initial=0)) if kind == COX else 0
+        of_terms = np.zeros((k, terms)), np.zeros((2, terms))
+        risk_sets = RiskSets(*np.zeros((2, n)), np.zeros((2, k)), *of_terms)
+        self.room = climb.Room(np.zeros((3, n)), np.zeros((2, k)), risk_sets)
+
+        rows.choose_rows(data.order, samples, counts, self.rows.source, self.sizes.m)
+        self.load(self.every, ALIASED)
+
+    def load(self, active: Array, cause: int) -> None:
+        """Take up the rows that are noted. A coefficient that they lose gets the `cause`."""
+        data = self._data
+        samples = self._samples
+        is_cox = self.kind == COX
+        if is_cox:
+            rows.arrange_risk_sets(data, samples, self.rows, self.sizes.m, active)
+        rows.load_rows(data, samples, self._counts, self.rows, self.sizes.m, active)
+        basis.make_bases(
+            *(data.x, self._columns, samples, self.rows, self.basis, self.sizes),
+            *(cause, is_cox, self.room.by_column[0], active),
+        )
+
+    def start(self, active: Array) -> None:
+        theta = self.point.theta
+        theta[active] = 0
+        if self.kind != COX:
+            room = self.room.by_row[0]
+            starts.start_at_constant(
+                self.kind, self.rows, self.basis.z, self.sizes, theta, room, active
+            )
+
+    def climb(self, active: Array, holds_last: bool) -> None:
+        climb.climb(
+            *(self.kind, self.rows, self.basis.z, self.sizes, self.point, holds_last),
+            *(self.room, self.value, self.outcome, active),
+        )
+
+    def maximise(self) -> None:
+        """Afterwards a coefficient has its cause, if it has no estimate."""
+        if self.kind == LINEAR:
+            starts.least_squares(self.rows, self.basis.z, self.sizes, self.point)
+            return
+        causes = self.basis.cause
+        rank = self.sizes.r.copy()
+        has_diverged = np.zeros(len(rank), bool)
+        active = self.every
+        while len(active):
+            if self.kind == WEIBULL:  # Without its last column, the times are fitted exactly.
+                self.outcome[active[causes[active, -1] != FINE]] = NO_MAXIMUM
+                active = active[causes[active, -1] == FINE]
+            self.start(active)
+            self.climb(active, holds_last=False)
+            active = active[self.outcome[active] == DIVERGED]
+            if len(active):
+                has_diverged[active] = True
+                self.load(active, DIVERGED)
+        # A direction that costs no coefficient only seemed to diverge, as beside a far outlier.
+        self.outcome[has_diverged & (self.sizes.r == rank)] = GAVE_UP
+        np.copyto(causes, self.outcome[:, None], where=causes == FINE)
+
+
+class Fits:
+    """What the methods need of the coefficients that are `wanted`, in (fits, wanted).
+
+    Arrays of rows are in the order of `rows`, and are 0 for a row that has no say.
+    """
+
+    def __init__(self, kind: int, data: Data, samples: Array, counts: Array, wanted: Array) -> None:
+        problems = Problems(kind, data, samples, counts)
+        self.rank = problems.sizes.r.copy()
+        problems.maximise()
+        self._problems = problems
+        self.rows = problems.rows
+        self.z = problems.basis.z
+        self.cause = problems.basis.cause[:, wanted]
+        # Each coefficient is its row of these times the coordinates.
+        self.functionals = problems.basis.transform[:, wanted]
+        estimate = np.einsum("fwk,fk->fw", self.functionals, problems.point.theta)
+        self.estimate = np.where(self.cause == FINE, estimate, np.nan)
+
+    @cached_property
+    def _directions(self) -> Array:
+        return self.functionals @ self._problems.point.inverse
+
+    @cached_property
+    def variance(self) -> Array:
+        """From the inverse of the information. For a linear model it lacks the errors' variance."""
+        variance = np.einsum("fwk,fwk->fw", self._directions, self.functionals)
+        return np.where(self.cause == FINE, variance, np.nan)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """(fits, n): Pearson's, times the root of the row's count."""
+        point = self._problems.point
+        residuals = point.score / np.sqrt(point.curvature)
+        return np.where(self.rows.count > 0, residuals, 0)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """(fits, n). A Cox model has none."""
+        problems = self._problems
+        leverages = np.zeros(self.rows.count.shape)
+        room = problems.room.by_row[0]
+        influence.fill_leverages(
+            self.rows.count, self.z, problems.sizes, problems.point, room, leverages
+        )
+        return leverages
+
+    @cached_property
+    def influence(self) -> Array:
+        """(fits, wanted, n): the inverse information times the score of one copy of the row."""
+        problems = self._problems
+        point = problems.point
+        directions = self._directions
+        influences = np.zeros((*self.cause.shape, self.z.shape[2]))
+        influence.fill_influences(
+            directions, self.rows.count, self.z, problems.sizes, point.score, influences
+        )
+        if problems.kind == COX:
+            sets = problems.room.risk_sets
+            influence.complete_cox_influences(
+                *(directions, self.rows, self.z, problems.sizes, point.theta, sets),
+                *(problems.room.by_row, np.empty(sets.terms.shape[1]), influences),
+            )
+        return influences
+
+    def variance_shares(self, fits: Array) -> Array:
+        """(fits, wanted, n), for these fits: the share of `variance` that is due to each row."""
+        pulls = self._directions[fits] @ self.z[fits]
+        curvature = self._problems.point.curvature[fits, None]
+        return pulls * pulls * curvature / self.variance[fits, :, None]
