@@ -1,0 +1,131 @@
+"""The limits of the profile likelihood, also where a coefficient is infinite.
+
+The coefficient is made a multiple of the last coordinate of the basis. To hold it is then to climb
+in the others, and the slope of the profile is the last entry of the gradient.
+"""
+
+import numpy as np
+
+from _covlab.arrays import Array
+from intervals._limits import LOWER, UPPER
+from intervals._regression.fitting import Problems
+from intervals._regression.kernels.records import DIVERGED, FINE, Data
+
+_MOST_STEPS = 200
+_NEAR = 1e-6  # in the root of twice the drop. One more step of Newton's follows.
+_FLAT = 1e-7  # A drop below this is what two climbs towards one supremum leave between them.
+_FIRST_REACH = 2  # for an infinite coefficient, in the linear predictor of the row that moves most
+
+
+def profile_limits(kind: int, data: Data, counts: Array, column: int, critical: float) -> Array:
+    """(2, samples): where twice the drop of the profile is the square of `critical`.
+
+    `counts` is (samples, n). A limit is NaN where it does not exist, or was not found.
+    """
+    problems = Problems(kind, data, np.arange(len(counts)), counts, last=column)
+    problems.maximise()
+    suprema = problems.value.copy()
+    causes = problems.basis.cause[:, column]
+    limits = np.full((2, len(counts)), np.nan)
+    finite = np.flatnonzero(causes == FINE)
+    limits[:, finite] = _Profiles(problems, column, suprema, critical).around_maxima(finite)
+    infinite = np.flatnonzero((causes == DIVERGED) & (problems.outcome == FINE))
+    if len(infinite):
+        of_all_rows = Problems(kind, data, infinite, counts[infinite], last=column)
+        limits[:, infinite] = _Profiles(
+            of_all_rows, column, suprema[infinite], critical
+        ).to_infinity()
+    return limits
+
+
+class _Profiles:
+    def __init__(self, problems: Problems, column: int, suprema: Array, critical: float) -> None:
+        self._problems = problems
+        self._suprema = suprema
+        self._critical = critical
+        self._last = problems.sizes.r - 1
+        self._scale = problems.basis.transform[problems.every, column, self._last]
+
+    def around_maxima(self, fits: Array) -> list[Array]:
+        """The lower and the upper limits of fits that stand at their maxima."""
+        point = self._problems.point
+        last = self._last[fits]
+        maxima = point.theta[fits]
+        centre = point.theta[fits, last]
+        covariances = point.inverse[fits, last]
+        variance = point.inverse[fits, last, last]
+        reach = self._critical * np.sqrt(variance)
+        limits = []
+        for side in (LOWER, UPPER):
+            point.theta[fits] = maxima + (side * reach / variance)[:, None] * covariances
+            limits.append(self._search(fits, side, centre, reach))
+        return limits
+
+    def to_infinity(self) -> Array:
+        """The limits, (2, fits), where each coefficient is infinite.
+
+        A profile is concave, and here reaches the supremum at one end. So it is flat throughout, or
+        falls without bound towards the other end. Its value at 0 tells which.
+        """
+        problems = self._problems
+        every = problems.every
+        problems.start(every)
+        problems.point.theta[every, self._last] = 0
+        problems.climb(every, holds_last=True)
+        limits = np.where(problems.outcome == FINE, [[-np.inf], [np.inf]], np.nan)
+        falls = (problems.outcome == FINE) & (self._suprema - problems.value >= _FLAT)
+        rises_upwards = problems.point.gradient[every, self._last] > 0
+        reach = _FIRST_REACH / np.abs(problems.basis.z[every, self._last]).max(axis=1)
+        for end, side in enumerate((LOWER, UPPER)):
+            fits = np.flatnonzero(falls & (rises_upwards == (side == LOWER)))
+            far_side = np.full(len(fits), -side * np.inf)
+            limits[end, fits] = self._search(fits, side, far_side, reach[fits])
+        return limits
+
+    def _search(self, fits: Array, side: int, inside: Array, reach: Array) -> Array:
+        """The limits on that side, from where the fits stand. `inside` is within the interval.
+
+        This is Newton's method on the root of twice the drop, which is nearly straight. A step is at
+        most the `reach`, which grows, and stays between the nearest points on either side.
+        """
+        problems = self._problems
+        limits = np.full(len(problems.every), np.nan)
+        inside = side * inside  # From here on, places and steps are measured outwards.
+        outside = np.full(len(fits), np.inf)
+        active = fits
+        for _ in range(_MOST_STEPS):
+            if not len(active):
+                break
+            problems.climb(active, holds_last=True)
+            last = self._last[active]
+            here = side * problems.point.theta[active, last]
+            root = np.sqrt(2 * np.maximum(self._suprema[active] - problems.value[active], 0))
+            step = (root - self._critical) * root / (side * problems.point.gradient[active, last])
+            has_climbed = problems.outcome[active] == FINE
+            is_found = has_climbed & (np.abs(root - self._critical) < _NEAR)
+            limits[active[is_found]] = side * (here + step)[is_found]
+
+            is_inside = root < self._critical
+            inside = np.where(is_inside, here, inside)
+            outside = np.where(is_inside, outside, here)
+            way = np.where(is_inside, 1, -1)
+            is_sound = (way * step > 0) & (way * step <= reach)
+            step = np.where(is_sound, step, way * reach)
+            reach = np.where(is_sound, reach, 2 * reach)
+            is_between = (inside < here + step) & (here + step < outside)
+            step = np.where(is_between, step, (inside + outside) / 2 - here)
+
+            goes_on = has_climbed & ~is_found
+            active, inside, outside, reach = (a[goes_on] for a in (active, inside, outside, reach))
+            self._follow_tangent(active, side * step[goes_on])
+        return limits[fits] * self._scale[fits]
+
+    def _follow_tangent(self, fits: Array, step: Array) -> None:
+        """Move the last coordinate by the step, and the others as their maxima move with it."""
+        point = self._problems.point
+        last = self._last[fits]
+        is_free = np.arange(point.theta.shape[1]) < last[:, None]
+        coupling = point.information[fits, last] * is_free
+        tangent = -np.einsum("fab,fb->fa", point.inverse[fits], coupling) * is_free
+        tangent[np.arange(len(fits)), last] = 1
+        point.theta[fits] += step[:, None] * tangent
