@@ -131,7 +131,7 @@ def reordering_kernel(function: Function) -> Kernel:
 
 
 def filling_kernel(function: Function) -> Kernel:
-    """A kernel that only fills the arrays that it is given. Its views of them count no references."""
+    """A kernel that only fills the arrays that it is given. Its views count no references."""
     return Kernel(function, cached=True, nogil=True, _nrt=False)
 
 

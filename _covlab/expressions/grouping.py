@@ -20,8 +20,8 @@ class Grouping:
         begins_group[..., 1:] = ordered[..., 1:] != ordered[..., :-1]
         numbers = np.cumsum(begins_group, axis=-1) - 1
         self.count = int(numbers.max()) + 1
-        self._group_of_row = np.empty_like(numbers)
-        np.put_along_axis(self._group_of_row, order, numbers, axis=-1)
+        self.group_of_row = np.empty_like(numbers)
+        np.put_along_axis(self.group_of_row, order, numbers, axis=-1)
         self._row_of_group = np.zeros((*labels.shape[:-1], self.count), int)
         np.put_along_axis(self._row_of_group, numbers, order, axis=-1)  # Any of its rows will do.
 
@@ -31,11 +31,11 @@ class Grouping:
 
     def of_rows(self, values: Array) -> Array:
         """For each row, its group's value."""
-        return _taken(values, self._group_of_row)
+        return _taken(values, self.group_of_row)
 
     def any_row(self, rows: Array) -> Array:
         """For each group, whether one of its rows is among these."""
-        rows, groups = np.broadcast_arrays(rows, self._group_of_row)
+        rows, groups = np.broadcast_arrays(rows, self.group_of_row)
         has_row = np.zeros((*rows.shape[:-1], self.count), bool)
         *samples, _ = np.nonzero(rows)
         has_row[(*samples, groups[rows])] = True

@@ -34,7 +34,7 @@ from intervals._regression.kernels.records import (
 
 
 class Problems:
-    """The likelihoods of many fits, each in its own basis. Arrays have the fits as their first axis."""
+    """The likelihoods of many fits, each in its own basis. The first axis of arrays is theirs."""
 
     def __init__(
         self, kind: int, data: Data, samples: Array, counts: Array, last: int = -1
@@ -57,13 +57,14 @@ class Problems:
         self.sizes = Sizes(*np.zeros((2, size), int))
         self.basis = Basis(np.zeros((size, k, n)), np.zeros((size, k, k)), np.zeros((size, k), int))
         theta, gradient = np.zeros((2, size, k))
-        self.point = Point(theta, *np.zeros((2, size, n)), gradient, *np.zeros((2, size, k, k)))
+        score, curvature = np.zeros((2, size, n))
+        self.point = Point(theta, score, curvature, gradient, *np.zeros((2, size, k, k)))
         self.value = np.zeros(size)  # of the log-likelihood
         self.outcome = np.full(size, FINE)  # of the last climb
 
         terms = int(counts.sum(axis=1).max(initial=0)) if kind == COX else 0
-        of_terms = np.zeros((k, terms)), np.zeros((2, terms))
-        risk_sets = RiskSets(*np.zeros((2, n)), np.zeros((2, k)), *of_terms)
+        shapes = n, n, (2, k), (k, terms), (2, terms)
+        risk_sets = RiskSets(*map(np.zeros, shapes))
         self.room = climb.Room(np.zeros((3, n)), np.zeros((2, k)), risk_sets)
 
         rows.choose_rows(data.order, samples, counts, self.rows.source, self.sizes.m)
@@ -155,16 +156,16 @@ class Fits:
         """(fits, n): Pearson's, times the root of the row's count."""
         point = self._problems.point
         residuals = point.score / np.sqrt(point.curvature)
-        return np.where(self.rows.count > 0, residuals, 0)
+        return np.where(self.rows.copies > 0, residuals, 0)
 
     @cached_property
     def leverage(self) -> Array:
         """(fits, n). A Cox model has none."""
         problems = self._problems
-        leverages = np.zeros(self.rows.count.shape)
+        leverages = np.zeros(self.rows.copies.shape)
         room = problems.room.by_row[0]
         influence.fill_leverages(
-            self.rows.count, self.z, problems.sizes, problems.point, room, leverages
+            self.rows.copies, self.z, problems.sizes, problems.point, room, leverages
         )
         return leverages
 
@@ -176,7 +177,7 @@ class Fits:
         directions = self._directions
         influences = np.zeros((*self.cause.shape, self.z.shape[2]))
         influence.fill_influences(
-            directions, self.rows.count, self.z, problems.sizes, point.score, influences
+            directions, self.rows.copies, self.z, problems.sizes, point.score, influences
         )
         if problems.kind == COX:
             sets = problems.room.risk_sets

@@ -85,8 +85,8 @@ class _Profiles:
     def _search(self, fits: Array, side: int, inside: Array, reach: Array) -> Array:
         """The limits on that side, from where the fits stand. `inside` is within the interval.
 
-        This is Newton's method on the root of twice the drop, which is nearly straight. A step is at
-        most the `reach`, which grows, and stays between the nearest points on either side.
+        This is Newton's method on the root of twice the drop, which is nearly straight. A step is
+        at most the `reach`, which grows, and stays between the nearest points on either side.
         """
         problems = self._problems
         limits = np.full(len(problems.every), np.nan)

@@ -11,8 +11,8 @@ import numpy as np
 from _covlab.arrays import Array
 from _covlab.jit import routine
 
-# Added to the diagonal of an information, as a share of its trace. That is above the rounding of its
-# sums, so it stays positive definite where the likelihood is flat.
+# Added to the diagonal of an information, as a share of its trace. That is above the rounding of
+# its sums, so it stays positive definite where the likelihood is flat.
 RIDGE = 1e-14
 _SINGULAR = 30 * RIDGE
 

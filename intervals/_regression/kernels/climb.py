@@ -130,8 +130,8 @@ def _go(theta: Array, start: Array, share: float, move: Array, free: int) -> Non
 
 @step
 def _largest(values: Array, m: int) -> float:
-    """In size, and NaN if there is one. As integers, floats' sizes keep their order and vectorise."""
+    """In size; NaN if there is one. Read as integers, sizes keep their order and vectorise."""
     bits = 0
     for i in range(m):
-        bits = max(bits, np.float64(abs(values[i])).view(np.int64))
+        bits = max(bits, int(np.float64(abs(values[i])).view(np.int64)))
     return np.int64(bits).view(np.float64)

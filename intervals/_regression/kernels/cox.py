@@ -1,7 +1,7 @@
 """Cox's partial likelihood with Efron's ties, in two passes over rows that go back in time.
 
-The first pass adds each row to the risk set. The second goes forward in time, and gives each row its
-cumulative hazard. With that, a row has a score and a curvature as in a Poisson model.
+The first pass adds each row to the risk set. The second goes forward in time, and gives each row
+its cumulative hazard. With that, a row has a score and a curvature as in a Poisson model.
 
 Risks are measured from the greatest so far, so that no late risk set underflows.
 """
@@ -33,8 +33,8 @@ def cox_rows(
     log_of_totals, term_count = _sum_risk_sets(z, rows, m, r, sets)
     _spread_over_rows(sets.terms[_INVERSE], rows, m, sets, term_count, curvature)
     for i in range(m):
-        curvature[i] *= rows.count[i]
-        score[i] = rows.count[i] * rows.y[i] - curvature[i]
+        curvature[i] *= rows.copies[i]
+        score[i] = rows.copies[i] * rows.y[i] - curvature[i]
     return value - log_of_totals, term_count
 
 
@@ -49,7 +49,7 @@ def _measure_risks(predictor: Array, rows: Rows, m: int, sets: RiskSets) -> floa
         greatest = max(before, predictor[i])
         sets.risk[i] = predictor[i] - greatest
         sets.rescale[i] = before - greatest
-        events = rows.count[i] * rows.y[i]
+        events = rows.copies[i] * rows.y[i]
         value += events * sets.risk[i] + tied_events * sets.rescale[i]
         tied_events = 0.0 if rows.closes[i] else tied_events + events
     exponentiate(sets.risk, m)
@@ -70,7 +70,7 @@ def _sum_risk_sets(z: Array, rows: Rows, m: int, r: int, sets: RiskSets) -> tupl
     product = 1.0  # of totals whose log is yet to be taken, which is slow
     term = 0
     for i in range(m):
-        risk = rows.count[i] * sets.risk[i]
+        risk = rows.copies[i] * sets.risk[i]
         rescale = sets.rescale[i]
         total = total * rescale + risk
         for a in range(r):
@@ -78,7 +78,7 @@ def _sum_risk_sets(z: Array, rows: Rows, m: int, r: int, sets: RiskSets) -> tupl
         if rows.y[i] == 0:
             continue
         carried = rescale if tied_count > 0 else 0.0
-        tied_count += rows.count[i]
+        tied_count += rows.copies[i]
         tied_total = tied_total * carried + risk
         for a in range(r):
             sums[_TIED, a] = sums[_TIED, a] * carried + risk * z[a, i]
@@ -143,7 +143,7 @@ def add_risk_set_means(
         elif rows.closes[i]:
             tied_count = 0
             for tied in range(first_tied, i + 1):
-                tied_count += int(rows.count[tied])
+                tied_count += int(rows.copies[tied])
             total = 0.0
             for _ in range(tied_count):
                 total += of_terms[term]

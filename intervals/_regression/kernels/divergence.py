@@ -2,7 +2,8 @@
 
 That is a property of the data, which these routines test for the direction of a Newton step.
 Where the data have such a direction the steps tend to one, and each moves some row's linear
-predictor by at least 1. Conversely, a step that moves every row by less proves that a maximum exists.
+predictor by at least 1. Conversely, a step that moves every row by less proves that a maximum
+exists.
 """
 
 from _covlab.arrays import Array

@@ -30,7 +30,7 @@ class Rows(NamedTuple):
     """Each array is (n,). Its first m entries are in use."""
 
     source: Array  # each row's index in the sample
-    count: Array
+    copies: Array  # its count
     weight: Array  # its own, times its count
     y: Array
     offset: Array
@@ -79,7 +79,7 @@ class RiskSets(NamedTuple):
 def rows_of(rows: Rows, fit: int) -> Rows:
     return Rows(
         rows.source[fit],
-        rows.count[fit],
+        rows.copies[fit],
         rows.weight[fit],
         rows.y[fit],
         rows.offset[fit],

@@ -28,12 +28,12 @@ def load_rows(
         sample = samples[fit]
         for i in range(m[fit]):
             row = rows.source[fit, i]
-            rows.count[fit, i] = counts[fit, row]
+            rows.copies[fit, i] = counts[fit, row]
             rows.weight[fit, i] = counts[fit, row] * data.weights[sample, row]
             rows.y[fit, i] = data.y[sample, row]
             rows.offset[fit, i] = data.offset[sample, row]
         for i in range(m[fit], counts.shape[1]):
-            rows.count[fit, i] = rows.weight[fit, i] = 0.0
+            rows.copies[fit, i] = rows.weight[fit, i] = 0.0
 
 
 @filling_kernel

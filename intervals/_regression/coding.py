@@ -1,0 +1,101 @@
+"""The columns of a formula's terms, with formulaic's names.
+
+A factor's levels are coded against the first, so that the columns are independent. It keeps all its
+levels where the term without it is not in the model: in `0 + C(arm)`, or in `x:C(arm)` without `x`.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations, product
+from math import prod
+from typing import Any, NamedTuple
+
+from intervals._regression.formula import MOST_COLUMNS, Factor, Term
+
+Levels = Mapping[str, Sequence[Any]]  # of each categorical factor, by its name
+INTERCEPT = "Intercept"
+
+
+class Column(NamedTuple):
+    """The product of some factors. A categorical one enters as the indicator of a level."""
+
+    name: str
+    numeric: list[str]
+    indicators: list[tuple[str, int]]  # each factor's name, and the index of its level
+
+
+# Some of a term's categorical factors, and for each whether it has all its levels.
+_Coding = dict[str, bool]
+
+
+def columns_of(terms: Sequence[Term], levels: Levels) -> list[Column]:
+    columns: list[Column] = []
+    spanned: set[frozenset[str]] = set()
+    for term in terms:
+        for coding in _codings(term, levels, spanned):
+            count = prod(len(levels[name]) - (not is_full) for name, is_full in coding.items())
+            if len(columns) + count > MOST_COLUMNS:
+                raise ValueError(
+                    f"with the levels of {':'.join(factor.name for factor in term)}, the formula "
+                    f"passes the limit of {MOST_COLUMNS} coefficients"
+                )
+            columns += _columns(term, coding, levels)
+    return columns
+
+
+def _codings(term: Term, levels: Levels, spanned: set[frozenset[str]]) -> list[_Coding]:
+    """Those that span what the term adds. That is added to `spanned`.
+
+    A term spans one part for each subset of its categorical factors, all coded against their first
+    levels. Two new parts that differ in one factor merge into one, where that has all its levels.
+    """
+    categorical = [factor.name for factor in term if factor.name in levels]
+    numeric = frozenset(factor.name for factor in term if factor.name not in levels)
+    codings: list[_Coding] = []
+    for size in range(len(categorical) + 1):
+        for subset in combinations(categorical, size):
+            if numeric.union(subset) not in spanned:
+                spanned.add(numeric.union(subset))
+                _merge_in(dict.fromkeys(subset, False), codings)
+    return codings
+
+
+def _merge_in(coding: _Coding, codings: list[_Coding]) -> None:
+    for earlier in codings:
+        added = coding.keys() - earlier.keys()
+        if len(added) == 1 and earlier.items() <= coding.items() and not coding[min(added)]:
+            codings.remove(earlier)
+            _merge_in(coding | dict.fromkeys(added, True), codings)
+            return
+    codings.append(coding)
+
+
+def _columns(term: Term, coding: _Coding, levels: Levels) -> list[Column]:
+    """The first factor's levels run fastest."""
+    factors = [factor for factor in term if factor.name in coding or factor.name not in levels]
+    choices = [_parts(factor, coding, levels) for factor in reversed(factors)]
+    columns = []
+    for reversed_parts in product(*choices):
+        parts = reversed_parts[::-1]
+        name = ":".join(part.name for part in parts) or INTERCEPT
+        numeric = [name for part in parts for name in part.numeric]
+        indicators = [indicator for part in parts for indicator in part.indicators]
+        columns.append(Column(name, numeric, indicators))
+    return columns
+
+
+def _parts(factor: Factor, coding: _Coding, levels: Levels) -> list[Column]:
+    """The columns of one factor by itself."""
+    name = factor.name
+    if name not in coding:
+        return [Column(name, [name], [])]
+    mark = "" if coding[name] else "T."
+    parts = [
+        Column(f"{name}[{mark}{_level_name(level)}]", [], [(name, index)])
+        for index, level in enumerate(levels[name])
+    ]
+    return parts if coding[name] else parts[1:]
+
+
+def _level_name(level: object) -> str:
+    is_whole = isinstance(level, float) and level.is_integer()
+    return f"{level + 0.0:.0f}" if is_whole else str(level)  # type: ignore[operator]
