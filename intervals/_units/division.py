@@ -1,6 +1,7 @@
 """How the rows of a sample fall into units, and the units into strata."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -73,6 +74,18 @@ class Division:
         """The units of each."""
         return [range(*edges) for edges in pairwise(accumulate(self.sizes, initial=0))]
 
+    @cached_property
+    def unit_of_row(self) -> Array:
+        units = np.empty(self.n, int)
+        units[self._rows] = np.repeat(np.arange(self.count), self._row_counts)
+        return units
+
+    def counts(self, units: Array) -> Array:
+        """How often each of these resamples, (resamples, units), holds each row: (resamples, n)."""
+        places = units + self.count * np.arange(len(units))[:, None]
+        of_units = np.bincount(places.ravel(), minlength=len(units) * self.count)
+        return of_units.reshape(len(units), -1)[:, self.unit_of_row]
+
     def taken(self, units: Array) -> Iterator[Taken]:
         """The rows of these resamples, (resamples, units), some resamples at a time."""
         if not self.has_clusters:
@@ -121,7 +134,7 @@ class Division:
 
 def _ranks(labels: Array, argument: str) -> Array:
     """For each row, the place of its label among the distinct ones."""
-    is_missing = _are_missing(labels)
+    is_missing = are_missing(labels)
     if is_missing.any():
         raise ValueError(f"{argument} is missing for row {is_missing.argmax()}, counted from 0")
     try:
@@ -130,10 +143,10 @@ def _ranks(labels: Array, argument: str) -> Array:
         return np.unique([repr(label) for label in labels], return_inverse=True)[1]
 
 
-def _are_missing(labels: Array) -> Array:
+def are_missing(labels: Array) -> Array:
     if labels.dtype != object:
         return labels != labels
-    return np.array([_is_missing(label) for label in labels], bool)
+    return np.array([_is_missing(label) for label in labels.flat], bool).reshape(labels.shape)
 
 
 def _is_missing(label: object) -> bool:

@@ -1,0 +1,100 @@
+"""The rows of many samples that a model can use."""
+
+from typing import Any
+
+import numpy as np
+
+from _covlab.arguments import shown
+from _covlab.arrays import Array
+from _covlab.expressions.evaluation import evaluate
+from _covlab.expressions.nodes import ExpressionError
+from intervals._regression.formula import Factor
+from intervals._regression.models import Regression
+from intervals._regression.table import DataError, Table
+from intervals._samples import Samples
+from intervals._units.division import are_missing
+
+
+class CompleteRows:
+    """The samples' columns, without the rows that have a missing value or the weight 0.
+
+    The rows that stay come first in each sample. Behind them a column is missing.
+    """
+
+    def __init__(self, regression: Regression, samples: Samples) -> None:
+        self.table = Table(samples)
+        used = [self.table.column(name, may_be_hidden=False) for name in regression.formula.columns]
+        used += [
+            self.table.column(name) for name in (regression.weights, regression.cluster) if name
+        ]
+        if not used:
+            raise DataError("the formula uses no column of the data")
+        if len({column.shape for column in used}) > 1:
+            raise DataError("weights and cluster must have an entry for each row of the data")
+        is_missing: Array = np.zeros(used[0].shape, bool)
+        for column in used:
+            is_missing |= are_missing(column)
+        lengths = is_missing.shape[1] if self.table.lengths is None else self.table.lengths
+        self.missing_counts = lengths - (~is_missing).sum(axis=1)
+
+        stays = ~is_missing
+        if regression.weights is not None:
+            stays &= _checked_weights(self.table, regression.weights) != 0
+        self.counts = stays.sum(axis=1)
+        self.is_used = np.arange(stays.shape[1]) < self.counts[:, None]
+        self._order = None if stays.all() else np.argsort(~stays, axis=1, kind="stable")
+        self._in_order: dict[str, Array] = {}
+
+    def column(self, name: str) -> Array:
+        values = self.table.column(name)
+        if self._order is None:
+            return values
+        if name not in self._in_order:
+            blank: Any = None if values.dtype == object else np.nan
+            in_order = np.take_along_axis(values, self._order, axis=1)
+            self._in_order[name] = np.where(self.is_used, in_order, blank)
+        return self._in_order[name]
+
+    def numbers(self, factor: Factor) -> Array:
+        """The factor's values, which are finite, and 1 in the rows that are not used."""
+        values = self.values(factor)
+        if values.dtype == object:
+            raise DataError(f"'{factor.name}' must hold numbers, not {_first_text(values)}")
+        if self._order is not None:
+            values = np.where(self.is_used, values, 1.0)
+        if not np.isfinite(values).all():
+            raise DataError(f"'{factor.name}' is infinite, or has no value, in some rows")
+        return values
+
+    def values(self, factor: Factor) -> Array:
+        columns = {name: self.column(column) for name, column in factor.columns.items()}
+        if factor.expression is None:
+            (values,) = columns.values()
+            return values
+        for name, values in columns.items():
+            if values.dtype == object:
+                raise DataError(
+                    f"{factor.name} needs numbers, but '{factor.columns[name]}' holds "
+                    f"{_first_text(values)}"
+                )
+        try:
+            values = evaluate(factor.tree, columns, self.is_used.shape)
+        except ExpressionError as error:
+            raise DataError(f"in the formula: {error}") from None
+        return np.broadcast_to(values, self.is_used.shape)
+
+
+def _checked_weights(table: Table, name: str) -> Array:
+    weights = table.column(name)
+    if weights.dtype == object:
+        raise DataError(f"the weights '{name}' must be numbers, not {_first_text(weights)}")
+    is_wrong = (weights < 0) | np.isinf(weights)
+    if is_wrong.any():
+        raise DataError(
+            f"the weights '{name}' must be finite and at least 0, not {weights[is_wrong][0]:g}"
+        )
+    return weights
+
+
+def _first_text(values: Array) -> str:
+    return shown(next((value for value in values.flat if value is not None), None))
