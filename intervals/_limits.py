@@ -20,6 +20,15 @@ class Failure(StrEnum):
 
     NO_MAXIMUM = "no_maximum"  # a property of the model and the data
     GAVE_UP = "gave_up"  # a shortcoming of the optimiser
+    # Of a coefficient of a regression.
+    SEPARATION = "separation"
+    MONOTONE = "monotone_likelihood"
+    NO_EVENTS = "no_events"
+    ALIASED = "aliased"
+    OTHER_LEVEL = "other_level"
+    NO_RESIDUALS = "no_residuals"
+    LEVERAGE = "leverage_one"
+    ONE_CLUSTER = "one_cluster"
 
 
 class Note(NamedTuple):
