@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from _covlab.arrays import Array, slices
+from intervals._samples import Samples
 from intervals._schemes.scheme import Draws, Resampler, Scheme
 from intervals._statistics.fit import Fit
 
@@ -20,9 +21,9 @@ class Remaker(Hashable, Protocol):
         """What a user writes to name it."""
 
     def resamples(
-        self, rng: np.random.Generator, data: object, count: int, sample: int
+        self, rng: np.random.Generator, sample: Samples, count: int, position: int
     ) -> list[object]:
-        """So many resamples of the data of the `sample` at that position."""
+        """So many resamples of one sample, which has that position in its fit."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,8 @@ class _FunctionResampler(Resampler):
                 first = resamples.stop
 
     def _fits_of_resamples(self, sample: int, count: int) -> Iterator[Fit]:
-        data = self.fit.data(sample)
+        original = self.fit.sample(sample)
         at_once = max(1, min(_MOST_AT_ONCE, _ROWS_AT_ONCE // self.fit.n))
         for chunk in slices(0, count, at_once):
-            datasets = self.remaker.resamples(self.rng, data, chunk.stop - chunk.start, sample)
+            datasets = self.remaker.resamples(self.rng, original, chunk.stop - chunk.start, sample)
             yield from self.fit.of_data(datasets, sample, seed=int(self.rng.integers(2**32)))

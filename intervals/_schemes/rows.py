@@ -14,6 +14,7 @@ from intervals._statistics.fit import Fit
 @dataclass(frozen=True)
 class RowScheme(Scheme):
     draws_units = True
+    is_shared = True
     title = "the ordinary bootstrap"
 
     def resamplers(self, fit: Fit, resamples: int, draws: Draws) -> Iterator[Resampler]:

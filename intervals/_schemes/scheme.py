@@ -65,9 +65,8 @@ class Resampler(ABC):
 class Scheme(ABC):
     """Bootstraps whose schemes are equal share their replicates, so a scheme is hashable."""
 
-    # Whether resamples consist of units of the sample, drawn alike for all samples of a block.
-    # `bca` and `double` need that.
-    draws_units: bool
+    draws_units: bool  # Whether resamples consist of units of the sample, as `bca` needs.
+    is_shared = False  # Whether all samples of a block are resampled alike.
     title: str  # what a message calls it
 
     @property

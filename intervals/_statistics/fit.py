@@ -8,6 +8,7 @@ import numpy as np
 from _covlab.arguments import observations
 from _covlab.arrays import Array
 from intervals._plans.part import Part
+from intervals._samples import Samples
 from intervals._statistics.batch import Batch, Recipe
 
 
@@ -48,9 +49,8 @@ class Fit:
             if errors is not None:
                 batch.replicate_errors(samples, part, errors[estimand])
 
-    def data(self, sample: int) -> object:
-        """A sample as a user's function gets it."""
-        return self.x[sample]
+    def sample(self, index: int) -> Samples:
+        return Samples(self.x[index : index + 1], self.sizes)
 
     def of_data(self, datasets: Sequence[object], sample: int, seed: int) -> Iterator["Fit"]:
         """The fits, some at a time, of data that a user's function made from that sample.

@@ -12,6 +12,7 @@ import numpy as np
 
 from _covlab.arrays import Array
 from intervals._limits import Limits, Note
+from intervals._samples import Samples
 from intervals._statistics.batch import Batch
 from intervals._statistics.fit import Fit
 from intervals._units.division import Units
@@ -23,13 +24,13 @@ class Estimated(NamedTuple):
     """What the samples themselves gave for one estimand."""
 
     estimate: Array
-    se: Array  # NaN where there is none
     notes: tuple[Note, ...] = ()  # why estimates are NaN
 
 
 class Estimation(Refitter):
     """An estimator applied to many samples."""
 
+    samples: Samples
     n: int  # the rows of a sample, or about so many
     units: Units  # the estimator's own
     estimated: Sequence[Estimated]  # for each estimand
@@ -38,13 +39,9 @@ class Estimation(Refitter):
     warnings: Mapping[int, str] = {}  # by the sample's position, the first that it gave
     doubts: Set[str] = frozenset()  # about the form of what it returned
 
-    @abstractmethod
     def wald(self, estimand: int, level: float) -> Limits:
-        """The estimator's own interval."""
-
-    @abstractmethod
-    def data(self, sample: int) -> object:
-        """A sample as a user's function gets it."""
+        """The interval of an estimator that brings its own."""
+        raise TypeError("the estimator has no interval of its own")
 
     @abstractmethod
     def of_data(self, datasets: Sequence[object], seed: int) -> "Estimation":
@@ -67,8 +64,8 @@ class EstimationFit(Fit):
         super().__init__([EstimationBatch(estimation, estimand) for estimand in estimands])
         self.estimation = estimation
 
-    def data(self, sample: int) -> object:
-        return self.estimation.data(sample)
+    def sample(self, index: int) -> Samples:
+        return self.estimation.samples[index : index + 1]
 
     def of_data(self, datasets: Sequence[object], sample: int, seed: int) -> Iterator[Fit]:
         yield EstimationFit(self.estimation.of_data(datasets, seed))
@@ -94,5 +91,5 @@ class EstimationBatch(Batch):
     @property
     def standard_error(self) -> Array:
         if self.estimation.has_errors[self.estimand]:
-            return self.estimation.estimated[self.estimand].se
+            return self.estimation.own_errors(slice(None))[self.estimand]
         return self.estimation.jackknife_errors[self.estimand]

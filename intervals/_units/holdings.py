@@ -29,6 +29,12 @@ class Holdings:
         samples = slice(first, first + members.stop - members.start)
         return self.refitter.refit(samples, self.division, positions, with_errors)
 
+    @cached_property
+    def own_errors(self) -> Array:
+        """The estimator's, as (estimands, members)."""
+        samples = slice(self.origin[0], self.origin[-1] + 1)
+        return self.refitter.own_errors(samples, self.division)
+
     def of_resamples(self, member: int, units: Array) -> "Holdings":
         """The holdings whose members are these resamples of one of ours."""
         return _Resampled(self.refitter, self.division, self.origin[member], units)

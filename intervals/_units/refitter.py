@@ -16,6 +16,11 @@ class Refits(NamedTuple):
     estimates: Array  # less the offset of the sample's batch
     errors: Array | None  # the estimator's own standard errors, if they were asked for
 
+    def part(self, samples: slice, resamples: slice) -> "Refits":
+        """A view, through which they can be filled."""
+        errors = None if self.errors is None else self.errors[:, samples, resamples]
+        return Refits(self.estimates[:, samples, resamples], errors)
+
 
 class Refitter(ABC):
     size: int  # how many samples it has
@@ -33,6 +38,13 @@ class Refitter(ABC):
         self, samples: slice, division: Division, units: Array, with_errors: bool = False
     ) -> Refits:
         """Fit each of the samples on each resample of `units`, which is (resamples, units)."""
+
+    def own_errors(self, samples: slice, division: Division | None = None) -> Array:
+        """The estimator's standard errors of the samples themselves, as (estimands, samples).
+
+        They are such as `refit` gives for that division; by default for the estimator's own units.
+        """
+        raise TypeError("the estimator has no standard errors of its own")
 
     def blank_refits(self, samples: slice, resamples: int, with_errors: bool) -> Refits:
         """Those of fits that all failed, to be filled in."""

@@ -66,7 +66,7 @@ class _UnitBatch(Batch):
     @cached_property
     def standard_error(self) -> Array:
         if self._holdings.refitter.has_errors[self._estimand]:
-            return self._original.standard_error[self._holdings.origin]
+            return self._holdings.own_errors[self._estimand]
         return self.jackknife_error
 
     @cached_property

@@ -50,6 +50,7 @@ class _UsersEstimation(Estimation):
         self, user: UsersEstimator, units: Units, samples: Samples, seed: int, watch: Watch | None
     ) -> None:
         """Without a `watch` of their own, the samples are resamples that a scheme has made."""
+        self.samples = samples
         self.size = len(samples)
         self.n = samples.sizes[0]
         self.units = units
@@ -108,7 +109,7 @@ class _UsersEstimation(Estimation):
             notes.append(Note(np.arange(self.size) == sample, text))
         name = self._user.estimands[index]
         notes.append(Note(~results.is_given[index], f"the estimator gave no '{name}'"))
-        return Estimated(results.estimate[index], results.se[index], tuple(notes))
+        return Estimated(results.estimate[index], tuple(notes))
 
     # Its own interval.
 
@@ -140,8 +141,8 @@ class _UsersEstimation(Estimation):
     def labels(self, sample: int, column: str) -> Array:
         return self._form.labels(sample, column)
 
-    def data(self, sample: int) -> object:
-        return self._form.one(sample)
+    def own_errors(self, samples: slice, division: Division | None = None) -> Array:
+        return self._results.se[:, samples]
 
     def of_data(self, datasets: Sequence[object], seed: int) -> Estimation:
         values = np.fromiter(datasets, object, len(datasets))

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from intervals._door import Samples
 from sims._code.copies import private_copy
+from sims._code.forms import form_of
 from sims._code.functions import Code, active, users_traceback
 from sims._code.watch import current_watch, seed_global_generators
 from sims._messages import UserError
@@ -28,9 +30,10 @@ class UsersScheme:
         return self.code.reference
 
     def resamples(
-        self, rng: np.random.Generator, data: object, count: int, sample: int
+        self, rng: np.random.Generator, sample: Samples, count: int, position: int
     ) -> list[object]:
-        current_watch().position = sample
+        current_watch().position = position
+        data = form_of(sample).one(0)
         seed_global_generators(int(rng.integers(2**32)))
         with active(self.code):
             return [self._resample(rng, data) for _ in range(count)]

@@ -10,7 +10,6 @@ import numpy as np
 from _covlab.arguments import is_number
 from _covlab.arrays import Array
 from intervals._door import Division, Samples
-from sims._code.forms import form_of
 from sims._code.functions import Code
 from sims._code.watch import watching
 from sims._estimators.schemes import UsersScheme
@@ -123,9 +122,9 @@ def _depends_on_ids(simulation: Simulation, column: str) -> bool:
 
 
 def _repeats_itself(scheme: Code, simulation: Simulation) -> bool:
-    data = form_of(simulation.samples(0, 1)).one(0)
+    sample = simulation.samples(0, 1)
     with watching():
-        resamples = UsersScheme(scheme).resamples(np.random.default_rng(0), data, _MANY, sample=0)
+        resamples = UsersScheme(scheme).resamples(np.random.default_rng(0), sample, _MANY, 0)
     fingerprints = set(map(_fingerprint, resamples))
     return len(fingerprints) == 1 and all(fingerprints)
 
@@ -169,7 +168,9 @@ def _limits_of(simulation: Simulation, row: Row, samples: Samples, block: int) -
 
 def _estimates_of(simulation: Simulation, samples: Samples, block: int) -> Array:
     """Like `_limits_of`: each first estimate ± its standard error, or else ± a constant."""
-    estimate, se, _ = simulation.fit(samples, block).estimated[0]
+    estimation = simulation.fit(samples, block)
+    estimate = estimation.estimated[0].estimate
+    se = estimation.own_errors(slice(None))[0]
     if np.isnan(se).all():
         se = np.abs(np.diff(estimate[:_FEW]))  # the same for any samples that begin alike
     return np.column_stack([estimate - se, estimate + se])
