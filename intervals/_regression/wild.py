@@ -1,0 +1,115 @@
+"""The wild bootstrap of a linear model, by products and without a refit.
+
+A resample has the fitted values plus the residuals, each times its unit's multiplier. Its
+estimates, and the scores from which its errors come, are linear in the multipliers.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from _covlab.arrays import Array, slices
+from intervals._regression.clusters import by_cluster, weighted_columns
+from intervals._regression.covariances import Covariances
+from intervals._regression.estimation import RegressionEstimation, failure_note
+from intervals._regression.kernels.sandwiches import wild_moves
+from intervals._schemes.scheme import Draws, Resampler, Scheme
+from intervals._statistics.fit import Fit
+from intervals._units.estimation import EstimationFit
+
+MULTIPLIERS = {
+    "rademacher": np.array([-1.0, 1.0]),
+    "webb": np.outer([-1, 1], np.sqrt([0.5, 1, 1.5])).ravel(),
+}
+_RESAMPLES_AT_ONCE = 256  # whose moves stay in the cache
+_MOST_KEPT = 2**22  # multipliers. If there are more, they are drawn again for each use.
+
+
+@dataclass(frozen=True)
+class WildScheme(Scheme):
+    multipliers: str
+    draws_units = False
+    is_shared = True
+    title = "the wild bootstrap"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"multipliers": self.multipliers}
+
+    def resamplers(self, fit: Fit, resamples: int, draws: Draws) -> Iterator[Resampler]:
+        assert isinstance(fit, EstimationFit) and isinstance(fit.estimation, RegressionEstimation)
+        scores = _Scores(fit.estimation)
+        for block, rng in draws.blocks(fit.size):
+            multipliers = _Multipliers(MULTIPLIERS[self.multipliers], rng, resamples)
+            yield _WildResampler(block, scores, multipliers)
+
+
+class _Scores:
+    """What the resamples need of each unit of each sample."""
+
+    def __init__(self, estimation: RegressionEstimation) -> None:
+        fits = estimation.fits
+        units = estimation.design.clusters
+        if units is None:
+            units = np.tile(np.arange(estimation.n), (estimation.size, 1))
+        scores = []
+        levers = []
+        for part, rows in by_cluster(weighted_columns(fits), units, fits.rows.copies > 0):
+            z = rows[..., :-1]
+            scores.append((z * rows[..., -1:]).sum(axis=2))
+            levers.append((fits.functionals[part, None] @ z.mT @ z).swapaxes(1, 2))
+        self.scores = np.concatenate(scores)
+        self.levers = np.ascontiguousarray(np.concatenate(levers))
+        self.functionals = np.ascontiguousarray(fits.functionals)
+        self.estimates = np.array([part.estimate for part in estimation.estimated])
+        self.notes = []
+        for failure, samples in estimation.variance(Covariances.sandwich).failures.items():
+            self.notes.append(failure_note(failure, samples[:, 0]))
+            self.estimates[:, samples[:, 0]] = np.nan
+
+
+class _Multipliers:
+    """Those of a block. A unit has the same ones however many units there are."""
+
+    def __init__(self, values: Array, rng: np.random.Generator, resamples: int) -> None:
+        self._values = values
+        self._seed = rng.integers(2**32, size=4)
+        self._resamples = resamples
+        self._kept: list[tuple[slice, Array]] = []
+
+    def parts(self, units: int) -> Iterator[tuple[slice, Array]]:
+        """Some resamples at a time, with their multipliers as (units, resamples)."""
+        if units * self._resamples > _MOST_KEPT:
+            return self._drawn(units)
+        self._kept = self._kept or list(self._drawn(units))
+        return iter(self._kept)
+
+    def _drawn(self, units: int) -> Iterator[tuple[slice, Array]]:
+        for part in slices(0, self._resamples, _RESAMPLES_AT_ONCE):
+            rng = np.random.default_rng([part.start, *self._seed])
+            yield part, rng.choice(self._values, (units, part.stop - part.start))
+
+
+class _WildResampler(Resampler):
+    def __init__(self, block: slice, scores: _Scores, multipliers: _Multipliers) -> None:
+        self.block = block
+        self.notes = tuple(scores.notes)
+        self._scores = scores
+        self._multipliers = multipliers
+
+    def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
+        assert errors is not None, "the wild bootstrap is read as pivots"
+        of_samples = self._scores
+        scores = of_samples.scores[samples]
+        _, units, k = scores.shape
+        for part, multipliers in self._multipliers.parts(units):
+            count = multipliers.shape[1]
+            moves, part_errors = np.empty((2, *replicates.shape[:2], count))
+            wild_moves(
+                *(scores, of_samples.functionals[samples], of_samples.levers[samples], multipliers),
+                *(np.empty((k + 2, count)), moves, part_errors),
+            )
+            replicates[..., part] = moves + of_samples.estimates[:, samples, None]
+            errors[..., part] = part_errors
