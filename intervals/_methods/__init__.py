@@ -11,4 +11,5 @@ from intervals._methods import mean
 from intervals._methods import one_sample
 from intervals._methods import two_samples
 from intervals._methods import estimators
+from intervals._methods import regression
 from intervals._methods import bootstrap

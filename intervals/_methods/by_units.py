@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from _covlab.arrays import slices
-from intervals._limits import Limits, Note, joined
+from intervals._limits import Failure, Limits, Note, joined
 from intervals._methods.request import Request
 from intervals._samples import Samples
 from intervals._schemes.scheme import Draws
@@ -65,7 +65,9 @@ def _refitter_of(fit: Fit, samples: Samples) -> Refitter:
 def _undefined(size: int, division: Division) -> Limits:
     unit = "cluster" if division.has_clusters else "row"
     within = " in each stratum" if len(division.sizes) > 1 else ""
-    note = Note(np.ones(size, bool), f"there is at most one {unit}{within}, and so nothing to vary")
+    text = f"there is at most one {unit}{within}, and so nothing to vary"
+    failure = Failure.ONE_CLUSTER if division.has_clusters else None
+    note = Note(np.ones(size, bool), text, failure=failure)
     return Limits(np.full(size, np.nan), np.full(size, np.nan), (note,))
 
 

@@ -155,6 +155,8 @@ def _in_view_of_data(request: Request, batch: Batch, limits: Limits) -> Limits:
     """A method's limits, with what the samples themselves say of them."""
     method = request.method
     resampling = request.resampling
+    if not method.needs_estimate:
+        return limits
     if method.family == LIKELIHOOD or (resampling and not resampling.scheme.draws_units):
         # A model has a spread of its own, whatever the data have.
         return _with_special_cases(batch, limits, batch.constant & np.isnan(limits.low))

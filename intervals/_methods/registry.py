@@ -4,17 +4,19 @@ An entry gives a method its name in the library, in studies and on the command l
 `covlab methods`, and the contract tests. Its family says what the method's function receives:
 
     a `CountFamily`  (k, n, level, **options), or its other counts   flat arrays   -> low, high
-    BOOTSTRAP        (readings, level, **options)                    `Readings`    -> `Limits`
+    a bootstrap      (readings, level, **options)                    `Readings`    -> `Limits`
     any other        (batch, level, **options)                       a `Batch`     -> `Limits`
 """
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, TypeVar
 
 from _covlab.arguments import is_number, no_other_options, shown
 from _covlab.arrays import Array
 from intervals._resampling.settings import Reading
+from intervals._schemes.scheme import Scheme
 from intervals._statistics.families import Family
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,6 +27,15 @@ Pair = tuple[Array, Array]  # the lower and the upper limits, as a method for co
 class Option:
     default: Any
     check: Callable[[Any], Any]  # returns the value that the method gets, or raises ValueError
+
+
+class Clusters(Enum):
+    """What a method of a regression makes of the model's own clusters."""
+
+    IGNORED = auto()
+    USED = auto()  # if there are any
+    EXPECTED = auto()  # likewise, but it warns if there are none
+    NEEDED = auto()
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,9 @@ class Method:
     # a one-sided bound at level L is the matching limit at 2L - 1.
     bounds: Callable[..., Any] | None = None
     leaves_out_units: bool = False  # as the jackknife does, which then heeds strata and clusters
+    scheme: Callable[..., Scheme] | None = None  # of a bootstrap that has its own: from its options
+    clusters: Clusters = Clusters.IGNORED
+    needs_estimate: bool = True  # It has no limits where the estimate is NaN.
     has_level: bool = True
     needs_spread: bool = False  # It deals with data without spread itself, and gives no point.
     in_range: bool = False  # The limits never leave the estimand's range.
@@ -46,6 +60,11 @@ class Method:
     @property
     def summary(self) -> str:
         return (self.function.__doc__ or "").splitlines()[0]
+
+    @property
+    def refits(self) -> bool:
+        """Whether it fits the estimator to other rows: the jackknife, and most bootstraps."""
+        return self.leaves_out_units or (self.reads is not None and self.scheme is None)
 
     def settle(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every option of the method, checked or at its default."""

@@ -63,7 +63,7 @@ class Request:
     @property
     def shares_resamples(self) -> bool:
         """Whether the samples of a block are resampled alike, which correlates their limits."""
-        return self.resampling is not None and self.resampling.scheme.draws_units
+        return self.resampling is not None and self.resampling.scheme.is_shared
 
 
 def checked_level(level: object, alternative: str) -> float:
@@ -101,6 +101,9 @@ def request_for(
         left_out = units if method.leaves_out_units else None
         return Request(method, 0.95, settled, units=left_out).at(level, alternative)
     resampling = resampling_for(**bootstrap)
+    if method.scheme:
+        resampling = replace(resampling, scheme=method.scheme(**settled))
+        return Request(method, 0.95, {}, resampling).at(level, alternative)
     scheme = resampling.scheme
     if method.reads in ("accelerated", "inner") and not scheme.draws_units:
         raise ValueError(

@@ -1,0 +1,202 @@
+"""Intervals for the coefficients of a regression. `docs/models.md` gives formulas and sources."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from _covlab.arguments import choice, is_number, shown
+from _covlab.arrays import Array
+from intervals._levels import t_quantile
+from intervals._limits import Failure, Limits
+from intervals._methods.registry import Clusters, Function, Method, Option, method
+from intervals._regression.covariances import Covariances
+from intervals._regression.estimation import Covariance, RegressionEstimation, failure_note
+from intervals._regression.models import (
+    OF_COX,
+    OF_FIRTH,
+    OF_HAZARDS,
+    OF_LINEAR,
+    OF_LOGISTIC,
+    OF_POISSON,
+    Regression,
+)
+from intervals._regression.profiles import profile_limits
+from intervals._regression.wild import MULTIPLIERS, WildScheme
+from intervals._resampling.readings import Readings
+from intervals._statistics.families import Family
+from intervals._units.estimation import EstimationBatch
+
+_WITH_LEVERAGES = (OF_LINEAR, OF_LOGISTIC, OF_POISSON)
+
+
+def _checked_df(value: Any) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, str | float) and value in ("inf", math.inf):
+        return math.inf
+    if not is_number(value) or value <= 0:
+        raise ValueError(f"df must be a number above 0, or inf for the normal; not {shown(value)}")
+    return float(value)
+
+
+def _for(*families: Family, **traits: Any) -> Callable[[Function], Function]:
+    """Register a method with the option `df`, for the models of each of these families."""
+
+    def register(function: Function) -> Function:
+        for family in families:
+            method(family, options={"df": Option(None, _checked_df)}, **traits)(function)
+        return function
+
+    return register
+
+
+def _estimation_of(batch: EstimationBatch) -> RegressionEstimation:
+    assert isinstance(batch.estimation, RegressionEstimation)
+    return batch.estimation
+
+
+def _around(
+    batch: EstimationBatch, covariance: Covariance, level: float, df: float | None
+) -> Limits:
+    """The estimate ± its standard errors. A `df` replaces that of the covariance."""
+    variance = _estimation_of(batch).variance(covariance)
+
+    def of_estimand(values: Array | float) -> Array:
+        return np.broadcast_to(values, variance.value.shape)[:, batch.estimand]
+
+    se = np.sqrt(of_estimand(variance.value))
+    notes = []
+    for failure, samples in variance.failures.items():
+        if samples.any():
+            notes.append(failure_note(failure, of_estimand(samples)))
+            se[of_estimand(samples)] = np.nan
+    critical = _t_quantiles(level, of_estimand(variance.df if df is None else df))
+    return Limits(batch.value - critical * se, batch.value + critical * se, tuple(notes), se)
+
+
+def _t_quantiles(level: float, df: Array) -> Array:
+    """A quantile takes longer than a fit, and most samples have the same df."""
+    if df.min() == df.max():
+        return t_quantile(level, df[0])
+    distinct, which = np.unique(df, return_inverse=True)
+    return t_quantile(level, distinct)[which]
+
+
+@_for(OF_LINEAR)
+def t(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """The estimate ± t standard errors, for errors of one variance."""
+    return _around(batch, Covariances.with_dispersion, level, df)
+
+
+@_for(OF_LOGISTIC, OF_POISSON, OF_FIRTH, OF_COX, OF_HAZARDS)
+def wald(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """The estimate ± z standard errors, from the inverse of the information."""
+    return _around(batch, Covariances.of_information, level, df)
+
+
+@_for(OF_LOGISTIC, OF_POISSON, OF_FIRTH, OF_COX, needs_estimate=False)
+def profile(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """The profile likelihood, calibrated by χ². It exists where the estimate is infinite, too."""
+    estimation = _estimation_of(batch)
+    design = estimation.design
+    column = estimation.columns[batch.estimand]
+    critical = t_quantile(level, df or math.inf)
+    limits = profile_limits(estimation.model.kind, design.data, design.counts, column, critical)
+    has_none = np.zeros(batch.size, bool)
+    for note in batch.notes:
+        if note.failure not in (Failure.SEPARATION, Failure.MONOTONE):
+            has_none |= note.samples
+    low, high = np.where(has_none, np.nan, limits)
+    gave_up = np.isnan(limits).any(axis=0) & ~has_none
+    return Limits(low, high, (failure_note(Failure.GAVE_UP, gave_up), *batch.notes))
+
+
+@_for(OF_POISSON)
+def quasi(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """`wald` with Pearson's dispersion, and t."""
+    return _around(batch, Covariances.with_dispersion, level, df)
+
+
+@_for(*_WITH_LEVERAGES, OF_COX)
+def hc0(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """The sandwich of the rows' scores."""
+    return _around(batch, Covariances.hc0, level, df)
+
+
+@_for(*_WITH_LEVERAGES)
+def hc1(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """hc0, with its variance times n/(n - k)."""
+    return _around(batch, Covariances.hc1, level, df)
+
+
+@_for(*_WITH_LEVERAGES)
+def hc2(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """hc0, with each row's term over 1 - its leverage."""
+    return _around(batch, Covariances.hc2, level, df)
+
+
+@_for(*_WITH_LEVERAGES)
+def hc3(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """hc0, with each row's term over the square of 1 - its leverage."""
+    return _around(batch, Covariances.hc3, level, df)
+
+
+@_for(OF_LINEAR)
+def hc4(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """Like hc3, with a power of up to 4 that grows with the leverage."""
+    return _around(batch, Covariances.hc4, level, df)
+
+
+@_for(*_WITH_LEVERAGES, OF_COX, clusters=Clusters.NEEDED)
+def cr0(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """The sandwich of the clusters' scores."""
+    return _around(batch, Covariances.cr0, level, df)
+
+
+@_for(*_WITH_LEVERAGES, clusters=Clusters.NEEDED)
+def cr1(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """cr0, with a factor for few clusters."""
+    return _around(batch, Covariances.cr1, level, df)
+
+
+@_for(OF_LINEAR, clusters=Clusters.EXPECTED)
+def cr2(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """cr0 without its bias under equal variances, with Bell and McCaffrey's degrees of freedom."""
+    return _around(batch, Covariances.cr2, level, df)
+
+
+@_for(OF_LINEAR, clusters=Clusters.NEEDED)
+def cr3(batch: EstimationBatch, level: float, df: float | None) -> Limits:
+    """The jackknife of clusters, about the estimate."""
+    return _around(batch, Covariances.cr3, level, df)
+
+
+@method(
+    OF_LINEAR,
+    reads="pivots",
+    scheme=WildScheme,
+    clusters=Clusters.USED,
+    options={"multipliers": Option("rademacher", lambda v: choice("multipliers", v, MULTIPLIERS))},
+)
+def wild(readings: Readings, level: float) -> Limits:
+    """The unrestricted wild bootstrap-t, with one multiplier for each row or cluster."""
+    # Its errors are hc1 or cr1. Their factors cancel between the pivots and the limits.
+    return readings.studentized(level)
+
+
+def caution_for(method: Method, regression: Regression) -> str | None:
+    """Raise if the method cannot serve that regression; and return any warning that it needs."""
+    name = method.name
+    summary = regression.formula.summary
+    if method.refits and summary:
+        raise ValueError(
+            f"method '{name}' would not compute {summary} anew for each resample; make that term "
+            "a column, or write an estimator of your own"
+        )
+    if regression.cluster is None and method.clusters is Clusters.NEEDED:
+        raise ValueError(f"method '{name}' needs the model's `cluster`")
+    if regression.cluster is None and method.clusters is Clusters.EXPECTED:
+        return f"method '{name}' has no `cluster`, so each row is one"
+    return None
