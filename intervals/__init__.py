@@ -12,6 +12,7 @@ from intervals._functions import (
     one_sample,
     poisson,
     proportion,
+    regression,
     two_proportions,
     two_samples,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "one_sample",
     "poisson",
     "proportion",
+    "regression",
     "two_proportions",
     "two_samples",
 ]

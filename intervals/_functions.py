@@ -23,6 +23,7 @@ from intervals._calls.counts import (
     whole_numbers,
 )
 from intervals._calls.interval import Interval
+from intervals._calls.regression import RegressionCall
 from intervals._calls.units import NOT_GIVEN, our_labels
 from intervals._calls.users import TWO_SIDED
 from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_model, model_estimator
@@ -655,3 +656,74 @@ def bootstrap(
         entry, level, method_options, prepared.alternative, prepared.units, **settings
     )
     return single.interval_of(prepared, request, draws)
+
+
+def regression(
+    data: Any,
+    formula: str,
+    model: str = "linear",
+    method: str | None = None,
+    level: float = 0.95,
+    weights: str | ArrayLike | None = None,
+    cluster: str | ArrayLike | None = None,
+    firth: bool = False,
+    alternative: str = TWO_SIDED,
+    **options: Any,
+) -> Interval:
+    """Intervals for the coefficients of a regression.
+
+    Parameters
+    ----------
+    data : DataFrame or mapping
+        The columns, by name. Rows with a missing value are left out, with a warning.
+    formula : str
+        Such as ``"y ~ x + C(arm)"``, or ``"Surv(time, event) ~ x"``. It runs no code.
+    model : {"linear", "logistic", "poisson", "cox", "weibull", "exponential"}, default "linear"
+        The coefficients of the last three are log hazard ratios.
+    method : str, optional
+        By default "t" for a linear model, "profile" with `firth`, and else "wald". Others are
+        "hc3", "cr2", "wild", the jackknife and the bootstraps. ``covlab methods`` lists them all.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    weights : str or array_like, optional
+        The column of the rows' weights. Survival models and `firth` take none.
+    cluster : str or array_like, optional
+        The column of the rows' clusters, for the "cr" methods, "wild" and resampling.
+    firth : bool, default False
+        Whether a logistic model has Firth's correction, which keeps its estimates finite.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" gives an upper bound and "greater" a lower one.
+    **options
+        ``df`` replaces a method's reference distribution; ``inf`` is the normal. A bootstrap takes
+        ``resamples`` (default 9999), ``rng``, ``convention`` and ``strata``, and "wild" takes
+        ``multipliers``: "rademacher" or "webb".
+
+    Returns
+    -------
+    Interval
+        Of arrays, with an entry for each coefficient in its ``names``.
+
+    Raises
+    ------
+    ValueError
+        If the formula cannot be read, an outcome is outside the model's range, a weight is
+        negative, or another argument or an option is not valid.
+
+    Warns
+    -----
+    IntervalWarning
+        If a coefficient has no interval, as under separation or aliasing. Its limits are then NaN,
+        and the other coefficients keep theirs.
+
+    Examples
+    --------
+    >>> data = {"dose": [0, 1, 2, 3, 4, 5], "y": [1.1, 1.8, 3.2, 3.9, 5.3, 5.8]}
+    >>> fit = regression(data, "y ~ dose", method="hc3")
+    >>> fit.names, fit.low.round(2), fit.high.round(2)
+    (('Intercept', 'dose'), array([0.57, 0.75]), array([1.51, 1.24]))
+    """
+    columns = {"weights": weights, "cluster": cluster, "strata": options.pop("strata", None)}
+    call = RegressionCall(data, formula, model, firth, columns)
+    answer = call.answer(method, level, alternative, options)
+    single.warn([*call.of_missing_rows, *answer.warnings])
+    return answer.interval

@@ -117,7 +117,7 @@ def test_imports_within_sims_go_one_way():
         (
             intervals,
             "Interval IntervalWarning bootstrap jackknife mean mle one_sample poisson "
-            "proportion two_proportions two_samples",
+            "proportion regression two_proportions two_samples",
         ),
         (sims, "Verdict compare load plot report run sample summarise table testing"),
         (sims.testing, "assert_coverage"),

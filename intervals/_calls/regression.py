@@ -1,0 +1,159 @@
+"""From the arguments of `regression` to its `Interval`."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from _covlab.arguments import shown
+from _covlab.arrays import Array
+from _covlab.words import counted, listed
+from intervals._calls.interval import Interval
+from intervals._calls.single import draws_for, warnings_for
+from intervals._limits import Failure
+from intervals._methods.evaluation import evaluate
+from intervals._methods.registry import Clusters, Method
+from intervals._methods.regression import caution_for
+from intervals._methods.request import Request, find_method, request_for
+from intervals._regression.covariances import Covariances
+from intervals._regression.design import Design
+from intervals._regression.estimation import RegressionEstimation
+from intervals._regression.kernels.records import COX, LINEAR
+from intervals._regression.models import regression_for
+from intervals._regression.table import values_of
+from intervals._samples import Samples
+from intervals._schemes.scheme import Draws
+from intervals._statistics.estimator import Estimand, Estimator
+from intervals._units.division import Units
+from intervals._units.estimation import EstimationFit
+
+_RESAMPLES = 9999
+
+
+class Answer(NamedTuple):
+    interval: Interval
+    warnings: list[str]
+
+
+class RegressionCall:
+    """One regression on one set of data. It is fitted once, for any number of methods."""
+
+    def __init__(
+        self, data: Any, formula: Any, model: Any, firth: Any, columns: Mapping[str, Any]
+    ) -> None:
+        """`columns` has `weights`, `cluster` and `strata`: each a name, an array or None."""
+        _refuse_unless_aligned(data, columns)
+        names, hidden = _named(columns)
+        self._strata = names["strata"]
+        self.regression = regression_for(model, formula, names["weights"], names["cluster"], firth)
+        self._samples = Samples(np.fromiter([data], object, 1), (0,), hidden=hidden)
+        with np.errstate(all="ignore"):
+            self._design = Design(self.regression, self._samples)
+            self.names = tuple(self._design.coefficients)
+            self.n = int(self._design.rows.counts[0])
+            if not self.n:
+                raise ValueError("the data have no row without a missing value or the weight 0")
+            self._estimation = RegressionEstimation(self._design, self._samples, self.names)
+        model = self.regression.model
+        estimands = tuple(map(Estimand, self.names))
+        self.estimator = Estimator(model.name, estimands, self._fit, model.family)
+
+    def _fit(self, samples: Samples) -> EstimationFit:
+        return EstimationFit(self._estimation)
+
+    @property
+    def of_missing_rows(self) -> list[str]:
+        """A warning, if there are any."""
+        count = int(self._design.rows.missing_counts[0])
+        return [f"left out {counted(count, 'row')} with a missing value"] if count else []
+
+    def answer(self, method: Any, level: Any, alternative: Any, options: dict[str, Any]) -> Answer:
+        model = self.regression.model
+        name = model.family.default if method is None else method
+        purpose = model.family.title.removeprefix("For ")
+        entry = find_method(name, self.estimator.families, purpose)
+        cautions = list(self._cautions(entry))
+        request, draws = self._request(entry, level, alternative, dict(options))
+        coefficients = evaluate(self.estimator, self._samples, [request], draws)
+
+        concerned = defaultdict(list)
+        doubtful = self._rests_on_one_unit(entry)
+        for name, coefficient, is_doubtful in zip(self.names, coefficients, doubtful, strict=True):
+            (limits,) = coefficient.limits
+            for text in warnings_for(limits):
+                concerned[text].append(name)
+            if is_doubtful and not limits.failed[0]:
+                concerned[_TOO_SHORT].append(name)
+        cautions += [f"{listed(subjects)}: {text}" for text, subjects in concerned.items()]
+        estimate = np.concatenate([coefficient.estimate for coefficient in coefficients])
+        low = np.concatenate([coefficient.limits[0].low for coefficient in coefficients])
+        high = np.concatenate([coefficient.limits[0].high for coefficient in coefficients])
+        return Answer(Interval(estimate, low, high, self.names), cautions)
+
+    def _cautions(self, method: Method) -> Iterator[str]:
+        if caution := caution_for(method, self.regression):
+            yield caution
+        refits = method.refits
+        if self.regression.cluster and method.clusters is Clusters.IGNORED and not refits:
+            yield f"method '{method.name}' ignores the cluster, and takes the rows for independent"
+        if self._strata and not refits:
+            yield f"method '{method.name}' ignores the strata"
+
+    def _request(
+        self, method: Method, level: Any, alternative: Any, options: dict[str, Any]
+    ) -> tuple[Request, Draws | None]:
+        units = Units(self._strata, self.regression.cluster)
+        if not method.reads:
+            return request_for(method, level, options, alternative, units), None
+        resamples = options.pop("resamples", _RESAMPLES)
+        if method.scheme and np.ndim(resamples):
+            raise ValueError(
+                f"resamples must be a count for '{method.name}', not {shown(resamples)}"
+            )
+        labels = {
+            key: self._estimation.labels(0, name)[None] for key, name in units.settings.items()
+        }
+        complete_rows = Samples(np.empty((1, self.n)), (self.n,), hidden=labels)
+        count, draws = draws_for(resamples, options.pop("rng", None), complete_rows)
+        bootstrap = {"resamples": count, "convention": options.pop("convention", "scipy")}
+        return request_for(method, level, options, alternative, units, **bootstrap), draws
+
+    def _rests_on_one_unit(self, method: Method) -> Array:
+        """The coefficients for which a sandwich has a number that misses a unit's variance."""
+        kind = self.regression.model.kind
+        nowhere = np.zeros(len(self.names), bool)
+        if method.name not in ("hc0", "hc1", "cr0", "cr1", "wild") or kind == COX:
+            return nowhere
+        covariances = self._estimation.covariances
+        with np.errstate(all="ignore"):
+            if (
+                kind == LINEAR
+                and self.regression.cluster
+                and method.clusters is not Clusters.IGNORED
+            ):
+                return self._estimation.variance(Covariances.cr3).failures[Failure.LEVERAGE][0]
+            return covariances.on_one_row[0]
+
+
+_TOO_SHORT = "it rests on a row or a cluster of leverage 1, whose variance this interval leaves out"
+
+
+def _named(columns: Mapping[str, Any]) -> tuple[dict[str, str | None], dict[str, Array]]:
+    """The name of each, and the columns of those that were given as arrays."""
+    names: dict[str, str | None] = {}
+    hidden = {}
+    for argument, value in columns.items():
+        names[argument] = value
+        if value is not None and not isinstance(value, str):
+            name = names[argument] = f"{argument}=…"  # which no column of the data is called
+            hidden[name] = values_of(argument, value)[None]
+    return names, hidden
+
+
+def _refuse_unless_aligned(data: Any, columns: Mapping[str, Any]) -> None:
+    """Rows are paired by position, which pandas objects with other indexes would not be."""
+    parts = [data, *(data.values() if isinstance(data, Mapping) else ()), *columns.values()]
+    indexes = [part.index for part in parts if hasattr(part, "iloc")]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError("the columns have different indexes; align them, or pass arrays")
