@@ -4,6 +4,7 @@ A runner finds an estimator and methods by their names, evaluates them on sample
 It knows nothing of plans, replicates or scaling.
 """
 
+from intervals._calls.regression import RegressionCall
 from intervals._calls.single import warnings_for
 from intervals._calls.users import cautions
 from intervals._levels import normal_quantile, t_quantile, two_sided
@@ -15,7 +16,8 @@ from intervals._likelihood.estimators import (
 )
 from intervals._limits import Limits, Note, joined, one_sided
 from intervals._methods.evaluation import Estimates, count_limits, evaluate
-from intervals._methods.registry import all_families, methods_of
+from intervals._methods.registry import Clusters, all_families, methods_of
+from intervals._methods.regression import caution_for
 from intervals._methods.request import (
     ALTERNATIVES,
     Request,
@@ -23,6 +25,10 @@ from intervals._methods.request import (
     find_method,
     request_for,
 )
+from intervals._regression.design import Design
+from intervals._regression.estimation import regression_estimator
+from intervals._regression.models import MODEL_NAMES, Regression, regression_for
+from intervals._regression.table import DataError
 from intervals._resampling.settings import CONVENTIONS, MAX_RESAMPLES
 from intervals._samples import Samples
 from intervals._schemes.scheme import Draws
@@ -44,6 +50,9 @@ __all__ = [
     # An estimator that `sims` brings, and its units
     "ESTIMATOR", "ROWS", "Division", "Estimand", "Estimated", "Estimation", "EstimationFit",
     "Refits", "Taken", "Units",
+    # Regression models
+    "MODEL_NAMES", "Clusters", "DataError", "Design", "Regression", "RegressionCall", "caution_for",
+    "regression_estimator", "regression_for",
     # Methods
     "ALTERNATIVES", "CONVENTIONS", "MAX_RESAMPLES", "Family", "Request", "all_families",
     "checked_level", "find_method", "methods_of", "request_for",

@@ -30,6 +30,10 @@ class Model(NamedTuple):
     takes_weights: bool = False
     has_sandwich: bool = True  # If not, the studentized bootstrap takes the model's own errors.
 
+    @property
+    def is_penalised(self) -> bool:
+        return self.kind == records.FIRTH
+
 
 def _any(y: Array, weights: Array) -> Array:
     return np.array(True)

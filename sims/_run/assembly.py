@@ -94,7 +94,10 @@ def _fits_by_method(table: pd.DataFrame, fits: dict[int, Counter[str]]) -> dict[
     names = contender_names(table.iloc[sorted(fits)])
     for number, label in names.items():
         for cause, count in fits[number].items():
-            by_method.setdefault(label, {"no_maximum": 0, "gave_up": 0})[cause] += count
+            is_of_likelihood = pd.isna(table.iloc[number].get("estimator"))
+            always = {"no_maximum": 0, "gave_up": 0} if is_of_likelihood else {}
+            counts = by_method.setdefault(label, always)
+            counts[cause] = counts.get(cause, 0) + count
     return by_method
 
 

@@ -110,7 +110,8 @@ def _refuse_what_has_no_row(before: list[Stream], after: list[Stream], offers: O
         if kind == "estimand" and label not in names:
             raise UserError(no_such_estimand(label, list(names)))
     for subject, offer in offers.items():
-        if not any(map(offer.has, estimands)):
+        has_rows = ("estimator", getattr(subject, "label", None)) in left  # with other levels
+        if not has_rows and not any(map(offer.has, estimands)):
             raise UserError(
                 f"'{subject.label}' gives none of the study's estimands, but only "
                 f"{listed(list(map(repr, offer.names)))}"

@@ -24,11 +24,7 @@ def remark_on(study: Study, result: Result, asides: Asides) -> None:
         say(f"warning: {doubt}")
     _warn_of_rough_truths(study, table)
     for label, counts in metadata.get("fits", {}).items():
-        say(
-            f"warning: {label}: no regular maximum exists for "
-            f"{counted(counts['no_maximum'], 'sample')}, "
-            f"and the optimiser gave up on {counts['gave_up']:,}"
-        )
+        say(f"warning: {label}: {_causes(counts)}")
     for label, text in metadata["failures"].items():
         worst = table.loc[contenders == label, "failed_share"].max()
         first = _first(Incident(text, metadata["failures_at"][label]))
@@ -40,6 +36,16 @@ def remark_on(study: Study, result: Result, asides: Asides) -> None:
     for what, count in asides.warning_counts.items():
         first = _first(asides.first_warnings[what])
         say(f"warning: {what} gave {counted(count, 'warning')}. {first}")
+
+
+def _causes(counts: dict[str, int]) -> str:
+    if counts.keys() == {"no_maximum", "gave_up"}:  # of a fitted distribution
+        return (
+            f"no regular maximum exists for {counted(counts['no_maximum'], 'sample')}, "
+            f"and the optimiser gave up on {counts['gave_up']:,}"
+        )
+    by_cause = [f"{cause.replace('_', ' ')} {count:,}" for cause, count in counts.items()]
+    return f"failed intervals by their cause: {', '.join(by_cause)}"
 
 
 def _first(incident: Incident) -> str:

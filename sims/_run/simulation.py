@@ -13,6 +13,7 @@ import numpy as np
 from _covlab.arrays import Array, slices
 from _covlab.words import counted
 from intervals._door import (
+    DataError,
     Draws,
     Estimates,
     Estimation,
@@ -123,7 +124,7 @@ class Simulation:
         size = self.randomness.block_size
         per_draw = self.randomness.blocks_per_draw
         per_batch = 1
-        if self.estimator.independent_samples:
+        if self.estimator.independent_samples and not self._stream.population.makes_objects:
             fitting = _BATCH_VALUES // (size * self._stream.n)
             per_batch = max(per_draw, min(_BATCH_BLOCKS, fitting))
         # Samples are fetched in stretches that start where draws do, so no draw is made twice.
@@ -186,7 +187,10 @@ class Simulation:
     def fit(self, samples: Samples, block: int = 0) -> Estimation:
         """The stream's estimator, which is one of the key `estimator`, with that block's chance."""
         with self._over("estimator", self._stream.target.code, RESAMPLES, Blocks(samples, block)):
-            fit = self.estimator.fit(samples)
+            try:
+                fit = self.estimator.fit(samples)
+            except DataError as error:
+                raise self._refusal(error) from None
         assert isinstance(fit, EstimationFit)
         return fit.estimation
 
@@ -214,6 +218,8 @@ class Simulation:
                 estimates = evaluate(self.estimator, blocks.samples, requests, draws)
             except UserError:
                 raise
+            except DataError as error:
+                raise self._refusal(error) from None
             except Exception as error:
                 if watch and is_users_statistic:
                     self._find_sample_at_fault(blocks.samples, watch)
@@ -222,6 +228,9 @@ class Simulation:
             if watch and watch.count and is_users_statistic:
                 self._find_sample_at_fault(blocks.samples, watch)
         return estimates
+
+    def _refusal(self, error: DataError) -> UserError:
+        return UserError(f"estimator '{self.estimator.name}': {error}")
 
     def _find_sample_at_fault(self, samples: Samples, watch: Watch) -> None:
         """Point the watch at the first sample on which the statistic by itself raises or warns."""

@@ -12,11 +12,12 @@ from _covlab.arrays import slices
 from sims._code.functions import active
 from sims._messages import say
 from sims._run.hints import hints
+from sims._run.levels import with_levels
 from sims._run.offers import Offer, narrowed
 from sims._run.simulation import Blocks, Simulation, Terms
 from sims._run.user_methods import always_raises
 from sims._study.candidates import Candidate
-from sims._study.estimators import EstimatorEntry
+from sims._study.estimator_entries import EstimatorEntry
 from sims._study.study import Row, Stream, Study
 
 _FIRST_SAMPLES = 2  # Sound code passes with these, and is spared more.
@@ -42,6 +43,7 @@ _Subject = Candidate | EstimatorEntry | str
 
 def try_users_code(study: Study) -> Trial:
     """Raise for a function that works for no sample of any stream, and say what looks a slip."""
+    study = with_levels(study)
     offers: dict[_Subject, Offer] = {}
     for what, by_subject in _uses(study).items():
         of_function = {subject: _survey(study, uses) for subject, uses in by_subject.items()}

@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 
 from _covlab.arguments import shown, spelled
 from _covlab.signatures import claims
-from intervals._door import Request, Units, all_families, find_method, methods_of, request_for
+from intervals._door import (
+    Request,
+    Units,
+    all_families,
+    caution_for,
+    find_method,
+    methods_of,
+    request_for,
+)
 from sims._code.functions import Code, find_code, names_code
 from sims._study.axes import points_of, read_axis, read_label, take_each, whole_if_ranged
 from sims._study.bootstrap_keys import (
@@ -18,12 +26,14 @@ from sims._study.bootstrap_keys import (
     read_shared,
 )
 from sims._study.document import Document, Place
+from sims._study.estimator_entries import ModelEntry
 from sims._study.estimators import Estimators, names_own_estimator
 from sims._study.limits import OPTION_AXES
 from sims._study.populations.population import as_floats
 from sims._study.schema import BootstrapKeys, read_keys
 from sims._study.settings import Setting
 
+_OF_ANY_BOOTSTRAP = ("resamples", "convention")
 _ANY_LEVEL = 0.95  # A candidate's request gets its level from each row.
 
 
@@ -210,11 +220,17 @@ class _Entry:
             raise ValueError(_needs_estimator(self._name, setting))
         method = find_method(self._name, setting.families, setting.purpose)
         options = self._options | point
+        if isinstance(setting.estimator, ModelEntry):
+            caution = caution_for(method, setting.estimator.regression)
+            if caution:
+                self._document.tell_once(f"warning: {caution}")
         how_to_resample = {}
-        if method.reads or method.leaves_out_units:
-            how_to_resample = self._take_resampling(
-                options, setting, is_bootstrap=bool(method.reads)
-            )
+        if method.refits:
+            how_to_resample = self._take_resampling(options, setting, bool(method.reads))
+        elif method.reads:  # It has its own way to resample.
+            written = {key: options.pop(key, self._shared[key]) for key in _OF_ANY_BOOTSTRAP}
+            keys = read_keys(BootstrapKeys, written, self._document, *self._place)
+            how_to_resample = keys.model_dump(include=set(written))
         request = request_for(method, _ANY_LEVEL, options, **how_to_resample)
         for alternative in self._alternatives or ():
             request.at(_ANY_LEVEL, alternative)  # raises for a method that has no bounds

@@ -66,6 +66,11 @@ class Document:
         if fault not in self.faults:
             self.faults.append(fault)
 
+    def tell_once(self, text: str) -> None:
+        if text not in self.told:
+            self.told.add(text)
+            say(text)
+
     def where(self, place: Place) -> str:
         """What a message calls a place, such as "study.yaml, line 4"."""
         return self._at_line(self._line_of(place))

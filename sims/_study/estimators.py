@@ -1,54 +1,15 @@
 """The key `estimator`, of the study or of a method: what is fitted to each sample."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from _covlab.arguments import shown, suggestion
-from intervals._door import Estimator, Units
-from sims._code.functions import Code, find_code, names_code
-from sims._estimators.calls import UsersEstimator
-from sims._estimators.estimation import estimator_of
+from _covlab.arguments import no_other_options, shown, suggestion
+from _covlab.words import listed
+from intervals._door import MODEL_NAMES, Units, regression_for
+from sims._code.functions import find_code, names_code
 from sims._study.axes import placed, points_of, read_axis, read_label, take_each, whole_if_ranged
 from sims._study.document import Document, Place
-
-
-@dataclass(frozen=True, eq=False)
-class EstimatorEntry(ABC):
-    """An estimator in a form that can be sent to a worker, which builds it again."""
-
-    label: str
-    axes: dict[str, Any]  # the options that are part of its key
-    unit_keys: dict[str, str | None]  # `strata` and `cluster`, where it gives them
-    place: Place
-    code: Code | None
-
-    @property
-    def units(self) -> Units:
-        return Units(**self.unit_keys)
-
-    @abstractmethod
-    def build(self, estimands: Sequence[str]) -> Estimator: ...
-
-    @abstractmethod
-    def describe(self) -> dict[str, Any]:
-        """All that determines its estimates, as the keys of a study."""
-
-
-@dataclass(frozen=True, eq=False)
-class FunctionEntry(EstimatorEntry):
-    code: Code
-    options: dict[str, Any]
-    vectorized: bool
-
-    def build(self, estimands: Sequence[str]) -> Estimator:
-        user = UsersEstimator(self.label, self.code, self.options, self.vectorized, estimands)
-        return estimator_of(user, self.units)
-
-    def describe(self) -> dict[str, Any]:
-        keys = {"function": self.code.reference, "vectorized": self.vectorized}
-        return keys | self.units.settings | self.options
+from sims._study.estimator_entries import EstimatorEntry, FunctionEntry, ModelEntry
+from sims._study.schema import StudyKeys
 
 
 class Estimators(NamedTuple):
@@ -61,15 +22,17 @@ class Estimators(NamedTuple):
         return list(dict.fromkeys([*self.listed, *of_methods]))
 
 
-def read_estimators(value: Any, methods: list[Any], document: Document) -> Estimators:
-    register = _Register(document)
-    listed = [] if value is None else register.read(value, ("estimator",), may_refer=False)
+def read_estimators(keys: StudyKeys, document: Document) -> Estimators:
+    register = _Register(keys.bootstrap.get("cluster"), document)
+    of_study = []
+    if keys.estimator is not None:
+        of_study = register.read(keys.estimator, ("estimator",), may_refer=False)
     of_methods = {}
-    for index, method in enumerate(methods):
+    for index, method in enumerate(keys.methods):
         if names_own_estimator(method):
             place = ("methods", index, "estimator")
             of_methods[index] = register.read(method["estimator"], place, may_refer=True)
-    return Estimators(listed, of_methods)
+    return Estimators(of_study, of_methods)
 
 
 def names_own_estimator(method: Any) -> bool:
@@ -81,7 +44,9 @@ def names_own_estimator(method: Any) -> bool:
 class _Register:
     """The estimators that have been read, by their labels."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, cluster: object, document: Document) -> None:
+        """`cluster` is that of the study's `bootstrap`, which serves a model without its own."""
+        self._cluster = cluster if isinstance(cluster, str) else None
         self._document = document
         self._by_label: dict[str, list[EstimatorEntry]] = {}  # one for each point of its axes
 
@@ -103,7 +68,7 @@ class _Register:
             if not names_code(written) and self._by_label:
                 hint = suggestion(written, self._by_label)
                 raise ValueError(f"no estimator has the label {shown(written)}. {hint}")
-        entries = _read_entry(written, place, self._document)
+        entries = _read_entry(written, place, self._cluster, self._document)
         if not entries:
             return []
         earlier = self._by_label.setdefault(entries[0].label, entries)
@@ -127,15 +92,51 @@ def _function_of(entry: EstimatorEntry) -> object:
     return entry.code and entry.code.function
 
 
-def _read_entry(written: Any, place: Place, document: Document) -> list[EstimatorEntry]:
+def _read_entry(
+    written: Any, place: Place, cluster: str | None, document: Document
+) -> list[EstimatorEntry]:
     keys = dict(written) if isinstance(written, dict) else {"function": written}
-    if not names_code(keys.get("function")):
-        raise ValueError(
-            "an estimator is file.py:function, or a mapping such as {function: file.py:function, "
-            f"cluster: school}}; not {shown(written)}"
-        )
     label = read_label(keys, document, *place)
     units = {key: _column(keys, key) for key in Units._fields if key in keys}
+    if names_code(keys.get("function")):
+        return _read_function(keys, label, units, place, document)
+    if isinstance(written, dict) and "function" not in keys:
+        return [_read_model(keys, label, {"cluster": cluster} | units, place)]
+    raise ValueError(
+        "an estimator is file.py:function, a mapping such as {function: file.py:function, cluster: "
+        f"school}}, or a model such as {{linear: y ~ x}}; not {shown(written)}"
+    )
+
+
+def _read_model(
+    keys: dict[str, Any], label: str | None, units: dict[str, str | None], place: Place
+) -> ModelEntry:
+    names = [name for name in MODEL_NAMES if name in keys]
+    if len(names) != 1:
+        kinds = [*MODEL_NAMES, "function"]
+        hint = "" if names or not keys else suggestion(next(iter(keys)), kinds)
+        hint = f" {hint}" if hint.startswith("Did") else ""
+        raise ValueError(f"an estimator needs exactly one of {listed(kinds)}.{hint}")
+    formula = keys.pop(names[0])
+    if isinstance(formula, str) and formula.count("(") > formula.count(")"):
+        raise ValueError(
+            f"YAML has ended the formula at its comma, after {shown(formula)}. Put it in quotes: "
+            f'{{{names[0]}: "Surv(time, event) ~ x"}}'
+        )
+    weights = _column(keys, "weights")
+    firth = keys.pop("firth", False)
+    no_other_options(keys, ["weights", "cluster", "strata", "firth", "label"], "a model")
+    regression = regression_for(names[0], formula, weights, units["cluster"], firth)
+    return ModelEntry(label or names[0], {}, units, place, None, regression)
+
+
+def _read_function(
+    keys: dict[str, Any],
+    label: str | None,
+    units: dict[str, str | None],
+    place: Place,
+    document: Document,
+) -> list[EstimatorEntry]:
     code = find_code(keys.pop("function"), document.folder, document.workspaces)
     vectorized = keys.pop("vectorized", False)
     if not isinstance(vectorized, bool):

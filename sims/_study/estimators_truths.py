@@ -10,9 +10,8 @@ from _covlab.arrays import Array
 from intervals._door import EstimationFit, Samples
 from sims._code.functions import active, users_traceback
 from sims._code.watch import global_generators_restored, watching
-from sims._messages import say
 from sims._study.document import Document
-from sims._study.estimators import EstimatorEntry
+from sims._study.estimator_entries import EstimatorEntry
 from sims._study.populations.population import Population
 
 LARGE_SAMPLE = 4_000_000
@@ -53,14 +52,14 @@ class EstimatorsTruths:
         estimates = self._of_parts[population][:, self._estimands.index(estimand)]
         first = self._first_with(estimand, estimates)
         limit = Limit(*_mean_and_error(estimates[first]), self.entries[first].label)
-        self._tell_once(
+        self._document.tell_once(
             f"The truth of '{estimand}' is from estimator '{limit.estimator}', on "
             f"{LARGE_SAMPLE:,} rows."
         )
         for entry, of_entry in zip(self.entries, estimates, strict=True):
             gap, error = _mean_and_error(of_entry - estimates[first])
             if abs(gap) > _APART * error + 1e-6 * (abs(limit.value) + (limit.se or 0)):
-                self._tell_once(
+                self._document.tell_once(
                     f"warning: in a large sample of {population}, '{entry.label}' estimates "
                     f"'{estimand}' as {limit.value + gap:.4g}, but is scored against the "
                     f"{limit.value:.4g} of '{limit.estimator}'"
@@ -89,11 +88,6 @@ class EstimatorsTruths:
         if estimand not in self._names:
             raise ValueError(no_such_estimand(estimand, list(self._names)))
         return int(np.argmax(~np.isnan(estimates).all(axis=1)))
-
-    def _tell_once(self, text: str) -> None:
-        if text not in self._document.told:
-            self._document.told.add(text)
-            say(text)
 
 
 def _part(population: Population, rng: np.random.Generator, index: int) -> Samples:

@@ -5,13 +5,13 @@ from functools import cache
 from itertools import chain
 from typing import Any
 
-from intervals._door import ROWS, Request, Units
+from intervals._door import ROWS, Clusters, Request, Units
 from sims._messages import say
-from sims._study.bootstrap_keys import check_columns
 from sims._study.candidates import Candidate
 from sims._study.cases import Case, form_of
 from sims._study.document import Document
-from sims._study.estimators import EstimatorEntry, Estimators
+from sims._study.estimator_entries import EstimatorEntry
+from sims._study.estimators import Estimators
 from sims._study.populations.data import DataPopulation
 from sims._study.populations.table import TablePopulation
 from sims._study.settings import Setting, setting_of
@@ -38,7 +38,7 @@ def cases_to_run(cases: list[Case], estimators: Estimators, document: Document) 
             continue
         for entry in [] if population.groups else estimators.every:
             with document.at(*entry.place):
-                check_columns(entry.units, population.variable_names)
+                entry.check_columns(population.variable_names)
                 to_run.append(joiner.joined(of_population, entry))
         named = [case for case in of_population if estimators.listed or case.target.is_only_a_name]
         if len(named) < len(of_population):
@@ -74,6 +74,7 @@ def check_estimators_used(
     requests_of: dict[EstimatorEntry | None, list[Request]] = defaultdict(list)
     for setting, of_setting in candidates.items():
         requests_of[setting.estimator] += filter(None, (method.request for method in of_setting))
+    of_study = Units(bootstrap.get("strata"), bootstrap.get("cluster"))
     for entry in estimators.every:
         if not requests_of[entry]:
             text = (
@@ -81,17 +82,22 @@ def check_estimators_used(
             )
             document.fault(entry.place, text)
         else:
-            _warn_unless_heeded(entry.units, requests_of[entry], f"estimator '{entry.label}'")
-    of_study = Units(bootstrap.get("strata"), bootstrap.get("cluster"))
+            # What a model takes over from `bootstrap` is warned of below.
+            pairs = zip(entry.units, of_study, strict=True)
+            units = Units(*(None if name == shared else name for name, shared in pairs))
+            _warn_unless_heeded(units, requests_of[entry], f"estimator '{entry.label}'")
     _warn_unless_heeded(of_study, list(chain(*requests_of.values())), "`bootstrap`")
 
 
 def _warn_unless_heeded(units: Units, requests: list[Request], owner: str) -> None:
     for key, column in units.settings.items():
-        if not any(request.settings.get(key) == column for request in requests):
+        is_of_model = key == "cluster" and any(
+            request.method.clusters is not Clusters.IGNORED for request in requests
+        )
+        if not is_of_model and not any(request.settings.get(key) == column for request in requests):
             say(
-                f"warning: no method uses the {key} '{column}' of {owner}, which serves only "
-                "the jackknife and the bootstraps of rows"
+                f"warning: no method uses the {key} '{column}' of {owner}; these methods take the "
+                "rows for independent"
             )
 
 

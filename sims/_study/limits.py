@@ -18,7 +18,14 @@ EXACT_TERMS = 10**11  # that an exact study sums
 
 FUNCTION_KINDS = ("sampler", "dataset")  # of population
 FREE_KINDS = (*FUNCTION_KINDS, "variables")  # whose parameters may have any name
-OPTION_AXES = ("resamples", "inner_resamples", "K", "convention")  # where a list is one
+OPTION_AXES = (
+    "resamples",
+    "inner_resamples",
+    "K",
+    "convention",
+    "df",
+    "multipliers",
+)  # where a list is one
 # Parameters that are vectors (1) or matrices (2) by nature; one level more makes an axis.
 RANKS = {"multivariate_normal": {"mean": 1, "cov": 2}, "poisson_binom": {"p": 1}}
 

@@ -125,7 +125,7 @@ def _read_levels(
 
 
 def _read_subjects(keys: StudyKeys, scenarios: list[Scenario], document: Document) -> _Subjects:
-    estimators = read_estimators(keys.estimator, keys.methods, document)
+    estimators = read_estimators(keys, document)
     wanted = read_estimands(keys, bool(estimators.every), document)
     statistics = [entry.target.estimator() for entry in wanted if not entry.target.is_only_a_name]
 

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from _covlab.arguments import shown
-from sims._messages import say
 from sims._study.document import Document, Place
 
 
@@ -53,7 +52,7 @@ def check_replaced(name: str, is_axis: bool, always: bool, document: Document) -
     """For a key that the study gives, and a scenario too. `always`: every scenario gives it."""
     if is_axis:
         raise ValueError(f"{name} is an axis, and a key of a scenario too; give it in one place")
-    warning = f"warning: every scenario has its own {name}, so the study's value is not used"
-    if always and warning not in document.told:
-        document.told.add(warning)
-        say(warning)
+    if always:
+        document.tell_once(
+            f"warning: every scenario has its own {name}, so the study's is not used"
+        )

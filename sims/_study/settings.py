@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from intervals._door import Estimator, Family, all_families
-from sims._study.estimators import EstimatorEntry
+from sims._study.estimator_entries import EstimatorEntry
 from sims._study.targets import Target
 
 

@@ -27,7 +27,7 @@ from sims._code.functions import Code, find_code, names_code
 from sims._messages import say
 from sims._study.axes import points_of, read_axis, read_label
 from sims._study.document import Document, Place
-from sims._study.estimators import EstimatorEntry
+from sims._study.estimator_entries import EstimatorEntry
 from sims._study.schema import EstimatorKeys, read_keys
 
 _REFERENCE = re.compile(r"(\.py|^[\w.]+):\w+$")  # as in mine.py:gini, but not "log(OR): treated"

@@ -1,0 +1,51 @@
+"""The levels of a model's factors, which are those of each cell's first block."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from intervals._door import DataError, Design
+from sims._code.functions import active
+from sims._messages import UserError
+from sims._run.keys import data_name
+from sims._run.simulation import Simulation, Terms
+from sims._study.estimator_entries import ModelEntry
+from sims._study.populations.variables import VariablesPopulation
+from sims._study.study import Stream, Study
+from sims._study.targets import Target
+
+
+def with_levels(study: Study) -> Study:
+    """Each coefficient then means the same in all replications, whichever levels they have."""
+    targets: dict[tuple[Target, str], Target] = {}  # Streams with the same levels share one.
+    streams = []
+    for stream in study.streams:
+        entry = stream.target.fitted_by
+        if isinstance(entry, ModelEntry) and _may_have_levels(entry, stream):
+            levels = _first_levels(entry, stream, study)
+            bound = replace(entry, regression=entry.regression._replace(levels=levels))
+            target = replace(stream.target, fitted_by=bound)
+            stream = replace(
+                stream, target=targets.setdefault((stream.target, repr(levels)), target)
+            )
+        streams.append(stream)
+    return replace(study, streams=streams) if targets else study
+
+
+def _may_have_levels(entry: ModelEntry, stream: Stream) -> bool:
+    """Data other than variables may hold text."""
+    has_factor = any(factor.is_categorical for factor in entry.regression.formula.factors)
+    return has_factor or not isinstance(stream.population, VariablesPopulation)
+
+
+def _first_levels(entry: ModelEntry, stream: Stream, study: Study) -> dict[str, list[Any]]:
+    """The block is whole, so that they do not depend on the number of replications."""
+    simulation = Simulation(stream, Terms(study.seed))
+    with active(*study.code):
+        samples = simulation.samples(0, simulation.randomness.block_size)
+    try:
+        with np.errstate(all="ignore"):
+            return Design(entry.regression, samples).levels
+    except DataError as error:
+        raise UserError(f"estimator '{entry.label}': {error} (in {data_name(stream)})") from None
