@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _COUNTS = {"proportion": ["K", "N"], "proportions": ["K1", "N1", "K2", "N2"], "poisson": ["K"]}
 _OF_STATISTICS = ("q", "definition", "cut")  # the flags that are options of a statistic
+_OF_REGRESSION = ("formula", "weights", "cluster", "strata", "firth", "df", "multipliers")
 
 # The flags that are not yet used. Each step takes out its own, so that none is ignored in silence.
 Flags = dict[str, Any]
@@ -97,7 +98,20 @@ def _count(name: str, text: str) -> float:
 @click.option(
     "--cut", type=float, help="For trimmed_mean: the share cut off each end.  [default: 0.2]"
 )
-@click.option("--model", help="For mle: a scipy.stats name, or exponential_rate.")
+@click.option(
+    "--model",
+    help="For mle: a scipy.stats name, or exponential_rate. For regression: linear (the default), "
+    "logistic, poisson, cox, weibull or exponential.",
+)
+@click.option("--formula", help='For regression, such as "y ~ x + C(arm)".')
+@click.option("--weights", metavar="COLUMN", help="For regression.")
+@click.option("--cluster", metavar="COLUMN", help="For regression: cr methods, wild, resampling.")
+@click.option(
+    "--strata", metavar="COLUMN", help="For regression: the jackknife and the bootstraps."
+)
+@click.option("--firth", is_flag=True, default=None, help="For logistic regression.")
+@click.option("--df", type=float, help="For regression: of the reference t; inf for the normal.")
+@click.option("--multipliers", help="For wild: rademacher (the default) or webb.")
 @click.option(
     "--fixed", multiple=True, metavar="NAME=VALUE", help="For mle: pin a parameter, as in loc=0."
 )
@@ -116,13 +130,14 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
     covlab interval mean data.csv --column price --by shop
     covlab interval correlation data.xlsx --column height --column weight
     covlab interval mle data.csv --model gamma --fixed loc=0
+    covlab interval regression data.csv --formula "y ~ x" --cluster school --method cr2
     """
     from _covlab.arguments import choice
     from intervals._door import ALTERNATIVES, STATISTICS
     from sims._advice.estimates import Asked
 
     _refuse_unknown_options([statistic, *source])
-    name = choice("statistic", statistic, [*STATISTICS, "mle", *_COUNTS])
+    name = choice("statistic", statistic, [*STATISTICS, "mle", "regression", *_COUNTS])
     alternative = choice("alternative", flags.pop("alternative"), ALTERNATIVES)
     asked = Asked(flags.pop("method"), flags.pop("level"), alternative)
     of_ratios = "ratio" in (flags["contrast"] or "").lower()
@@ -152,6 +167,9 @@ def _refuse_unknown_options(words: list[str]) -> None:
 def _answer(name: str, source: tuple[str, ...], asked: "Asked", flags: Flags) -> _Answer:
     from intervals._door import STATISTICS
 
+    if name == "regression" and len(source) == 1:
+        return _of_regression(Path(source[0]), asked, flags)
+    _refuse(flags, _OF_REGRESSION if name != "regression" else (), name)
     if name in _COUNTS and len(source) == len(_COUNTS[name]):
         return _of_counts(name, source, asked, flags)
     if name == "mle" and len(source) == 1:
@@ -159,7 +177,7 @@ def _answer(name: str, source: tuple[str, ...], asked: "Asked", flags: Flags) ->
     if name in STATISTICS and len(source) == 1:
         return _of_statistic(name, Path(source[0]), asked, flags)
     needs = []
-    if name in (*STATISTICS, "mle"):
+    if name in (*STATISTICS, "mle", "regression"):
         needs.append("one FILE")
     if name in _COUNTS:
         needs.append(f"the counts {listed(_COUNTS[name])}")
@@ -210,6 +228,14 @@ def _of_model(path: Path, asked: "Asked", flags: Flags) -> _Answer:
     methods, why = estimates.choose_methods(asked, families, "a fitted model")
     x = read_file(path, 1, flags.pop("columns"), flags).values
     return _Answer(estimates.for_model(x, model, fixed, methods, asked), why)
+
+
+def _of_regression(path: Path, asked: "Asked", flags: Flags) -> _Answer:
+    from sims._cli.regression import estimates_of
+
+    _refuse(flags, (*_OF_STATISTICS, "fixed", "by", "contrast", "exposure"), "regression")
+    _refuse({"column": flags.pop("columns")}, ["column"], "regression; name columns in --formula")
+    return _Answer(*estimates_of(path, asked, flags))
 
 
 def _of_statistic(name: str, path: Path, asked: "Asked", flags: Flags) -> _Answer:

@@ -1,0 +1,80 @@
+"""`covlab interval regression`."""
+
+from pathlib import Path
+from typing import Any
+
+from _covlab.arguments import spelled
+from intervals._door import Clusters, RegressionCall, methods_of, regression_for
+from sims._advice.estimates import RESAMPLES, SEED, Asked, Estimate
+from sims._data.source import Format
+from sims._data.whole_table import read_columns
+from sims._messages import UserError, say
+
+
+def estimates_of(path: Path, asked: Asked, flags: dict[str, Any]) -> tuple[list[Estimate], str]:
+    """With the lines that go above them. `flags` has those of a model and of a file's layout."""
+    formula = flags.pop("formula")
+    if formula is None:
+        raise UserError('regression needs --formula, such as --formula "y ~ x"')
+    model = flags.pop("model") or "linear"
+    firth = bool(flags.pop("firth"))
+    columns = {key: flags.pop(key) for key in ("weights", "cluster", "strata")}
+    given = {key: flags.pop(key) for key in ("df", "multipliers", "resamples", "seed")}
+    # The formula is checked first, so that a mistake in it costs no wait.
+    regression = regression_for(model, formula, columns["weights"], columns["cluster"], firth)
+    wanted = list(dict.fromkeys([*regression.formula.columns, *filter(None, columns.values())]))
+    table = read_columns(path, wanted, Format(**flags))
+    say(table.summary)
+    data = dict(zip(wanted, table.columns.values(), strict=False))
+    call = RegressionCall(data, formula, model, firth, columns)
+    for text in call.of_missing_rows:
+        say(f"warning: {text}")
+
+    methods, why = _methods(call, asked)
+    known = methods_of(call.estimator.families)
+    bootstrap = {"resamples": given.pop("resamples"), "rng": given.pop("seed")}
+    if any(name in known and known[name].reads for name in methods):
+        usual = {"resamples": RESAMPLES, "rng": SEED}
+        bootstrap = {
+            key: usual[key] if value is None else value for key, value in bootstrap.items()
+        }
+        why += f"\nBootstrap: {bootstrap['resamples']:,} resamples, seed {bootstrap['rng']}."
+    elif any(value is not None for value in bootstrap.values()):
+        say(f"warning: {methods[0]} draws no resamples, so --resamples and --seed change nothing")
+    estimates = []
+    for name in methods:
+        options = {key: value for key, value in given.items() if value is not None}
+        if len(methods) > 1:
+            options = {key: value for key, value in options.items() if key in known[name].options}
+        if name in known and known[name].reads:
+            options |= bootstrap
+        interval, warnings = call.answer(name, asked.level, asked.alternative, options)
+        for text in warnings:
+            say(f"warning: {name}: {text}")
+        for coefficient, *numbers in zip(call.names, interval.estimate, *interval, strict=True):
+            estimate, low, high = map(float, numbers)
+            estimates.append(Estimate(name, asked.level, call.n, estimate, low, high, coefficient))
+    return estimates, why
+
+
+def _methods(call: RegressionCall, asked: Asked) -> tuple[list[str], str]:
+    """The methods to use, and a line that says why."""
+    family = call.regression.model.family
+    purpose = family.title.removeprefix("For ")
+    if asked.method is None:
+        assert family.default is not None
+        return [family.default], f"Method: {family.default}, the default for {purpose}."
+    name = spelled(asked.method)
+    if name != "all":
+        return [name], f"Method: {name}, as asked."
+    # With a cluster the methods that ignore it would mislead, and without one those that need it.
+    left_out = (
+        {Clusters.IGNORED} if call.regression.cluster else {Clusters.NEEDED, Clusters.EXPECTED}
+    )
+    methods = [
+        method.name
+        for method in methods_of(call.estimator.families).values()
+        if method.name != "double" and (method.refits or method.clusters not in left_out)
+    ]
+    having = "with" if call.regression.cluster else "without"
+    return methods, f"Methods: all for {purpose} {having} clusters, but for double, which is slow."
