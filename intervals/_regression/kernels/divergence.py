@@ -57,14 +57,13 @@ def go_to_limit(kind: int, change: Array, largest: float, rows: Rows, m: int) ->
     greatest = 0.0
     kept = 0
     for i in range(m):
-        opens = rows.opens[i]
         stays = abs(change[i]) <= gap
         if kind == COX:
-            opens = opens or change[i] > greatest + gap
+            opens = rows.opens[i] or change[i] > greatest + gap
             greatest = change[i] if opens else max(greatest, change[i])
             stays = change[i] >= greatest - gap
+            rows.opens[kept] = opens
         if stays:
             rows.source[kept] = rows.source[i]
-            rows.opens[kept] = opens
             kept += 1
     return kept
