@@ -35,17 +35,8 @@ MAY_IMPORT = {
 # Each part of intervals may import those before it.
 LAYERS = [
     *("_limits", "_levels", "_samples", "_special", "_plans", "_statistics", "_likelihood"),
-    *(
-        "_units",
-        "_schemes",
-        "_regression",
-        "_resampling",
-        "_methods",
-        "_calls",
-        "_functions",
-        "_door",
-        "__init__",
-    ),
+    *("_units", "_schemes", "_regression", "_resampling", "_methods", "_calls", "_functions"),
+    *("_door", "__init__"),
 ]
 
 
