@@ -109,7 +109,7 @@ class Problems:
         active = self.every
         while len(active):
             if self.kind == WEIBULL:  # Without its last column, the times are fitted exactly.
-                self.outcome[active[causes[active, -1] != FINE]] = NO_MAXIMUM
+                causes[active[causes[active, -1] != FINE]] = NO_MAXIMUM
                 active = active[causes[active, -1] == FINE]
             self.start(active)
             self.climb(active, holds_last=False)
