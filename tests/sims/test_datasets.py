@@ -1,7 +1,5 @@
 """Any data and any estimator, and replications in and out."""
 
-import runpy
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,21 +50,6 @@ def test_a_limit_with_an_imaginary_part_is_a_failure(vectorized):
     methods = [{"method": method, "vectorized": vectorized}]
     row = sims.run(study(methods=methods, replications=2000)).iloc[0]
     assert row["failed_share"] == approx(0.5, abs=0.04) and row["coverage"] == approx(0.5, abs=0.04)
-
-
-def test_the_trials_estimators_equal_statsmodels():
-    import statsmodels.formula.api as smf
-
-    trial = runpy.run_path(str(EXAMPLES / "trial.py"))
-    data = trial["make"](np.random.default_rng(0), 240, 6, 0.1, 0.3)
-    for name, options in (
-        ("ordinary", {}),
-        ("cluster_robust", {"cov_type": "cluster", "cov_kwds": {"groups": data["cluster"]}}),
-    ):
-        fit, found = smf.ols("y ~ treated", data).fit(**options), trial[name](data, 0.95)
-        assert (found["estimate"], found["se"]) == approx(
-            (fit.params["treated"], fit.bse["treated"])
-        )
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -146,5 +146,5 @@ def test_a_sound_study_gets_no_hint(keys, capsys, here):
 
 
 @pytest.mark.parametrize("name", ["cluster_trial", "correlation_fisher"])
-def test_the_examples_with_code_get_no_hint(name, covlab):
+def test_the_examples_get_no_hint(name, covlab):
     assert not covlab("check", ROOT / f"configs/examples/{name}.yaml").stderr
