@@ -6,6 +6,7 @@ A new family needs a branch in `call`, or an entry in `SUBJECTS`.
 import numpy as np
 import pytest
 from cases import PAIRS, exact, study, two_groups
+from model_cases import DATA, MODELS, entry_of
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
@@ -13,7 +14,7 @@ from scipy import stats
 import intervals
 import sims
 from intervals._door import ROWS, Samples, evaluate, request_for
-from intervals._methods.registry import METHODS
+from intervals._methods.registry import METHODS, Clusters
 from intervals._plans.plan import Plan
 from intervals._statistics.contrasts import CONTRASTS
 from intervals._statistics.families import CountFamily
@@ -57,6 +58,21 @@ def limits_of_estimator(method, x, level, **side):
     return np.concatenate(estimates.limits[0][:2])
 
 
+def model_keys(method):
+    """The arguments of `regression` for a method of a model, but for the data and the level."""
+    keys, outcome = MODELS[method.family.name]
+    cluster = None if method.clusters is Clusters.IGNORED else "cluster"
+    return keys | {"formula": f"{outcome} ~ x", "cluster": cluster}
+
+
+def limits_of_slope(method, data, level=0.95, **side):
+    bootstrap = {"resamples": 200, "rng": 0} if method.reads else {}
+    keys = model_keys(method) | bootstrap | side
+    return np.array(tuple(intervals.regression(data, method=method.name, level=level, **keys)))[
+        :, -1
+    ]
+
+
 def call(method, x=X, level=0.95, statistic="mean", resamples=999, y=Y, rng=0, **side):
     """The limits, as an array of shape (2, ...)."""
     common = {"method": method.name, "level": level, **side}
@@ -68,6 +84,8 @@ def call(method, x=X, level=0.95, statistic="mean", resamples=999, y=Y, rng=0, *
     elif isinstance(method.family, CountFamily):
         assert method.family.name in CONTRASTS, "say here how this family of counts is called"
         interval = intervals.two_proportions(*TABLES, contrast=method.family.name, **common)
+    elif method.family.name in MODELS:
+        return limits_of_slope(method, DATA, level, **side)
     elif contrast:
         interval = intervals.two_samples(x, y, statistic, contrast=contrast, **common)
     elif method.family.name == "estimator":  # which has no call of its own
@@ -107,6 +125,8 @@ def test_limits_stay_in_range_just_where_the_method_promises_it(method):
     if isinstance(method.family, CountFamily):
         limits, (least, most) = call(method, level=0.9999), method.family.ends
         assert ((limits >= least) & (limits <= most)).all() == method.in_range
+    elif method.family.name in MODELS:
+        assert not method.in_range  # A coefficient has no range.
     else:
         statistic = "rate" if method.family.name == "likelihood" else "mean"
         least = -1 if method.family.name == "correlation" else 0
@@ -121,6 +141,9 @@ def test_intervals_follow_the_data(method):
         assert np.allclose(limits, 1 - limits[::-1, ::-1], rtol=0, atol=1e-14) == method.symmetric
     elif isinstance(method.family, CountFamily):
         assert (np.diff(limits[1, 1:11]) > 0).all()  # with more events in the first group
+    elif method.family.name in MODELS:
+        mirrored = limits_of_slope(method, DATA.assign(x=1e6 - 10 * DATA["x"]))
+        assert_allclose(-10 * mirrored[::-1], limits, rtol=1e-7)
     else:
         of_location = ("mean", "trimmed_mean", "quantile", "estimator", "any", "bootstrap")
         moves = method.family.name in of_location
@@ -136,7 +159,22 @@ def test_intervals_follow_the_data(method):
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
 def test_a_study_gives_what_single_calls_give(method, alternative):
     side = {"alternative": alternative if method.has_level else "two-sided"}
-    if method.family.name in ("proportion", "poisson"):
+    if method.family.name in MODELS:
+        keys = study(
+            population={"dataset": lambda rng, n: DATA},
+            estimator=entry_of(**model_keys(method)),
+            statistic=None,
+            truth={"x": 0.5},
+            methods=[method.name],
+            replications=1,
+            bootstrap={"resamples": 200},
+            **side,
+        )
+        simulation = Simulation(resolve(read_document(keys)).streams[0], Terms(seed=0))
+        rng = {"rng": simulation.randomness.resamples(0)} if method.reads else {}
+        low, high = limits_of_slope(method, DATA, **side, **rng)[:, None]
+        weights = np.ones(1)
+    elif method.family.name in ("proportion", "poisson"):
         keys, (low, high) = exact(0.2, 47, [method.name], **side), call(method, **side)
         weights = stats.binom.pmf(K, 47, 0.2)
         if method.family.name == "poisson":
