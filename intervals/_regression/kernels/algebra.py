@@ -20,7 +20,8 @@ _LOG_2_HIGH = 0.6931471803691238  # Its last 21 bits are 0, so its multiples are
 _LOG_2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2**52  # Adding it leaves the nearest whole number in a float's last bits.
 _EXP_TERMS = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_ATANH_TERMS = tuple(2 / power for power in range(33, 0, -2))
+# A loop over more than about 14 terms is not unrolled, and its caller then does not vectorise.
+_ATANH_TERMS = tuple(2 / power for power in range(21, 0, -2))
 
 
 _reordering_routine = partial(routine, fastmath={"reassoc", "contract"})
@@ -54,7 +55,8 @@ def combine(z: Array, factors: Array, r: int, m: int, out: Array) -> None:
     for i in range(m):
         out[i] = 0.0
     for a in range(r):
-        add_multiple(out, factors[a], z[a], m)
+        if factors[a] != 0:  # The inverse information of a linear model is the identity.
+            add_multiple(out, factors[a], z[a], m)
 
 
 @routine
@@ -123,11 +125,15 @@ def exponentiate(values: Array, m: int) -> None:
 
 @_fusing_routine
 def log_of_one_plus(values: Array, m: int) -> None:
-    """In place, for values from 0 to 1: log(1 + x) = 2 artanh(x / (2 + x))."""
+    """In place, for values from 0 to 1, by log(y) = 2 artanh((y - 1) / (y + 1)).
+
+    A y above √2 is halved first, which keeps the series short.
+    """
     for i in range(m):
-        ratio = values[i] / (2 + values[i])
+        is_halved = values[i] > math.sqrt(2) - 1
+        ratio = (values[i] - is_halved) / (values[i] + 2 + is_halved)
         square = ratio * ratio
         series = 0.0
         for term in _ATANH_TERMS:
             series = series * square + term
-        values[i] = series * ratio
+        values[i] = series * ratio + is_halved * math.log(2)
