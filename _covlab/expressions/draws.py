@@ -12,6 +12,7 @@ from numpy.random import Generator
 from _covlab.arrays import Array
 from _covlab.distributions import draw_from, is_continuous, scipy_distributions
 from _covlab.expressions.nodes import ExpressionError
+from _covlab.expressions.normals import standard_normals
 
 Shape = tuple[int, ...]
 
@@ -41,7 +42,7 @@ def _is_count(value: Array) -> Array:
 
 
 _SAMPLERS = {
-    "norm": _Sampler(lambda rng, shape: rng.standard_normal(shape)),
+    "norm": _Sampler(standard_normals),
     "uniform": _Sampler(lambda rng, shape: rng.random(shape)),
     "expon": _Sampler(lambda rng, shape: rng.standard_exponential(shape)),
     "bernoulli": _Sampler(
@@ -65,7 +66,7 @@ _SAMPLERS = {
         "whole numbers low and high, with low below high",
     ),
     "lognorm": _Sampler(
-        lambda rng, shape, s: np.exp(s * rng.standard_normal(shape)), _is_positive, "s above 0"
+        lambda rng, shape, s: np.exp(s * standard_normals(rng, shape)), _is_positive, "s above 0"
     ),
     "weibull_min": _Sampler(
         lambda rng, shape, c: rng.standard_exponential(shape) ** (1 / c), _is_positive, "c above 0"

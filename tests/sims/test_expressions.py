@@ -12,6 +12,7 @@ from scipy import special, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 from _covlab.expressions.nodes import ExpressionError
+from _covlab.expressions.normals import standard_normals
 from _covlab.expressions.parsing import parse
 from sims._messages import UserError
 from sims._study.populations.variable_streams import Variable, draw_variables
@@ -302,3 +303,9 @@ def test_arguments_that_differ_by_row_give_each_row_its_distribution():
     assert_allclose(values["k"].mean(axis=0), (np.arange(3) + 1) * p, atol=4 * 0.0126)
     assert stats.kstest(values["z"].ravel(), "norm").pvalue > 1e-3
     assert (values["w"] == np.arange(3)).all()
+
+
+def test_compiled_normal_draws_are_numpys_bit_for_bit():
+    ours, numpys = (np.random.Generator(np.random.SFC64(1)) for _ in range(2))
+    for shape in [(2000, 1001), (3, 5), (128, 300)]:
+        assert np.array_equal(standard_normals(ours, shape), numpys.standard_normal(shape))
