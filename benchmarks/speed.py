@@ -9,6 +9,7 @@ import warnings
 from corners import corners, wholes
 from costs import costs
 from estimators import estimators
+from models import models
 from peers import peers
 from threadpoolctl import threadpool_limits
 from timing import Scoreboard
@@ -17,7 +18,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     scoreboard = Scoreboard()
     with threadpool_limits(1):
-        for section in (corners, wholes, peers, costs, estimators):
+        for section in (corners, wholes, peers, costs, estimators, models):
             if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 section(scoreboard)
     scoreboard.finish()
