@@ -78,7 +78,10 @@ def test_the_report_page_shows_the_committed_verdicts():
 def test_every_method_is_listed_and_documented(covlab):
     from intervals._methods.registry import METHODS
 
-    listing, page = covlab("methods").stdout, (ROOT / "docs/methods.md").read_text(encoding="utf-8")
+    listing = covlab("methods").stdout
+    page = "".join(
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("methods.md", "models.md")
+    )
     assert all(f"  {method.name} " in listing and f"`{method.name}`" in page for method in METHODS)
 
 

@@ -15,5 +15,5 @@ truth: {exposed: effect}
 null_value: 0
 n: [50, 150]
 methods: [wald, profile]
-replications: 2e4
+replications: 1e5
 seed: 1
