@@ -23,7 +23,10 @@ MAY_IMPORT = {
     "_estimators": ["_messages", "_code", "_measures"],
     "_study": ["_messages", "_files", "_data", "_code", "_estimators"],
     "_results": ["_messages", "_files", "_measures"],
-    "_run": ["_messages", "_files", "_progress", "_code", "_measures", "_study", "_results"],
+    "_run": [
+        *("_messages", "_files", "_progress", "_code", "_estimators", "_measures", "_study"),
+        "_results",
+    ],
     "_show": ["_messages", "_files", "_measures", "_results"],
     "_advice": ["_messages", "_progress", "_results"],
     "_paper": ["_messages", "_files", "_study", "_run", "_results", "_show"],
