@@ -15,7 +15,7 @@ import sims
 from intervals._door import Draws, contrast_of, evaluate, find_method, find_statistic, request_for
 from intervals._methods.proportion import blaker
 from intervals._plans.part import Part
-from intervals._resampling import fast
+from intervals._resampling import fast, readings
 from intervals._samples import Samples
 from intervals._special import beta
 from intervals._statistics.families import BOOTSTRAP
@@ -58,7 +58,7 @@ def limits(name, methods, seed, kind, scale, n, resamples, level, convention, ge
     draws = Draws(lambda block: np.random.default_rng([seed, block]), 9, in_study=True)
     with pytest.MonkeyPatch.context() as patch:
         if general:
-            patch.setattr(fast, "fill_tails", lambda *_: None)
+            patch.setattr(readings, "fill_tails", lambda *_: None)
         (estimates,) = evaluate(statistic, Samples(x, sizes), requests, draws)
     return np.array([each[:2] for each in estimates.limits])
 
