@@ -20,8 +20,10 @@ from intervals._regression.kernels.records import (
     COX,
     DIVERGED,
     FINE,
+    FIRTH,
     GAVE_UP,
     LINEAR,
+    LOGISTIC,
     NO_MAXIMUM,
     WEIBULL,
     Basis,
@@ -31,6 +33,10 @@ from intervals._regression.kernels.records import (
     Rows,
     Sizes,
 )
+
+_STEPS_AWAY = 6  # of an ordinary logistic fit: far enough to leave a peak, and finite if separated
+_ASIDE = 3  # in every linear predictor
+_HIGHER = 1e-7  # in the log-likelihood: more than two climbs of one peak leave between them
 
 
 class Problems:
@@ -93,10 +99,41 @@ class Problems:
             )
 
     def climb(self, active: Array, holds_last: bool) -> None:
+        self._take_steps(self.kind, climb.TO_THE_TOP, active, holds_last)
+
+    def _take_steps(self, kind: int, trials: int, active: Array, holds_last: bool) -> None:
         climb.climb(
-            *(self.kind, self.rows, self.basis.z, self.sizes, self.point, holds_last),
+            *(kind, self.rows, self.basis.z, self.sizes, self.point, holds_last, trials),
             *(self.room, self.value, self.outcome, active),
         )
+
+    def seek_higher_peak(self, active: Array, holds_last: bool) -> Array:
+        """Move fits from their peaks to any higher ones, and return those that have moved.
+
+        Only Firth's likelihood can have several. Its penalty favours a peak at which an outlying
+        row is fitted badly; another may lie towards the ordinary estimate, which fits it well.
+        """
+        if self.kind != FIRTH:
+            return active[:0]
+        theta = self.point.theta
+        best = theta[active]
+        height = self.value[active]
+        self._take_steps(LOGISTIC, _STEPS_AWAY, active, holds_last)
+        ordinary = theta[active]
+        constant = np.einsum("fkn,fn->fk", self.basis.z[active], self.rows.weight[active])
+        constant[np.arange(len(active)), self.sizes.r[active] - 1] = 0  # which may be held
+        has_moved = np.zeros(len(active), bool)
+        # Along a profile the ordinary estimate lies between the peaks.
+        for shift in (-_ASIDE, _ASIDE) if holds_last else (0,):
+            theta[active] = ordinary + shift * constant
+            self.climb(active, holds_last)
+            is_higher = (self.outcome[active] == FINE) & (self.value[active] > height + _HIGHER)
+            best[is_higher] = theta[active[is_higher]]
+            height[is_higher] = self.value[active[is_higher]]
+            has_moved |= is_higher
+        theta[active] = best
+        self.climb(active, holds_last)
+        return active[has_moved]
 
     def maximise(self) -> None:
         """Afterwards a coefficient has its cause, if it has no estimate."""
@@ -113,6 +150,7 @@ class Problems:
                 active = active[causes[active, -1] == FINE]
             self.start(active)
             self.climb(active, holds_last=False)
+            self.seek_higher_peak(active[self.outcome[active] == FINE], holds_last=False)
             active = active[self.outcome[active] == DIVERGED]
             if len(active):
                 has_diverged[active] = True
@@ -140,6 +178,10 @@ class Fits:
         self.functionals = problems.basis.transform[:, wanted]
         estimate = np.einsum("fwk,fk->fw", self.functionals, problems.point.theta)
         self.estimate = np.where(self.cause == FINE, estimate, np.nan)
+
+    @cached_property
+    def has_weights(self) -> bool:
+        return not np.array_equal(self.rows.weight, self.rows.copies)
 
     @cached_property
     def _directions(self) -> Array:

@@ -13,6 +13,9 @@ from intervals._regression.kernels.records import DIVERGED, FINE, Data
 
 _MOST_STEPS = 200
 _NEAR = 1e-6  # in the root of twice the drop. One more step of Newton's follows.
+# With counts in the millions, the rounding of a log-likelihood is more. That is allowed for so far.
+_ROUNDING = 2e-15
+_LEAST_NEAR = 1e-3
 _FLAT = 1e-7  # A drop below this is what two climbs towards one supremum leave between them.
 _FIRST_REACH = 2  # for an infinite coefficient, in the linear predictor of the row that moves most
 
@@ -97,12 +100,14 @@ class _Profiles:
             if not len(active):
                 break
             problems.climb(active, holds_last=True)
+            moved = problems.seek_higher_peak(active[self._is_near(active)], holds_last=True)
+            outside[np.isin(active, moved)] = np.inf  # It was found on a lower ridge.
             last = self._last[active]
             here = side * problems.point.theta[active, last]
-            root = np.sqrt(2 * np.maximum(self._suprema[active] - problems.value[active], 0))
+            root = self._root(active)
             step = (root - self._critical) * root / (side * problems.point.gradient[active, last])
             has_climbed = problems.outcome[active] == FINE
-            is_found = has_climbed & (np.abs(root - self._critical) < _NEAR)
+            is_found = self._is_near(active)
             limits[active[is_found]] = side * (here + step)[is_found]
 
             is_inside = root < self._critical
@@ -119,6 +124,15 @@ class _Profiles:
             active, inside, outside, reach = (a[goes_on] for a in (active, inside, outside, reach))
             self._follow_tangent(active, side * step[goes_on])
         return limits[fits] * self._scale[fits]
+
+    def _root(self, fits: Array) -> Array:
+        """Of twice the drop."""
+        return np.sqrt(2 * np.maximum(self._suprema[fits] - self._problems.value[fits], 0))
+
+    def _is_near(self, fits: Array) -> Array:
+        near = np.clip(_ROUNDING * np.abs(self._suprema[fits]), _NEAR, _LEAST_NEAR)
+        has_climbed = self._problems.outcome[fits] == FINE
+        return has_climbed & (np.abs(self._root(fits) - self._critical) < near)
 
     def _follow_tangent(self, fits: Array, step: Array) -> None:
         """Move the last coordinate by the step, and the others as their maxima move with it."""

@@ -203,3 +203,59 @@ def test_at_a_profile_limit_the_plain_likelihood_has_dropped_by_half_chi_squared
             drop = top - supremum(likelihood, k, column, limit)
             assert 2 * drop == approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
     assert np.isfinite(tuple(fit)).all() or not is_firth
+
+
+def highest_on_grid(x, y, intercepts, slopes):
+    """Firth's likelihood has several peaks here, so no optimiser is trusted from one start."""
+    x = np.column_stack([np.ones(len(x)), x])
+    with np.errstate(all="ignore"):
+        return max(
+            (firth_likelihood(x, y, np.array(b)), b) for b in itertools.product(intercepts, slopes)
+        )
+
+
+def test_firths_estimate_is_the_higher_of_two_peaks():
+    """logistf stops at the slope 0.042."""
+    x = [
+        1.8,
+        7.3,
+        1.8,
+        67,
+        0.1,
+        0.5,
+        3.1,
+        0.2,
+        1.9,
+        3.8,
+        1.5,
+        0.8,
+        4.6,
+        2.1,
+        3.3,
+        2.6,
+        0.4,
+        0.2,
+        0.7,
+        1.5,
+    ]
+    y = np.isin(np.arange(20), [1, 3, 6, 10, 12]) * 1.0
+    _, peak = highest_on_grid(x, y, np.arange(-4, 0, 0.05), np.arange(0, 1.5, 0.02))
+    fit = regression({"x": x, "y": y}, "y ~ x", "logistic", "wald", firth=True)
+    assert_allclose(fit.estimate, peak, atol=0.05)
+
+
+def test_firths_profile_follows_the_higher_of_two_ridges():
+    """logistf stops at the upper limit 1.298."""
+    x = [1.2, 0.5, 2.1, 0.6, 0.8, 8.6, 0.6, 1]
+    y = (np.arange(8) == 5) * 1.0
+    fit = regression({"x": x, "y": y}, "y ~ x", "logistic", firth=True)
+    top, _ = highest_on_grid(x, y, fit.estimate[:1], fit.estimate[1:])
+    at_limit, _ = highest_on_grid(x, y, np.arange(-20, 0, 0.01), fit.high[1:])
+    assert 2 * (top - at_limit) == approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+
+
+def test_with_counts_in_the_millions_the_profile_is_walds_interval():
+    rng = np.random.default_rng(0)
+    data = {"x": rng.normal(size=1000), "y": rng.poisson(1e7, 1000)}
+    wald, profile = (regression(data, "y ~ x", "poisson", name) for name in ("wald", "profile"))
+    assert_allclose(profile.high - wald.estimate, wald.high - wald.estimate, rtol=1e-3)

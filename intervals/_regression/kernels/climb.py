@@ -24,7 +24,7 @@ from intervals._regression.kernels.records import (
     rows_of,
 )
 
-_MOST_TRIALS = 2000  # Firth's steps converge only linearly. The others take about six.
+TO_THE_TOP = 2000  # trials. Firth's steps converge only linearly. The others take about six.
 _ROUNDING = 1e-13  # of the log-likelihood, as a share of it
 # A step is measured by the largest change that it makes to a row's linear predictor.
 _SETTLED = 1e-8
@@ -49,6 +49,7 @@ def climb(
     sizes: Sizes,
     points: Point,
     holds_last: bool,
+    trials: int,
     room: Room,
     values: Array,
     outcomes: Array,
@@ -58,7 +59,7 @@ def climb(
 
     With `holds_last` the last coordinate stays, and it is enough to come near the supremum, which
     need not be a maximum. Otherwise a fit may end as DIVERGED. Its noted rows and its m are then
-    those of the model that is left.
+    those of the model that is left. With fewer `trials` than TO_THE_TOP, it just sets out.
     """
     move = room.by_column[0]
     start = room.by_column[1]
@@ -74,7 +75,7 @@ def climb(
         values[fit] = -math.inf
         share = 0.0  # of the step, that was taken
         size = math.inf  # of the step
-        for _ in range(_MOST_TRIALS):
+        for _ in range(trials):
             value = evaluate(kind, rows, z, m, r, point, room.risk_sets, room.by_row)
             has_fallen = not value >= values[fit] - _ROUNDING * (abs(values[fit]) + 1)
             if has_fallen and share > 0:
@@ -96,7 +97,7 @@ def climb(
             _go(point.theta, start, share, move, free)
             if not size < math.inf or not abs(value) < math.inf:
                 break
-            if holds_last:
+            if holds_last or trials < TO_THE_TOP:
                 continue
 
             if is_regular and (size <= _SETTLED or last_size <= size <= _NEARLY_SETTLED):
