@@ -45,7 +45,9 @@ def jackknife(batch: Batch, level: float) -> Limits:
     error = np.where(irregular, np.nan, 0.0 if irregular.all() else batch.jackknife_error)
     notes = (
         *batch.irregular,
-        Note(np.isnan(error), "the statistic is undefined with one of the rows left out"),
+        Note(
+            np.isnan(error), "the statistic is undefined with one of the rows or clusters left out"
+        ),
         Note(error == 0, "all delete-one estimates are equal, so the interval has no width"),
     )
     return batch.around(normal_quantile(level), error, notes)

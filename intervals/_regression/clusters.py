@@ -67,8 +67,7 @@ def bell_mccaffrey(fits: Fits, units: Array) -> tuple[Array, Array, Array]:
     is_used = fits.rows.copies > 0
     weighted_z = fits.z * weights
     residuals = np.where(is_used[:, None], fits.residuals[:, None] / np.sqrt(weights), 0)
-    has_weights = not np.array_equal(fits.rows.weight, is_used)
-    columns = [fits.z, weighted_z, residuals] if has_weights else [fits.z, residuals]
+    columns = [fits.z, weighted_z, residuals] if fits.has_weights else [fits.z, residuals]
     spread = weighted_z @ weighted_z.mT  # the coordinates' covariance, if the errors' is 1
 
     variance, df = np.empty((2, *fits.estimate.shape))

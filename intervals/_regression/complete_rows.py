@@ -14,6 +14,8 @@ from intervals._regression.table import DataError, Table
 from intervals._samples import Samples
 from intervals._units.division import are_missing
 
+_LARGEST = 1e120  # Sums of squares then stay far within the range of floats.
+
 
 class CompleteRows:
     """The samples' columns, without the rows that have a missing value or the weight 0.
@@ -62,8 +64,14 @@ class CompleteRows:
             raise DataError(f"'{factor.name}' must hold numbers, not {_first_text(values)}")
         if self._order is not None:
             values = np.where(self.is_used, values, 1.0)
-        if not np.isfinite(values).all():
+        size = max(values.max(), -values.min())
+        if not np.isfinite(size):
             raise DataError(f"'{factor.name}' is infinite, or has no value, in some rows")
+        if size and not 1 / _LARGEST < size < _LARGEST:
+            raise DataError(
+                f"the size of '{factor.name}' is {size:.3g}, but must be from {1 / _LARGEST:g} to "
+                f"{_LARGEST:g}; give it another unit"
+            )
         return values
 
     def values(self, factor: Factor) -> Array:

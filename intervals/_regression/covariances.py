@@ -87,7 +87,10 @@ class Covariances:
     @cached_property
     def on_one_row(self) -> Array:
         """The coefficients that depend on a row of leverage 1, whose residual is always 0."""
-        is_fitted_exactly = 1 - self._fits.leverage < clusters.NOTHING_LEFT
+        return self._on_rows_with_less_left(clusters.NOTHING_LEFT)
+
+    def _on_rows_with_less_left(self, least: float) -> Array:
+        is_fitted_exactly = 1 - self._fits.leverage < least
         affected = np.flatnonzero(is_fitted_exactly.any(axis=1))
         shares = self._fits.variance_shares(affected) * is_fitted_exactly[affected, None]
         depends = np.zeros(self._fits.estimate.shape, bool)
@@ -114,6 +117,8 @@ class Covariances:
 
     def cr2(self) -> Variance:
         value, df, on_one_cluster = clusters.bell_mccaffrey(self._fits, self._units)
+        if self._fits.has_weights:  # It then rests on the square of what is left of a row.
+            on_one_cluster |= self._on_rows_with_less_left(np.sqrt(clusters.NOTHING_LEFT))
         return self._of_clusters(value, on_one_cluster)._replace(df=df)
 
     def cr3(self) -> Variance:

@@ -13,7 +13,7 @@ from intervals._regression.complete_rows import CompleteRows
 from intervals._regression.formula import Factor
 from intervals._regression.kernels.records import COX, WEIBULL, Data
 from intervals._regression.models import Regression
-from intervals._regression.table import DataError
+from intervals._regression.table import DataError, refuse_merged
 from intervals._samples import Samples
 
 _MOST_VALUES = 200_000_000  # in the columns of the samples that are fitted together
@@ -44,6 +44,8 @@ class Design:
             columns = columns[1:]
         # By the name of each coefficient that is reported, the index of its column.
         self.coefficients = {column.name: index for index, column in enumerate(columns)}
+        if len(self.coefficients) < len(columns):
+            raise DataError("two coefficients would have one name; rename the column 'Intercept'")
         if model.is_survival:
             self.coefficients.pop(INTERCEPT, None)
         if not self.coefficients:
@@ -57,6 +59,7 @@ class Design:
         if not factor.is_categorical and values.dtype != object:
             self._values[factor.name] = self.rows.numbers(factor)
             return
+        refuse_merged(factor.name, values)
         distinct, which = _distinct(values[self.rows.is_used])
         if known_levels is None or factor.name not in known_levels:
             order = self.rows.table.categories.get(next(iter(factor.columns.values()), ""))
@@ -145,6 +148,7 @@ class Design:
             return None
         is_used = self.rows.is_used
         labels = self.rows.column(self.regression.cluster)
+        refuse_merged(self.regression.cluster, labels)
         if labels.dtype == object:
             _, which = _distinct(labels[is_used])
             labels = np.zeros(labels.shape)

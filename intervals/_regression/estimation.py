@@ -25,7 +25,7 @@ CAUSES = {
     Failure.SEPARATION: "separation: some rows are fitted perfectly, so the estimate is infinite",
     Failure.MONOTONE: "the likelihood is monotone, so the estimate is infinite",
     Failure.NO_EVENTS: "there are no events",
-    Failure.ALIASED: "aliased: other columns make up this one, or it helps to make up another",
+    Failure.ALIASED: "aliased: its column is constant or made of others, as when a level is absent",
     Failure.OTHER_LEVEL: "a factor has a level that the study's first block lacks",
     Failure.NO_MAXIMUM: "the times of the events are fitted exactly, so the shape is infinite",
     Failure.GAVE_UP: "the fit did not converge",

@@ -10,6 +10,7 @@ from _covlab.expressions.nodes import Draw, ExpressionError, Node, Once, Per, Su
 from _covlab.expressions.parsing import LONGEST, parse
 
 MOST_COLUMNS = 500
+_ONE_OUTCOME = "it must have one outcome; put arithmetic within I(…), as in I(after - before)"
 _BACKTICKED = re.compile(r"`([^`]*)`")
 
 
@@ -69,7 +70,7 @@ def read_formula(text: object) -> Formula:
 def _read(text: str) -> Formula:
     left, right = _parsed(text)
     if len(left) != 1 or len(left[0]) != 1:
-        raise ExpressionError("it must have one outcome; write a sum as I(a + b)")
+        raise ExpressionError(_ONE_OUTCOME)
     outcome, time = _outcome(left[0][0])
     terms: list[Term] = []
     offsets = []
@@ -80,6 +81,8 @@ def _read(text: str) -> Formula:
             offsets.append(_expression(written[0].expr, _only(arguments, "offset")))
         else:
             terms.append(tuple(map(_factor, written)))
+    if (outcome,) in terms:
+        raise ExpressionError(f"the outcome {outcome.name} is also a term")
     return Formula(text, outcome, time, terms, offsets)
 
 
@@ -88,7 +91,9 @@ def _parsed(text: str) -> list[list[list[Any]]]:
     import formulaic  # which imports pandas
 
     try:
-        _count_terms(formulaic.parser.DefaultFormulaParser().get_ast(text))
+        tree = formulaic.parser.DefaultFormulaParser().get_ast(text)
+        _count_terms(tree)
+        _refuse_idle_minuses(tree)
         sides = formulaic.Formula(text)
         return [[list(term.factors) for term in side] for side in (sides.lhs, sides.rhs)]
     except ExpressionError:
@@ -102,6 +107,8 @@ def _why_unreadable(text: str, error: Exception) -> str:
         return "random effects, and parts after |, are not supported; a `cluster` may serve"
     if re.search(r"[~+]\s*\.\s*($|[-+])", text):
         return "name the terms; . for all other columns is not supported"
+    if re.search(r"[<>=]|[*/]\s*\d|\d\s*[*/]", text):
+        return "put arithmetic and comparisons within I(…), as in I(x / 2) or I(x > 0)"
     reason = str(error).partition("\n")[0].rstrip(".")
     if isinstance(error, SyntaxError):
         reason = "a term cannot be read; put a name with a dot or a space within backticks"
@@ -132,6 +139,30 @@ def _count_terms(node: Any) -> int:
     if count > 20 * MOST_COLUMNS:
         raise ExpressionError(f"it has too many terms; the limit is {MOST_COLUMNS} coefficients")
     return count
+
+
+def _refuse_idle_minuses(tree: Any) -> None:
+    """A minus only removes a term, so in `after - before ~ x` it would silently do nothing."""
+    sides: list[Any] = getattr(tree, "args", [])
+    if len(sides) == 2 and tree.operator.symbol == "~" and hasattr(sides[0], "args"):
+        raise ExpressionError(_ONE_OUTCOME)
+    for node in _nodes(tree):
+        if hasattr(node, "args") and node.operator.symbol == "-":
+            *earlier, removed = (set(map(str, _leaves(operand))) for operand in node.args)
+            for name in removed.difference({"0", "1"}, *earlier):
+                raise ExpressionError(
+                    f"- {name} removes no term; to subtract it, write I(… - {name})"
+                )
+
+
+def _nodes(tree: Any) -> Iterator[Any]:
+    yield tree
+    for operand in getattr(tree, "args", ()):
+        yield from _nodes(operand)
+
+
+def _leaves(tree: Any) -> list[Any]:
+    return [node for node in _nodes(tree) if not hasattr(node, "args")]
 
 
 def _outcome(written: Any) -> tuple[Factor, Factor | None]:
@@ -169,6 +200,7 @@ _OTHER_FUNCTIONS = {
     "cluster": "give the model `cluster`",
     "strata": "stratified models are not supported",
     "poly": "write x + I(x**2)",
+    "scale": "write I((x - mean(x)) / std(x))",
     "cbind": "take the share of successes as the outcome, and the trials as `weights`",
 }
 
@@ -191,7 +223,10 @@ def _arguments_of(function: str, written: Any) -> list[str] | None:
 
 def _only(arguments: list[str], function: str) -> str:
     if len(arguments) > 1:
-        raise ExpressionError(f"{function} takes one argument here")
+        hint = "; for another reference level, write a term I(arm == …) for each of the others"
+        raise ExpressionError(
+            f"{function} takes one argument here{hint if function == 'C' else ''}"
+        )
     return arguments[0]
 
 

@@ -93,3 +93,10 @@ def values_of(name: str, column: Any) -> Array:
     values = np.array(column, object)
     values[are_missing(values)] = None
     return values
+
+
+def refuse_merged(name: str, labels: Array) -> None:
+    if labels.dtype != object and (np.abs(labels) >= 2**53).any():
+        raise DataError(
+            f"'{name}' has labels beyond 2**53, which floats cannot tell apart; make them text"
+        )

@@ -32,6 +32,11 @@ def test_names_and_columns_are_formulaics(start, terms):
     assert_allclose(fit.estimate[is_identified], expected[is_identified], atol=1e-8)
 
 
+def test_a_minus_removes_a_term_or_the_intercept():
+    assert regression(TABLE, "y ~ x * z - x:z - 1").names == ("x", "z")
+    assert regression(TABLE, "y ~ -1 + x").names == ("x",)
+
+
 def test_a_whole_level_is_named_without_a_point():
     fit = regression(TABLE.astype({"arm": float}), "y ~ C(arm)")
     assert fit.names == ("Intercept", "C(arm)[T.2]", "C(arm)[T.3]")
@@ -45,6 +50,12 @@ def test_a_whole_level_is_named_without_a_point():
         ("y x", "a formula reads outcome ~ terms"),
         ("y + z ~ x", "one outcome"),
         ("y ~ x + (1 | site)", "random effects"),
+        ("y - z ~ x", r"one outcome; put arithmetic within I"),
+        ("y ~ x - z", "- z removes no term"),
+        ("y ~ x - offset(z)", "removes no term"),
+        ("y ~ x + y", "the outcome y is also a term"),
+        ("y ~ x > 0", r"I\(x > 0\)"),
+        ("y ~ x / 2", r"I\(x / 2\)"),
         ("y ~ .", "name the terms"),
         ("y ~ factor(arm)", r"write C\(…\)"),
         ("y ~ 0", "no coefficient"),

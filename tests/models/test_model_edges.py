@@ -47,6 +47,10 @@ def edges():
             "leverage_one",
         )
 
+    outweighed = DATA.assign(w=np.where(DATA.index == 0, 1e10, 1))
+    keys = {"method": "cr2", "cluster": "cluster", "weights": "w"}
+    yield Edge(outweighed, "y ~ 1", keys, ["Intercept"], "leverage_one")
+
     for name, (keys, outcome) in EVERY_MODEL.items():
         failing = ["treated", "d"] if outcome == SURVIVAL else ["Intercept", "treated", "d"]
         rest = DATA, f"{outcome} ~ x + treated"
@@ -196,6 +200,9 @@ def test_a_row_with_a_missing_value_or_no_weight_counts_nowhere(method, column):
         ("Surv(x, event) ~ w", {"model": "cox"}, "the time 'x' must be at least 0"),
         ("Surv(count, event) ~ x", {"model": "weibull"}, "the time 'count' must be above 0, not 0"),
         ("y ~ x + log(count)", {}, "log.count.* is infinite|log.count.* has no value"),
+        ("y ~ I(1e160 * x)", {}, "give it another unit"),
+        ("I(1e-170 * y) ~ x", {}, "give it another unit"),
+        ("y ~ x + C(cluster + 2**60)", {}, "floats cannot tell apart"),
         ("y ~ xx", {}, "no column 'xx'"),
         (f"{SURVIVAL} ~ x", {"model": "cox", "weights": "w"}, "weights are for linear"),
         ("y ~ x", {"firth": True}, "firth is for a logistic model"),
@@ -208,3 +215,10 @@ def test_what_a_model_cannot_take_is_an_error_in_a_call_and_in_a_study(formula, 
         regression(DATA, formula, **keys)
     with pytest.raises(ValueError, match=message):
         studied(DATA, formula, ["x"], **keys)
+
+
+def test_ids_that_floats_would_merge_and_names_that_collide_are_refused():
+    with pytest.raises(ValueError, match="floats cannot tell apart"):
+        regression(DATA, "y ~ x", method="cr1", cluster=DATA["cluster"] + 2**60)
+    with pytest.raises(ValueError, match="two coefficients would have one name"):
+        regression(DATA.assign(Intercept=DATA["x"]), "y ~ Intercept")
