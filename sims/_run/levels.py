@@ -1,13 +1,16 @@
-"""The levels of a model's factors, which are those of each cell's first block."""
+"""The levels of a model's factors, which are those of each cell's first block, or a file's."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from _covlab.arguments import shown
+from _covlab.words import listed
 from intervals._door import DataError, Design
 from sims._code.functions import active
-from sims._messages import UserError
+from sims._messages import UserError, say
 from sims._run.keys import data_name
 from sims._run.simulation import Simulation, Terms
 from sims._study.estimator_entries import ModelEntry
@@ -20,16 +23,25 @@ def with_levels(study: Study) -> Study:
     """Each coefficient then means the same in all replications, whichever levels they have."""
     targets: dict[tuple[Target, str], Target] = {}  # Streams with the same levels share one.
     streams = []
+    references: dict[str, dict[Any, None]] = defaultdict(dict)  # each factor's, in any cell
     for stream in study.streams:
         entry = stream.target.fitted_by
         if isinstance(entry, ModelEntry) and _may_have_levels(entry, stream):
             levels = _first_levels(entry, stream, study)
+            for factor, of_factor in levels.items():
+                references[factor] |= dict.fromkeys(of_factor[:1])
             bound = replace(entry, regression=entry.regression._replace(levels=levels))
             target = replace(stream.target, fitted_by=bound)
             stream = replace(
                 stream, target=targets.setdefault((stream.target, repr(levels)), target)
             )
         streams.append(stream)
+    for factor, firsts in references.items():
+        if len(firsts) > 1:
+            say(
+                f"warning: the reference level of {factor} is {listed(list(map(shown, firsts)))} "
+                "in different cells, so its coefficients differ in their meaning"
+            )
     return replace(study, streams=streams) if targets else study
 
 
@@ -41,9 +53,11 @@ def _may_have_levels(entry: ModelEntry, stream: Stream) -> bool:
 
 def _first_levels(entry: ModelEntry, stream: Stream, study: Study) -> dict[str, list[Any]]:
     """The block is whole, so that they do not depend on the number of replications."""
-    simulation = Simulation(stream, Terms(study.seed))
-    with active(*study.code):
-        samples = simulation.samples(0, simulation.randomness.block_size)
+    samples = stream.population.census()  # whose fit may be the truth
+    if samples is None:
+        simulation = Simulation(stream, Terms(study.seed))
+        with active(*study.code):
+            samples = simulation.samples(0, simulation.randomness.block_size)
     try:
         with np.errstate(all="ignore"):
             return Design(entry.regression, samples).levels

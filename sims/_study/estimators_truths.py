@@ -18,6 +18,7 @@ LARGE_SAMPLE = 4_000_000
 PARTS = 20  # of it, whose spread gives its error
 # Two limits differ if they lie so many errors apart: t with 19 df does so once in 12,000 times.
 _APART = 5
+_ROUNDING = 1e-6  # of an estimate that an optimiser has found
 
 
 class Limit(NamedTuple):
@@ -41,7 +42,19 @@ class EstimatorsTruths:
     def of_census(self, census: Samples, estimand: str) -> Limit:
         estimates = self._estimates(census)[:, self._estimands.index(estimand)]
         first = self._first_with(estimand, estimates[:, None])
-        return Limit(float(estimates[first]), None, self.entries[first].label)
+        limit = Limit(float(estimates[first]), None, self.entries[first].label)
+        for entry, estimate in zip(self.entries, estimates, strict=True):
+            if abs(estimate - limit.value) > _ROUNDING * abs(limit.value):
+                self._warn_of_other_limit("from all the data", entry, estimand, estimate, limit)
+        return limit
+
+    def _warn_of_other_limit(
+        self, where: str, entry: EstimatorEntry, estimand: str, estimate: float, limit: Limit
+    ) -> None:
+        self._document.tell_once(
+            f"warning: {where}, '{entry.label}' estimates '{estimand}' as {estimate:.4g}, but is "
+            f"scored against the {limit.value:.4g} of '{limit.estimator}'"
+        )
 
     def of_large_sample(self, population: Population, estimand: str) -> Limit:
         """The mean over the parts, each of which is so large that its bias is lost in the error."""
@@ -58,12 +71,9 @@ class EstimatorsTruths:
         )
         for entry, of_entry in zip(self.entries, estimates, strict=True):
             gap, error = _mean_and_error(of_entry - estimates[first])
-            if abs(gap) > _APART * error + 1e-6 * (abs(limit.value) + (limit.se or 0)):
-                self._document.tell_once(
-                    f"warning: in a large sample of {population}, '{entry.label}' estimates "
-                    f"'{estimand}' as {limit.value + gap:.4g}, but is scored against the "
-                    f"{limit.value:.4g} of '{limit.estimator}'"
-                )
+            if abs(gap) > _APART * error + _ROUNDING * (abs(limit.value) + (limit.se or 0)):
+                where = f"in a large sample of {population}"
+                self._warn_of_other_limit(where, entry, estimand, limit.value + gap, limit)
         return limit
 
     def _estimates(self, sample: Samples) -> Array:
@@ -102,7 +112,14 @@ def _mean_and_error(of_parts: Array) -> tuple[float, float]:
 def no_such_estimand(estimand: str, names: Sequence[str]) -> str:
     """The message for one that no estimator and no method gives."""
     there_are = ", ".join(map(repr, names)) or "none"
+    alike = [name for name in names if _bare(name) == _bare(estimand)]
+    if alike:
+        return f"nothing gives an estimate of '{estimand}'. Did you mean '{alike[0]}'?"
     return (
         f"nothing gives an estimate of '{estimand}'. The names there are: {there_are}. Name the "
         "estimands so, as in truth: {name: 0.5}"
     )
+
+
+def _bare(name: str) -> str:
+    return name.replace(" ", "").casefold()

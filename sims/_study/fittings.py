@@ -106,8 +106,9 @@ def warn_of_units_of_data(cases: list[Case], candidates: dict[Setting, list[Cand
     for case in cases:
         if not isinstance(case.population, DataPopulation | TablePopulation):
             continue
-        for candidate in candidates[case.setting]:
-            if candidate.request and candidate.request.units not in (None, ROWS):
+        estimator = case.setting.estimator
+        for request in filter(None, (candidate.request for candidate in candidates[case.setting])):
+            if request.units not in (None, ROWS) or (estimator and estimator.units != ROWS):
                 say(
                     f"warning: the samples of {case.population.key} are rows drawn independently, "
                     "whatever their strata and clusters. For samples that follow those, write a "

@@ -147,3 +147,41 @@ def test_the_command_gives_the_limits_of_the_call(covlab):
     table = pd.read_json(io.StringIO(output.stdout))
     fit = regression(DATA, "y ~ x", method="cr2", cluster="cluster", weights="w")
     assert list(table["low"]) == approx(fit.low) and list(table["high"]) == approx(fit.high)
+
+
+def of_file(data, estimator, estimand):
+    keys = {"population": {"data": data}, "truth": None, "statistic": estimand, "n": 20}
+    return arms(None, estimator=estimator, replications=300, **keys)
+
+
+def test_a_files_levels_serve_both_its_truth_and_its_samples():
+    """No sample has the rare reference level, so none may be scored as if it had."""
+    site = np.array(["a", *["b", "c"] * 50_000])
+    data = pd.DataFrame({"site": site, "y": np.arange(len(site)) % 7})
+    assert sims.run(of_file(data, {"linear": "y ~ site"}, "site[T.c]"))["failed_share"][0] > 0.99
+
+
+@pytest.mark.parametrize(
+    ("study", "warning"),
+    [
+        (
+            of_file(DATA, [{"linear": "y ~ x"}, {"linear": "w ~ x", "label": "other"}], "x"),
+            "from all the data, 'other' estimates 'x' as",
+        ),
+        (of_file(DATA, {"linear": "y ~ x", "cluster": "cluster"}, "x"), "rows drawn independently"),
+        (
+            arms(
+                None, population={"variables": {"arm": "randint(a, 3)", "y": "norm()"}, "a": [0, 1]}
+            ),
+            "the reference level of C(arm) is 0",
+        ),
+    ],
+)
+def test_a_study_that_may_not_mean_what_it_seems_gets_a_warning(study, warning, capsys):
+    sims.run(study)
+    assert warning in capsys.readouterr().err
+
+
+def test_a_coefficient_in_another_spelling_gets_its_name():
+    with pytest.raises(ValueError, match=r"Did you mean 'I\(arm \*\* 2\)'"):
+        sims.run(arms("row", estimator={"linear": "y ~ I(arm**2)"}, truth={"I(arm**2)": 0}))
