@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _covlab.arrays import Array
+from _covlab.arrays import Array, slices
 from _covlab.jit import kernel
 from intervals._plans.product import PRODUCT_ROWS, short_product
 from intervals._resampling.fast.task import Task
-from intervals._resampling.quantiles import limits_of_sample, scratch_for
+from intervals._resampling.quantiles import LIMIT, find_limits
 from intervals._statistics.batch import Recipe
-from intervals._statistics.formulas import formula
+from intervals._statistics.formulas import formula, formula_of_each
 
 TILE = 24  # rows of a product in double precision, which stay in the cache
+_MEANS_AT_ONCE = 2**16
 
 
 class ProductRoom(NamedTuple):
@@ -46,15 +47,25 @@ def replicate_tile(recipe: Recipe, tile: Array, counts: Array, room: ProductRoom
         formula(recipe.kind, means, recipe.origin[b], recipe.unit[b], n, recipe.ddof, replicates)
 
 
-@kernel
 def limits_by_product(task: Task, samples: Array) -> None:
-    """Fill the limits of the listed samples, from all their replicates."""
-    room = product_room(task.recipe, task.counts)
-    samples_per_tile, resamples = room.replicates.shape
-    scratch = scratch_for(resamples, task.limits.shape[1])
-    for start in range(0, len(samples), samples_per_tile):
-        tile = samples[start : start + samples_per_tile]
-        replicate_tile(task.recipe, tile, task.counts, room)
-        for place, b in enumerate(tile):
-            replicates = room.replicates[place]
-            limits_of_sample(replicates, task.estimates[b], task.query, task.limits[b], scratch)
+    """Fill the limits of the listed samples, from all their replicates.
+
+    It is put together in Python from the kernels of the general way, so it adds none to compile.
+    """
+    recipe = task.recipe
+    n, resamples = task.counts.shape
+    feature_count = recipe.features.shape[1]
+    samples_per_tile = (
+        max(1, _MEANS_AT_ONCE // (feature_count * resamples * PRODUCT_ROWS)) * PRODUCT_ROWS
+    )
+    for tile in slices(0, len(samples), samples_per_tile):
+        b = samples[tile]
+        means = np.empty((len(b), feature_count, resamples))
+        short_product(recipe.features[b].reshape(-1, n), task.counts, means.reshape(-1, resamples))
+        replicates = np.empty((len(b), resamples))
+        formula_of_each(
+            recipe.kind, means, recipe.origin[b], recipe.unit[b], n, recipe.ddof, replicates
+        )
+        limits = np.empty((len(b), task.limits.shape[1]), LIMIT)
+        find_limits(replicates, task.estimates[b], task.query, limits)
+        task.limits[b] = limits
