@@ -17,12 +17,13 @@ import hashlib
 import importlib.util
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from _covlab.compiling import compiles_all
 
 Function = Callable[..., Any]
 
@@ -62,7 +63,7 @@ class Kernel:
         """numba's dispatcher; under NUMBA_DISABLE_JIT, a Python function."""
         import numba
 
-        from _covlab.kernel_cache import KernelCache
+        from _covlab.kernel_cache import supervise
 
         if numba.config.DISABLE_JIT:
             return self.plain or _interpreted(self._function)
@@ -70,10 +71,25 @@ class Kernel:
         jit = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **self._options)
         self._function.__qualname__ += f"_{self._digest()}"
         dispatcher = jit(self._function)
-        if self._cached:
-            with suppress(RuntimeError):  # With no folder to write to, each process compiles.
-                dispatcher._cache = KernelCache(self._function)
+        supervise(dispatcher, self._cached)
         return dispatcher
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether it has been compiled, in this process or in one that cached it."""
+        from _covlab.kernel_cache import cached_signatures
+
+        return not compiles() or bool(self.compiled.overloads or cached_signatures(self.compiled))
+
+    @property
+    def is_worth_calling(self) -> bool:
+        """For a kernel that only saves time: whether to call it, though that may compile it."""
+        return compiles_all() or self._was_compiled or bool(self.compiled.overloads)
+
+    @cached_property
+    def _was_compiled(self) -> bool:
+        """The disk is asked just once, since this is wanted for every block."""
+        return self.is_compiled
 
     @property
     def _numba_type_(self) -> Any:

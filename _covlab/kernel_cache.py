@@ -5,16 +5,23 @@ signatures may both write number 1, and later runs then call the code of the wro
 a file is named by a digest of its content, which is checked when it is read. At worst a race loses
 an entry of the index, and that signature is compiled again.
 
-Whatever cannot be read or written is treated as not cached.
+Processes take turns to compile a function, so that the later ones find it cached. Whatever cannot
+be read or written is treated as not cached.
 """
 
 import hashlib
 import pickle
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
+
+from _covlab.compiling import clock
+
+_LONGEST_WAIT = 120  # seconds for another process, which may have been suspended
 
 
 class _FilesByContent(IndexDataCacheFile):
@@ -55,3 +62,48 @@ class KernelCache(FunctionCache):
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(OSError):  # as on a full disk
             super().save_overload(signature, compiled)
+
+    def signatures(self, codegen: object) -> list[object]:
+        """Those that are cached for this processor."""
+        keys: Any = self._cache_file._load_index()
+        return [key[0] for key in keys if key == self._index_key(key[0], codegen)]
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Wait until no other process compiles this function.
+
+        A caller's turn is taken before its callees', so no two processes wait for each other.
+        """
+        from filelock import FileLock  # which is slow to import, and seldom needed
+
+        lock = FileLock(Path(self.cache_path, f"{self._impl.filename_base}.lock"), _LONGEST_WAIT)
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):  # The first includes a timeout.
+                stack.enter_context(lock)
+            yield
+
+
+def supervise(dispatcher: Any, cached: bool) -> None:
+    """Have numba's dispatcher time its compiling, and keep its code if it is to be `cached`."""
+    cache = None
+    if cached:
+        try:
+            cache = dispatcher._cache = KernelCache(dispatcher.py_func)
+        except RuntimeError:  # With no folder to write to, each process compiles.
+            clock.keeps_kernels = False
+    compile_or_load = dispatcher.compile
+
+    def supervised(signature: Any) -> Any:
+        if signature in dispatcher.overloads or signature in cached_signatures(dispatcher):
+            return compile_or_load(signature)
+        # numba's own lock comes first, or two threads could each hold what the other needs.
+        with global_compiler_lock, clock.running(), cache.turn() if cache else nullcontext():
+            return compile_or_load(signature)
+
+    dispatcher.compile = supervised
+
+
+def cached_signatures(dispatcher: Any) -> list[object]:
+    if not isinstance(dispatcher._cache, KernelCache):
+        return []
+    return dispatcher._cache.signatures(dispatcher.targetctx.codegen())

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,11 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
+from _covlab.compiling import clock
 from sims._cli.main import covlab as command
+
+os.environ["COVLAB_COMPILE"] = "all"
+clock.is_silent = True  # Otherwise what a test prints would depend on the cache.
 
 settings.register_profile(
     "seeded",

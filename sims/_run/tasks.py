@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 from threadpoolctl import ThreadpoolController
 
+from _covlab.compiling import clock, in_long_run
 from sims._code import packages
 from sims._code.functions import Code, active
 from sims._code.watch import global_generators_restored
@@ -28,6 +29,8 @@ from sims._study.study import Stream, Study
 
 TASK_SECONDS = 0.4
 _LARGE_BLOCK = 30 * 2**20
+_LONG_RUN = 30  # seconds of work, which hide the compiling of the fastest kernels
+_TELLING_SECONDS = 2  # of work, from which the length of the whole can be told
 _MOST_TALLIES = 2**12  # in a task, which bounds its memory
 
 
@@ -58,6 +61,7 @@ class Task:
     terms: Terms
     code: list[Code]
     engine: str | None  # which a worker must have too
+    in_long_run: bool = False  # Then kernels that only save time are worth compiling.
 
 
 class Finished(NamedTuple):
@@ -66,7 +70,8 @@ class Finished(NamedTuple):
     blocks: range
     parts: list[list[Part]]  # for each row
     asides: Asides
-    seconds: float
+    seconds: float  # without those of compiling
+    compiling: float  # seconds
     loaded: dict[str, Loaded]  # users' modules, by their workspace's token
 
 
@@ -103,18 +108,27 @@ def running(code: list[Code]) -> Iterator[None]:
 def perform(task: Task) -> Answer:
     finished: list[Finished] = []
     loaded = {code.workspace.token: code.workspace.loaded for code in task.code if code.workspace}
-    with active(*task.code):
+    with active(*task.code), in_long_run(task.in_long_run):
         for piece in task.pieces:
             started = time.perf_counter()
+            compiled_before = clock.seconds
             try:
                 with active(piece.stream.target.code):
                     parts, asides = simulate(piece, task.terms)
             except UserError as error:
                 return Answer(finished, error)
-            seconds = time.perf_counter() - started
+            compiling = clock.seconds - compiled_before
+            seconds = time.perf_counter() - started - compiling
             finished.append(
                 Finished(
-                    piece.stream_index, piece.rows, piece.blocks, parts, asides, seconds, loaded
+                    piece.stream_index,
+                    piece.rows,
+                    piece.blocks,
+                    parts,
+                    asides,
+                    seconds,
+                    compiling,
+                    loaded,
                 )
             )
     return Answer(finished)
@@ -124,6 +138,7 @@ def perform_in_worker(task: Task) -> Answer:
     if task.engine != engine():
         raise UserError(f"a worker has {engine()}, but this process has {task.engine}")
     _thread_pools().limit(limits=1)  # For good: a worker's other threads may be at work too.
+    clock.is_silent = True  # The run tells the user, once for all workers.
     with running(task.code):
         answer = perform(task)
     refuse_outdated(task.code, "a worker")
@@ -164,9 +179,16 @@ class Packer:
         self._study = study
         self.blank = Task([], terms, study.code, engine() if travels else None)
         self._measured: dict[Hashable, tuple[int, float]] = {}  # by kind: n, seconds a block
+        self._seconds = 0.0  # of all pieces so far
+
+    def note_progress(self, share_done: float) -> None:
+        """The share of the run's work that the pieces learnt of so far have been."""
+        if self._seconds > max(_TELLING_SECONDS, _LONG_RUN * share_done):
+            self.blank = replace(self.blank, in_long_run=True)
 
     def learn(self, finished: Finished) -> None:
         stream = self._study.streams[finished.stream_index]
+        self._seconds += finished.seconds
         seconds = finished.seconds / len(finished.blocks)
         self._measured[_kind(stream, finished.rows)] = stream.n, seconds
 

@@ -25,6 +25,9 @@ calls.
                     can be screened out. Only the selection is screened.
     studentized.py  The pivots of a mean, from the features d and d².
 
+The screen takes longer to compile than all else together. So it is used only if it is in the cache,
+or in a long run, or under COVLAB_COMPILE=all.
+
 `docs/speed.md` says what each pass gains. A sample that no pass can serve is handed back: one
 whose sums would cancel, or one with a replicate that is not finite.
 """
@@ -92,9 +95,10 @@ def _fill_replicates(task: Task, samples: Array, recipe: Recipe, inverse: Array)
     if len(task.counts) <= tiny.LONGEST:
         tiny.limits_of_distinct(task, samples, inverse, done)
     elif inverse.size:
-        regressed.limits_with_regression(task, samples, inverse, done)
+        regressed.fill_limits(task, samples, inverse, done)
     else:
-        screened.limits_by_screen(task, samples, done)
+        if screened.limits_by_screen.is_worth_calling:
+            screened.limits_by_screen(task, samples, done)
         if np.count_nonzero(done) < len(done):
             plain.limits_by_product(task, samples[~done])
         return left_over

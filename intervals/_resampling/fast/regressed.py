@@ -13,42 +13,72 @@ from intervals._resampling.fast.candidates import (
     limits_from_scores,
     room_for,
 )
-from intervals._resampling.fast.plain import product_room, replicate_tile
+from intervals._resampling.fast.plain import ProductRoom, product_room, replicate_tile
 from intervals._resampling.fast.scores import HUGE, largest_size
 from intervals._resampling.fast.task import Task
-from intervals._resampling.quantiles import limits_of_sample
+from intervals._resampling.quantiles import limits_of_sample, scratch_for
 from intervals._resampling.selection import padded
 
 _SINGLE_ROUNDING = 1e-7  # above 2⁻²⁴, the relative error of single precision
 
 
-@kernel
-def limits_with_regression(task: Task, samples: Array, inverse: Array, done: Array) -> None:
+def fill_limits(task: Task, samples: Array, inverse: Array, done: Array) -> None:
     """Fill the acceleration and the limits of the listed samples, and mark those that are `done`.
 
     `inverse` is that of the Gram matrix, (n, n).
     """
+    if _limits_by_screen.is_worth_calling:
+        _limits_by_screen(task, samples, inverse, done)
+    else:
+        _limits_by_selection(task, samples, inverse, done)
+
+
+@kernel
+def _limits_by_selection(task: Task, samples: Array, inverse: Array, done: Array) -> None:
+    product = product_room(task.recipe, task.counts)
+    samples_per_tile, resamples = product.replicates.shape
+    scratch = scratch_for(resamples, task.limits.shape[1])
+    for start in range(0, len(samples), samples_per_tile):
+        tile = samples[start : start + samples_per_tile]
+        _regress_tile(task, tile, inverse, product, done[start:])
+        for place, b in enumerate(tile):
+            if done[start + place]:
+                replicates = product.replicates[place]
+                limits_of_sample(replicates, task.estimates[b], task.query, task.limits[b], scratch)
+
+
+@kernel
+def _limits_by_screen(task: Task, samples: Array, inverse: Array, done: Array) -> None:
     n, resamples = task.counts.shape
     product = product_room(task.recipe, task.counts)
     samples_per_tile = len(product.replicates)
-    centres = np.zeros(samples_per_tile)
-    cross_products = np.empty((samples_per_tile, n))
-    influence = np.empty(n)
     scores = np.empty(padded(resamples), np.float32)
     room = room_for(n, 1, resamples, task.limits.shape[1])
     no_pairs = np.empty((0, 0, 0), np.uint32)
     for start in range(0, len(samples), samples_per_tile):
         tile = samples[start : start + samples_per_tile]
-        replicate_tile(task.recipe, tile, task.counts, product)
+        _regress_tile(task, tile, inverse, product, done[start:])
         for place, b in enumerate(tile):
-            centres[place] = task.estimates[b]["value"]
-        transposed_product(product.replicates[: len(tile)], centres, task.counts, cross_products)
-        for place, b in enumerate(tile):
-            estimate = task.estimates[b]
-            accelerate(estimate, cross_products[place], inverse, influence)
-            done[start + place] = not math.isnan(estimate["acceleration"])
             if done[start + place]:
                 _select(task, b, no_pairs, product.replicates[place], scores, room)
+
+
+@kernel
+def _regress_tile(
+    task: Task, tile: Array, inverse: Array, product: ProductRoom, done: Array
+) -> None:
+    """Fill the replicates and the acceleration of a few samples, and mark those that have one."""
+    n = len(task.counts)
+    centres = np.empty(len(tile))
+    cross_products = np.empty((len(tile), n))
+    influence = np.empty(n)
+    replicate_tile(task.recipe, tile, task.counts, product)
+    for place, b in enumerate(tile):
+        centres[place] = task.estimates[b]["value"]
+    transposed_product(product.replicates[: len(tile)], centres, task.counts, cross_products)
+    for place, b in enumerate(tile):
+        accelerate(task.estimates[b], cross_products[place], inverse, influence)
+        done[place] = not math.isnan(task.estimates[b]["acceleration"])
 
 
 @step
