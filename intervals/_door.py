@@ -29,6 +29,7 @@ from intervals._regression.design import Design
 from intervals._regression.estimation import regression_estimator
 from intervals._regression.models import MODEL_NAMES, Regression, regression_for
 from intervals._regression.table import DataError
+from intervals._resampling.quantiles import compile_selection, selection_is_compiled
 from intervals._resampling.settings import CONVENTIONS, MAX_RESAMPLES
 from intervals._samples import Samples
 from intervals._schemes.scheme import Draws
@@ -57,7 +58,7 @@ __all__ = [
     "ALTERNATIVES", "CONVENTIONS", "MAX_RESAMPLES", "Family", "Request", "all_families",
     "checked_level", "find_method", "methods_of", "request_for",
     # Applying them
-    "Draws", "Samples", "count_limits", "evaluate",
+    "Draws", "Samples", "compile_selection", "count_limits", "evaluate", "selection_is_compiled",
     # Limits
     "Estimates", "Limits", "Note", "joined", "normal_quantile", "one_sided", "t_quantile",
     "two_sided", "warnings_for",

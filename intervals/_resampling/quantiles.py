@@ -96,6 +96,16 @@ def find_limits(replicates: Array, estimates: Array, query: Query, limits: Array
         limits_of_sample(replicates[b], estimates[b], query, limits[b], scratch)
 
 
+def selection_is_compiled() -> bool:
+    return find_limits.is_compiled
+
+
+def compile_selection() -> None:
+    """Every bootstrap needs it, and it is slow to compile."""
+    query = query_for([(0.5, 0.0, PLAIN)], like_boot=False, resamples=2)
+    find_limits(np.zeros((1, 2)), np.zeros(1, ESTIMATE), query, np.empty((1, 1), LIMIT))
+
+
 @routine
 def limits_of_sample(
     replicates: Array, estimate: Array, query: Query, limits: Array, scratch: Scratch

@@ -75,6 +75,10 @@ def tally_blocks(replications: Replications, rule: Rule, size: int) -> tuple[Arr
     return tallies, lengths
 
 
+def tallies_are_compiled() -> bool:
+    return _tally_blocks.is_compiled
+
+
 def merge(total: Array, tallies: Array) -> None:
     """Add the tallies to total[0] one by one, so the bits do not depend on their grouping."""
     _merge(total.view(float), tallies.view(float).reshape(len(tallies), -1))

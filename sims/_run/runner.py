@@ -9,6 +9,7 @@ import joblib
 import numpy as np
 
 from _covlab.arguments import is_number
+from _covlab.compiling import clock
 from sims._messages import UserError, say
 from sims._progress import progress
 from sims._results.kept import kept_path, write_kept
@@ -16,6 +17,7 @@ from sims._results.store import Result, write_result
 from sims._run import cluster
 from sims._run.assembly import exact_result, sharing_of, simulated_result
 from sims._run.checkpoints import Checkpoints, claim
+from sims._run.compiling_ahead import compiling_ahead
 from sims._run.exact import sum_exactly
 from sims._run.keys import row_order
 from sims._run.ledger import Ledger
@@ -52,6 +54,8 @@ def run_study(
         client = None
         if scheduler is not None:
             client = stack.enter_context(closing(cluster.connect(scheduler)))
+        if not study.exact:
+            stack.enter_context(compiling_ahead(study))
         stack.enter_context(running(study.code))
         trial = try_users_code(study)
         study = trial.study
@@ -112,7 +116,9 @@ def _simulate(
         workers = 1
         if client is None:
             workers = _worker_count(study, jobs, share_left=1 - ledger.done / ledger.total)
-        packer = Packer(study, terms, travels=client is not None or workers > 1)
+        travels = client is not None or workers > 1
+        packer = Packer(study, terms, travels)
+        work = ledger.work_left
         if client is None:
             answers = run_locally(packer.tasks(pieces), workers, has_code=bool(study.code))
         else:
@@ -121,9 +127,13 @@ def _simulate(
             for answer in answers:
                 for finished in answer.finished:
                     packer.learn(finished)
+                    if travels:
+                        clock.add(finished.compiling)
                     yield finished
                 if answer.error:
                     raise answer.error
+                if ledger.work_left < work:
+                    packer.note_progress(1 - ledger.work_left / work)
 
     witnesses = list(ledger.witnesses())
     if witnesses:

@@ -1,0 +1,64 @@
+"""On a cold cache, a second process compiles the kernels that a run will need last."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import joblib
+import numpy as np
+
+from _covlab.compiling import clock
+from intervals._door import compile_selection, selection_is_compiled
+from sims._measures.tally import (
+    TALLY,
+    Replications,
+    merge,
+    rule_for,
+    tallies_are_compiled,
+    tally_blocks,
+)
+from sims._study.study import Study
+
+
+@contextmanager
+def compiling_ahead(study: Study) -> Iterator[None]:
+    """The run takes what that process has finished from the cache, and compiles the rest itself."""
+    wanted = list(_lacking(study))
+    if not wanted or not clock.keeps_kernels or joblib.cpu_count() < 2:
+        yield
+        return
+    # With -P, and the install's own path, no file of the user's can stand in for a module.
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]))
+    silence = subprocess.DEVNULL
+    command = [sys.executable, "-P", "-m", __name__, *wanted]
+    environment = os.environ | {"PYTHONPATH": path}
+    with subprocess.Popen(
+        command, env=environment, stdin=silence, stdout=silence, stderr=silence
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _lacking(study: Study) -> Iterator[str]:
+    if not selection_is_compiled():
+        requests = (row.candidate.request for stream in study.streams for row in stream.rows)
+        if any(request and request.resampling for request in requests):
+            yield "selection"
+    if not tallies_are_compiled():
+        yield "tallies"
+
+
+def _compile_tallies() -> None:
+    replications = Replications(*np.ones((len(Replications._fields), 2)))
+    tallies, _ = tally_blocks(replications, rule_for(0.95, "two-sided", None), 2)
+    merge(np.zeros(1, TALLY), tallies)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        {"selection": compile_selection, "tallies": _compile_tallies}[name]()
