@@ -14,6 +14,7 @@ import numpy as np
 
 from _covlab.arrays import Array
 from _covlab.jit import kernel, routine, simd, step
+from intervals._resampling.fast.integers import PANEL
 from intervals._resampling.fast.task import Task
 from intervals._resampling.quantiles import (
     NO_RANK,
@@ -41,7 +42,6 @@ from intervals._resampling.selection import (
 )
 from intervals._statistics.formulas import formula
 
-PANEL = 16  # resamples whose paired counts lie together
 _MOST = 64  # candidates for a rank, or for a tie with the estimate
 _RANKS_AT_ONCE = 4
 _SCORE_LANES = 32
