@@ -62,7 +62,7 @@ def test_intervals_stands_alone():
 
 
 def test_the_shared_package_knows_neither_of_its_users():
-    assert packages_used_by("_covlab") == {"numpy", "scipy", "numba", "llvmlite"}
+    assert packages_used_by("_covlab") == {"numpy", "scipy", "numba", "llvmlite", "filelock"}
 
 
 def test_sims_enters_intervals_by_one_door():
@@ -91,11 +91,11 @@ def test_imports_within_intervals_go_one_way():
         assert used <= set(LAYERS[: LAYERS.index(part) + 1]), path
 
 
-def test_the_fast_passes_stand_behind_one_function():
+def test_the_fast_passes_stand_behind_two_functions():
     fast = ROOT / "intervals" / "_resampling" / "fast"
     outside = [path for path in (ROOT / "intervals").rglob("*.py") if fast not in path.parents]
     used = {".".join(name) for path in outside for name in imports(path) if "fast" in name}
-    assert used == {"intervals._resampling.fast.fill_tails"}
+    assert used == {f"intervals._resampling.fast.{name}" for name in ("fill_tails", "inner_screen")}
 
 
 def test_imports_within_sims_go_one_way():

@@ -87,7 +87,9 @@ def _read(
     wanted = defaultdict(set)
     for request in requests:
         if request.resampling and request.method.reads:
-            wanted[request.resampling].add(Wanted(request.method.reads, request.rule.level))
+            function, level = request.rule
+            is_bound = function is request.method.bounds
+            wanted[request.resampling].add(Wanted(request.method.reads, level, is_bound))
     readings = {}
     for resampling, of_resampling in wanted.items():
         assert draws is not None, "a bootstrap needs draws"

@@ -38,6 +38,11 @@ class Part:
             first_row += stratum.n
         return cls(by_position.T, strata[0].span.start, strata)
 
+    def stretch(self, resamples: slice) -> "Part":
+        """Some of its resamples, counted from its first."""
+        strata = [stratum.stretch(resamples) for stratum in self.strata]
+        return Part(self._indices[resamples], self.span.start + resamples.start, strata)
+
     @cached_property
     def indices(self) -> Array:
         """(resamples, n), contiguous."""

@@ -4,21 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from _covlab.arrays import Array, slices
-from _covlab.jit import kernel
+from _covlab.arrays import Array
 from intervals._limits import LOWER, UPPER, Limits, Note
-from intervals._plans.part import Part
-from intervals._plans.plan import Plan
-from intervals._plans.product import PRODUCT_ROWS
+from intervals._resampling.fast import inner_screen
+from intervals._resampling.inner_counts import ExactCounter
+from intervals._resampling.settings import Wanted
+from intervals._resampling.shares import Counter, Shares
 from intervals._resampling.tiles import Tile
 from intervals._schemes.scheme import Resampler
 from intervals._statistics.fit import Fit
-
-_GATHER_SIZE = 2**20  # values of outer resamples at a time
-_TILE_SIZE = 2**15  # inner replicates at a time, which stay in the cache
-# The four limits that are found for each level.
-_OF_INTERVAL = slice(0, 2)
-_OF_BOUNDS = slice(2, 4)
 
 
 class Calibration:
@@ -26,106 +20,67 @@ class Calibration:
 
     needs_errors = False
 
-    def __init__(self, fit: Fit, inner_resamples: int, levels: Sequence[float]) -> None:
+    def __init__(
+        self, fit: Fit, inner_resamples: int, wanted: Sequence[Wanted], in_study: bool
+    ) -> None:
         self._fit = fit
         self._inner_resamples = inner_resamples
+        self._in_study = in_study
         shape = len(fit.batches), fit.size
         self.used = np.empty(shape)
-        self._limits = {level: np.full((*shape, 4), np.nan) for level in levels}
-        self._extreme = {level: np.zeros((*shape, 4), bool) for level in levels}
+        self._limits = {request: np.full((*shape, 2), np.nan) for request in wanted}
+        self._extreme = {request: np.zeros((*shape, 2), bool) for request in wanted}
 
-    def limits_of(self, estimand: int, level: float, jointly: bool) -> Limits:
-        """The interval if `jointly`, and else the two bounds that are each calibrated alone."""
-        pair = _OF_INTERVAL if jointly else _OF_BOUNDS
-        low, high = self._limits[level][estimand, :, pair].T
-        low_extreme, high_extreme = self._extreme[level][estimand, :, pair].T
+    def limits_of(self, estimand: int, wanted: Wanted) -> Limits:
+        """The interval, or the two bounds that are each calibrated alone."""
+        low, high = self._limits[wanted][estimand].T
+        low_extreme, high_extreme = self._extreme[wanted][estimand].T
         text = "the calibration ends at the most extreme replicate; n is too small for this level"
         return Limits(low, high, (Note(low_extreme, text, LOWER), Note(high_extreme, text, UPPER)))
 
     def take(self, tile: Tile, resampler: Resampler) -> None:
-        assert resampler.plan is not None
+        outer = resampler.plan
+        assert outer is not None
         inner = resampler.inner_plan(self._inner_resamples)
-        for place, sample in enumerate(range(tile.samples.start, tile.samples.stop)):
-            rounding = [of_estimand[place] for of_estimand in tile.rounding]
-            shares = _shares_below(self._fit, sample, resampler.plan, inner, rounding)
-            for estimand, replicates in enumerate(tile.replicates[:, place]):
-                self._calibrate(estimand, sample, replicates, shares[estimand])
+        counters: list[Counter] = [ExactCounter(self._fit, tile, outer, inner)]
+        if self._in_study and (screen := inner_screen(self._fit, tile, outer, inner)):
+            counters.insert(0, screen)
+        shares = Shares(tile.replicates, inner.resamples, list(self._limits))
+        shares.narrow(counters)
+        samples = np.arange(tile.samples.start, tile.samples.stop)
+        for estimand, replicates in enumerate(tile.replicates):
+            self._calibrate(estimand, samples, replicates, shares.values[estimand])
 
-    def _calibrate(self, estimand: int, sample: int, replicates: Array, shares: Array) -> None:
-        known = ~np.isnan(replicates) & ~np.isnan(shares)
-        used = np.count_nonzero(known)
-        self.used[estimand, sample] = used
-        if used < 2:
-            return
-        replicates = np.sort(replicates[known])
-        shares = np.sort(shares[known])
-        for level, limits in self._limits.items():
-            reach = np.quantile(np.abs(shares - 0.5), level)
-            of_bounds = _quantiles(shares, np.array([1 - level, level]))
-            p = np.array([0.5 - reach, 0.5 + reach, *of_bounds])
-            limits[estimand, sample] = _quantiles(replicates, p)
-            self._extreme[level][estimand, sample] = np.minimum(p, 1 - p) * (used + 1) <= 1
-
-
-def _shares_below(fit: Fit, sample: int, outer: Plan, inner: Plan, rounding: list[float]) -> Array:
-    """For each estimand and outer resample, the share of its inner replicates below the estimate.
-
-    A tie, which is within `rounding`, is not below.
-    """
-    below = np.zeros((len(fit.batches), outer.resamples))
-    used = np.zeros_like(below)
-    for part in outer:
-        for resamples in slices(0, part.size, max(1, _GATHER_SIZE // fit.x[0].size)):
-            indices = part.indices[resamples]
-            derived = fit.on(fit.x[sample][indices], np.full(len(indices), sample))
-            # Each outer resample measures its replicates from an offset of its own.
-            thresholds = [
-                (batch.offset[sample] - of_resamples.offset) + (batch.value[sample] - tie)
-                for batch, of_resamples, tie in zip(
-                    fit.batches, derived.batches, rounding, strict=True
-                )
-            ]
-            for inner_part in inner:
-                _add_counts(
-                    derived,
-                    inner_part,
-                    thresholds,
-                    below[:, part.span][:, resamples],
-                    used[:, part.span][:, resamples],
-                )
-    return below / used
+    def _calibrate(self, estimand: int, samples: Array, replicates: Array, shares: Array) -> None:
+        """Both arrays are (samples, resamples). A share is NaN where a resample is of no use."""
+        is_unknown = np.isnan(shares)
+        counts = (~is_unknown).sum(axis=1)
+        self.used[estimand, samples] = counts
+        replicates = np.sort(np.where(is_unknown, np.nan, replicates))  # NaN sorts last.
+        shares = np.sort(shares)
+        for used in np.unique(counts[counts >= 2]):
+            alike = counts == used
+            for wanted, limits in self._limits.items():
+                p = _calibrated_tails(shares[alike, :used], wanted)
+                limits[estimand, samples[alike]] = _quantiles(replicates[alike, :used], p)
+                is_extreme = np.minimum(p, 1 - p) * (used + 1) <= 1
+                self._extreme[wanted][estimand, samples[alike]] = is_extreme
 
 
-def _add_counts(fit: Fit, part: Part, thresholds: list[Array], below: Array, used: Array) -> None:
-    """Add up each sample's replicates below its threshold, and those that are not NaN."""
-    samples_per_tile = max(1, _TILE_SIZE // part.size // PRODUCT_ROWS) * PRODUCT_ROWS
-    room = np.empty((len(fit.batches), samples_per_tile, part.size))
-    for tile in slices(0, fit.size, samples_per_tile):
-        replicates = room[:, : tile.stop - tile.start]
-        fit.replicate(tile, part, replicates)
-        for estimand, threshold in enumerate(thresholds):
-            _count(
-                replicates[estimand], threshold[tile], below[estimand, tile], used[estimand, tile]
-            )
-
-
-@kernel
-def _count(replicates: Array, threshold: Array, below: Array, used: Array) -> None:
-    """`_add_counts` for one estimand's (samples, resamples)."""
-    for b in range(len(replicates)):
-        smaller = 0
-        known = 0
-        for r in range(replicates.shape[1]):
-            smaller += replicates[b, r] < threshold[b]
-            known += replicates[b, r] == replicates[b, r]
-        below[b] += smaller
-        used[b] += known
+def _calibrated_tails(shares: Array, wanted: Wanted) -> Array:
+    """(samples, 2): the probabilities below the two limits, from each sample's sorted shares."""
+    level = wanted.level
+    if wanted.is_bound:
+        return _quantiles(shares, np.array([[1 - level, level]]))
+    reach = np.quantile(np.sort(np.abs(shares - 0.5)), level, axis=1)
+    return np.column_stack([0.5 - reach, 0.5 + reach])
 
 
 def _quantiles(ordered: Array, p: Array) -> Array:
-    """numpy's `median_unbiased`, which itself gives NaN next to an infinite value."""
-    position = np.clip((len(ordered) + 1 / 3) * p - 2 / 3, 0, len(ordered) - 1)
-    below = ordered[np.floor(position).astype(int)]
-    above = ordered[np.ceil(position).astype(int)]
+    """Of each row: numpy's `median_unbiased`, which itself gives NaN next to an infinite value."""
+    count = ordered.shape[1]
+    position = np.clip((count + 1 / 3) * p - 2 / 3, 0, count - 1)
+    below = np.take_along_axis(ordered, np.floor(position).astype(int), axis=1)
+    above = np.take_along_axis(ordered, np.ceil(position).astype(int), axis=1)
     between = below + position % 1 * (above - below)
     return np.where(np.isinf(below), below, np.where(np.isinf(above), above, between))

@@ -31,17 +31,20 @@ def read_replicates(
     fit: Fit, resampling: Resampling, wanted: Collection[Wanted], draws: Draws
 ) -> list["Readings"]:
     """Resample the fit's samples, and return the readings for each estimand."""
-    readers = _Readers(fit, resampling, sorted(set(wanted)))
+    readers = _Readers(fit, resampling, sorted(set(wanted)), draws.in_study)
     for resampler in resampling.scheme.resamplers(fit, resampling.resamples, draws):
-        readers.read_block(resampler, draws.in_study)
+        readers.read_block(resampler)
     return [Readings(readers, estimand) for estimand in range(len(fit.batches))]
 
 
 class _Readers:
     """The readers that are needed for what is wanted; the others are None."""
 
-    def __init__(self, fit: Fit, resampling: Resampling, wanted: Sequence[Wanted]) -> None:
+    def __init__(
+        self, fit: Fit, resampling: Resampling, wanted: Sequence[Wanted], in_study: bool
+    ) -> None:
         self.fit = fit
+        self._in_study = in_study  # A single call is not worth the compiling of the fast path.
         self.resampling = resampling
         self.notes: tuple[Note, ...] = ()  # why samples have no resamples
         self._tiler = Tiler(fit, resampling.resamples)
@@ -60,16 +63,14 @@ class _Readers:
         if wanted_of("spread"):
             self.spread = Spread(fit, resampling)
         if resampling.inner:
-            levels = [request.level for request in wanted_of("inner")]
-            self.calibration = Calibration(fit, resampling.inner, levels)
+            self.calibration = Calibration(fit, resampling.inner, wanted_of("inner"), in_study)
 
-    def read_block(self, resampler: Resampler, in_study: bool) -> None:
+    def read_block(self, resampler: Resampler) -> None:
         """A reading takes the same way whatever else is read, so that its bits stay the same."""
         self.notes = resampler.notes
         for_general_way: list[_Reader] = []
         for tails in filter(None, (self.tails, self.pivots)):
-            # A single call is not worth the compiler's time.
-            left_over = fill_tails(tails, resampler) if in_study else None
+            left_over = fill_tails(tails, resampler) if self._in_study else None
             if left_over is None:
                 for_general_way.append(tails)
                 continue
@@ -117,7 +118,8 @@ class Readings:
         """Two quantiles of the replicates, at the tails that the inner replicates call for."""
         calibration = self._readers.calibration
         assert calibration is not None
-        limits = self._restored(calibration.limits_of(self._estimand, level, jointly))
+        wanted = Wanted("inner", level, is_bound=not jointly)
+        limits = self._restored(calibration.limits_of(self._estimand, wanted))
         return self._vetted(limits, calibration.used[self._estimand])
 
     def spread(self, z: float) -> Limits:

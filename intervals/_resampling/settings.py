@@ -27,6 +27,7 @@ Reading = Literal[
 class Wanted(NamedTuple):
     reading: Reading
     level: float
+    is_bound: bool = False  # by a rule of its own, and not as a limit of an interval
 
 
 @dataclass(frozen=True)

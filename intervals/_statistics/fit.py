@@ -20,6 +20,7 @@ class Fit:
     """
 
     has_strata = False  # Its `sizes` are then of the strata of one sample, and not of groups.
+    mixes_samples = True  # Whether `on` takes what derives from several samples at once.
 
     def __init__(self, batches: Sequence[Batch]) -> None:
         self.batches = batches

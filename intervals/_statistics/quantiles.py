@@ -122,6 +122,17 @@ class QuantileBatch(Batch):
         squares = counts * moves * moves
         return PowerSums(scale, squares.sum(axis=0), (squares * moves).sum(axis=0))
 
+    def votes(self, samples: slice, thresholds: Array) -> Array | None:
+        """(samples, n) whole numbers. Where their sum over a resample is negative, its quantile is
+        below the threshold, and where it is positive, not. At 0 the quantile's two values lie on
+        either side. None if rounding could carry a quantile past those values.
+        """
+        rank, weight = self._position_among(self.n)
+        if weight > 1 - 1e-12 or not np.abs(self.ordered[samples, [[0], [-1]]]).max() < 1e300:
+            return None
+        balance = 2 * rank + (2 if weight else 1)  # twice the count below at which the sum is 0
+        return balance - 2 * self.n * (self.x[samples] < thresholds[:, None])
+
     def _read(self, samples: slice, part: Part, position: _Position, out: Array) -> None:
         ordered = self.ordered[samples]
         order = self._order[samples]

@@ -14,6 +14,8 @@ from intervals._units.holdings import Holdings
 
 
 class UnitFit(Fit):
+    mixes_samples = False
+
     has_strata = True
 
     def __init__(self, originals: Sequence[Batch], holdings: Holdings) -> None:
@@ -24,7 +26,6 @@ class UnitFit(Fit):
         self._holdings = holdings
 
     def on(self, x: Array, origin: Array) -> Fit:
-        """Only the double bootstrap asks for this, for resamples of one sample at a time."""
         return UnitFit(self._originals, self._holdings.of_resamples(origin[0], x))
 
     def replicate(

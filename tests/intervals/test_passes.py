@@ -11,11 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import intervals
 import sims
+from _covlab.jit import Kernel
 from intervals._door import Draws, contrast_of, evaluate, find_method, find_statistic, request_for
 from intervals._methods.proportion import blaker
 from intervals._plans.part import Part
-from intervals._resampling import fast, readings
+from intervals._resampling import calibration, fast, readings, shares
 from intervals._samples import Samples
 from intervals._special import beta
 from intervals._statistics.families import BOOTSTRAP
@@ -42,7 +44,19 @@ CASES = (
 )
 
 
-def limits(name, methods, seed, kind, scale, n, resamples, level, convention, general=False):
+def limits(
+    name,
+    methods,
+    seed,
+    kind,
+    scale,
+    n,
+    resamples,
+    level,
+    convention,
+    general=False,
+    side="two-sided",
+):
     statistic = find_statistic("mean" if name == "difference" else name, {})
     sizes = (n,)
     if name == "difference":
@@ -51,7 +65,12 @@ def limits(name, methods, seed, kind, scale, n, resamples, level, convention, ge
     x = KINDS[kind](np.random.default_rng(seed), (13, n, 2)[: 1 + statistic.columns]) * scale
     requests = [
         request_for(
-            find_method(m, [BOOTSTRAP], ""), level, {}, resamples=resamples, convention=convention
+            find_method(m, [BOOTSTRAP], ""),
+            level,
+            {},
+            side,
+            resamples=resamples,
+            convention=convention,
         )
         for m in methods
     ]
@@ -69,7 +88,7 @@ def test_the_screen_gives_the_very_bits_of_the_plain_pass(name, case):
     methods = ["percentile", "bca", "bc"]
     screened = limits(name, methods, *case)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fast.screened, "limits_by_screen", lambda *_: None)
+        patch.setattr(Kernel, "is_worth_calling", False)  # as in a short first run
         assert_array_equal(screened, limits(name, methods, *case))
 
 
@@ -87,17 +106,50 @@ def test_the_compiled_passes_equal_the_general_way(name, case):
     assert_allclose(quick, general, rtol=1e-8, atol=1e-12 * size)
 
 
+@pytest.mark.parametrize("name", [*STATISTICS, "median", "trimmed_mean"])
+@settings(max_examples=30)
+@given(
+    st.tuples(*CASES[:3], st.sampled_from([4, 5, 9, 20]), st.sampled_from([64, 199])),
+    st.sampled_from([0.6, 0.9, 0.95, 0.999]),
+    st.sampled_from(["two-sided", "less", "greater"]),
+)
+def test_double_has_the_same_bits_when_it_counts_every_inner_replicate(name, case, level, side):
+    arguments = name, ["double"], *case, level, "scipy"
+    stopping_early = limits(*arguments, side=side)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(calibration, "inner_screen", lambda *_: None)
+        assert_array_equal(stopping_early, limits(*arguments, side=side))
+        patch.setattr(shares, "_SPARE_RANKS", 10**9)
+        assert_array_equal(stopping_early, limits(*arguments, side=side))
+
+
+def test_double_needs_under_half_of_its_inner_replicates():
+    rows = []
+
+    def mean(x, axis):
+        rows.append(x.size / 20)
+        return x.mean(axis)
+
+    intervals.bootstrap(np.arange(20.0) ** 2, mean, "double", resamples=1000, rng=0)
+    assert 0.1e6 < sum(rows) < 0.5e6
+
+
 @pytest.mark.parametrize("name", STATISTICS)
 def test_the_screen_serves_ordinary_samples_and_their_rows_have_the_same_bits_alone(
     name, monkeypatch
 ):
-    served, screen = [], fast.screened.limits_by_screen
+    unserved = []
     monkeypatch.setattr(
-        fast.screened, "limits_by_screen", lambda *a: (screen(*a), served.extend(a[-1]))
+        fast.plain,
+        "limits_by_product",
+        lambda task, samples, plain=fast.plain.limits_by_product: (
+            unserved.extend(samples),
+            plain(task, samples),
+        ),
     )
     case = (1, "normal", 1, 20, 1000, 0.95, "scipy")
     among = limits(name, ["percentile", "bca", "normal", "studentized"], *case)
-    assert sum(served) >= 11
+    assert len(unserved) <= 2
     assert_array_equal(among[:1], limits(name, ["percentile"], *case))
 
 

@@ -10,8 +10,8 @@ For the variance those are d and d², where d is the standardised value. All sam
 one plan, whose `counts` say how often each resample holds each row. So the means of every
 resample of every sample are one product, features @ counts.
 
-There are five passes. `fill_tails` chooses among them, and is all that the rest of the package
-calls.
+There are five passes. `fill_tails` chooses among them. That, and `inner_screen` for the double
+bootstrap, are all that the rest of the package calls.
 
     plain.py        The product in double precision, the formula, and a selection.
     screened.py     The usual pass. The product in 16-bit integers is four times as fast, and gives
@@ -37,11 +37,15 @@ import numpy as np
 from _covlab.arrays import Array
 from _covlab.jit import compiles
 from intervals._plans.part import Part
-from intervals._resampling.fast import plain, regressed, screened, studentized, tiny
+from intervals._plans.plan import Plan
+from intervals._resampling.fast import inner, plain, regressed, screened, studentized, tiny
 from intervals._resampling.fast.task import Task
 from intervals._resampling.tails import ReplicateTails, Tails
+from intervals._resampling.tiles import Tile
 from intervals._schemes.scheme import Resampler
 from intervals._statistics.batch import Recipe
+from intervals._statistics.fit import Fit
+from intervals._statistics.quantiles import QuantileBatch
 
 # The keys' scale is guessed from 64 replicates. Beyond 2¹⁵, a sample's do not stay in the cache.
 _RESAMPLES = range(64, 2**15 + 1)
@@ -74,6 +78,22 @@ def fill_tails(tails: Tails, resampler: Resampler) -> list[int] | None:
         return samples.tolist()
     task.estimates["rounding"][block] = recipe.rounding[block]
     return _fill_replicates(task, samples, recipe, inverse)
+
+
+def inner_screen(fit: Fit, tile: Tile, outer: Plan, inner_plan: Plan) -> inner.InnerScreen | None:
+    """For the double bootstrap of the tile's samples, if the screen serves their statistic."""
+    if outer.whole is None or inner_plan.whole is None or fit.n > _LONGEST or not compiles():
+        return None
+    if fit.recipe is not None:
+        features = inner.features_of_recipe(fit.recipe, tile.samples)
+        return inner.InnerScreen(features, outer.whole, inner_plan.whole)
+    batch = fit.batches[0]
+    if len(fit.batches) > 1 or not isinstance(batch, QuantileBatch):
+        return None
+    votes = batch.votes(tile.samples, batch.value[tile.samples] - tile.rounding[0])
+    if votes is None:
+        return None
+    return inner.InnerScreen(inner.features_of_votes(votes), outer.whole, inner_plan.whole)
 
 
 def _fill_pivots(task: Task, samples: Array, tails: Tails, part: Part) -> list[int] | None:

@@ -1,0 +1,118 @@
+"""Inner replicates of the double bootstrap, for any estimator, a stretch of the plan at a time."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from _covlab.arrays import Array, slices
+from _covlab.jit import kernel
+from intervals._plans.part import Part
+from intervals._plans.plan import Plan
+from intervals._plans.product import PRODUCT_ROWS
+from intervals._resampling.shares import Counts, Enough
+from intervals._resampling.tiles import Tile
+from intervals._statistics.fit import Fit
+
+_GATHER_SIZE = 2**20  # values of outer resamples at a time
+_TILE_SIZE = 2**15  # inner replicates at a time, which stay in the cache
+
+
+class ExactCounter:
+    """A replicate that ties with the estimate, to within the tile's `rounding`, is not below it."""
+
+    def __init__(self, fit: Fit, tile: Tile, outer: Plan, inner: Plan) -> None:
+        self._fit = fit
+        self._tile = tile
+        self._outer = outer
+        self._inner = inner
+
+    def count(self, chosen: Array, order: Array, enough: Enough, out: Counts) -> None:
+        for part in self._outer:
+            for places, resamples in self._groups(chosen[:, part.span]):
+                indices = part.indices[resamples]
+                self._count_group(places, resamples + part.span.start, indices, enough, out)
+
+    def _groups(self, chosen: Array) -> Iterator[tuple[Array, Array]]:
+        """Those that are fitted together: their samples' places in the tile, and their numbers."""
+        places, resamples = np.divmod(np.flatnonzero(chosen), chosen.shape[1])
+        sets = [np.arange(len(places))]
+        if not self._fit.mixes_samples:
+            sets = np.split(sets[0], np.flatnonzero(np.diff(places)) + 1)
+        for together in sets:
+            for group in slices(0, len(together), max(1, _GATHER_SIZE // self._fit.x[0].size)):
+                yield places[together[group]], resamples[together[group]]
+
+    def _count_group(
+        self, places: Array, resamples: Array, indices: Array, enough: Enough, out: Counts
+    ) -> None:
+        for counts in out:
+            counts[:, places, resamples] = 0
+        every_row = self._fit.x.reshape(-1, *self._fit.x.shape[2:])
+        may_stop = enough.below[:, places].max() < self._inner.resamples
+        for stretch in self._stretches if may_stop and self._inner.whole else self._inner:
+            samples = self._tile.samples.start + places
+            x = every_row.take(indices + self._fit.n * samples[:, None], axis=0)
+            derived = self._fit.on(x, samples)
+            added = _counts_of(derived, stretch, self._thresholds(derived, places))
+            for counts, of_stretch in zip(out, added, strict=True):
+                counts[:, places, resamples] += of_stretch
+            lacks_below = out.below[:, places, resamples] < enough.below[:, places]
+            lacks_others = out.not_below[:, places, resamples] < enough.not_below[:, places]
+            goes_on = (lacks_below | lacks_others).any(axis=0)
+            places = places[goes_on]
+            resamples = resamples[goes_on]
+            indices = indices[goes_on]
+            if not len(places):
+                return
+
+    @cached_property
+    def _stretches(self) -> list[Part]:
+        """About an eighth of the plan, another, a quarter and the rest. Each costs a new fit."""
+        whole = self._inner.whole
+        assert whole is not None
+        eighth = 2 ** round(math.log2(whole.size / 8))  # Kernels are slow for a part of a vector.
+        ends = [0, eighth, 2 * eighth, 4 * eighth, whole.size] if eighth > 1 else [0, whole.size]
+        return [whole.stretch(slice(*pair)) for pair in pairwise(ends)]
+
+    def _thresholds(self, derived: Fit, places: Array) -> list[Array]:
+        """Each outer resample measures its replicates from an offset of its own."""
+        samples = self._tile.samples.start + places
+        parts = zip(self._fit.batches, derived.batches, self._tile.rounding, strict=True)
+        return [
+            (batch.offset[samples] - of_resamples.offset) + (batch.value[samples] - tie[places])
+            for batch, of_resamples, tie in parts
+        ]
+
+
+def _counts_of(fit: Fit, part: Part, thresholds: list[Array]) -> Counts:
+    """Of each sample's replicates, as (estimands, samples)."""
+    below, undefined = np.empty((2, len(fit.batches), fit.size), np.int32)
+    samples_per_tile = max(1, _TILE_SIZE // part.size // PRODUCT_ROWS) * PRODUCT_ROWS
+    room = np.empty((len(fit.batches), samples_per_tile, part.size))
+    for tile in slices(0, fit.size, samples_per_tile):
+        replicates = room[:, : tile.stop - tile.start]
+        fit.replicate(tile, part, replicates)
+        for estimand, threshold in enumerate(thresholds):
+            _count(
+                replicates[estimand],
+                threshold[tile],
+                below[estimand, tile],
+                undefined[estimand, tile],
+            )
+    return Counts(below, part.size - below - undefined, undefined)
+
+
+@kernel
+def _count(replicates: Array, threshold: Array, below: Array, undefined: Array) -> None:
+    """`_counts_of` for one estimand's (samples, resamples)."""
+    for b in range(len(replicates)):
+        smaller = 0
+        unknown = 0
+        for r in range(replicates.shape[1]):
+            smaller += replicates[b, r] < threshold[b]
+            unknown += replicates[b, r] != replicates[b, r]
+        below[b] = smaller
+        undefined[b] = unknown
