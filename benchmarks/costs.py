@@ -1,12 +1,21 @@
 """Memory, the first start, and covlab's own share of the time with a user's method."""
 
-import os
 import tempfile
 from functools import partial
 from typing import Any
 
 import numpy as np
-from timing import PAIRS, RNG, Scoreboard, best_of, mean_study, peak_megabytes, python, seconds
+from timing import (
+    PAIRS,
+    RNG,
+    Scoreboard,
+    best_of,
+    cold_environment,
+    mean_study,
+    peak_megabytes,
+    python,
+    seconds,
+)
 
 import sims
 
@@ -71,7 +80,7 @@ def costs(board: Scoreboard) -> None:
     for work, study in FIRST_STUDIES.items():
         with tempfile.TemporaryDirectory() as cache:
             code = f"import sims; sims.run({study})"
-            first = partial(python, code, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            first = partial(python, code, env=cold_environment(cache))
             cost = seconds(first) - seconds(first)
         board.row(f"a cold numba cache, {work}", f"{cost:.0f} s", "", "30 s", met=cost <= 30)
 

@@ -1,6 +1,5 @@
 """The regression models through `sims.run`, against statsmodels and numpy."""
 
-import os
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import statsmodels.api as sm
 from scipy import special
-from timing import RNG, Scoreboard, best_of, peak_megabytes, python, seconds
+from timing import RNG, Scoreboard, best_of, cold_environment, peak_megabytes, python, seconds
 
 import sims
 
@@ -148,7 +147,7 @@ def growth(scoreboard: Scoreboard) -> None:
             run = partial(
                 python,
                 code_of(model, method, 50, 3, 1000),
-                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                env=cold_environment(cache),
             )
             cost = seconds(run) - seconds(run)
         scoreboard.row(f"a cold cache, {model}", f"{cost:.1f} s", "15 s", met=cost <= 15)

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import os
 import platform
 import subprocess
 import sys
@@ -11,6 +12,8 @@ from typing import Any
 import numba
 import numpy as np
 import scipy
+
+os.environ["COVLAB_COMPILE"] = "all"  # Short trials are to time the passes of a long run.
 
 ROOT = Path(__file__).parents[1]
 THREE = ["percentile", "basic", "bca"]
@@ -32,6 +35,11 @@ def best_of(*contenders: Callable[[], Any], rounds: int = 5) -> list[float]:
 def python(code: str, **options: Any) -> str:
     command = [sys.executable, "-c", code]
     return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+
+
+def cold_environment(cache: str) -> dict[str, str]:
+    """That of a user's first run, if the folder `cache` is empty."""
+    return os.environ | {"NUMBA_CACHE_DIR": cache, "COVLAB_COMPILE": ""}
 
 
 def peak_megabytes(code: str) -> float:
