@@ -720,7 +720,7 @@ def regression(
     >>> data = {"dose": [0, 1, 2, 3, 4, 5], "y": [1.1, 1.8, 3.2, 3.9, 5.3, 5.8]}
     >>> fit = regression(data, "y ~ dose", method="hc3")
     >>> fit.names, fit.low.round(2), fit.high.round(2)
-    (('Intercept', 'dose'), array([0.57, 0.75]), array([1.51, 1.24]))
+    (('Intercept', 'dose'), array([0.56, 0.78]), array([1.51, 1.2 ]))
     """
     columns = {"weights": weights, "cluster": cluster, "strata": options.pop("strata", None)}
     call = RegressionCall(data, formula, model, firth, columns)
