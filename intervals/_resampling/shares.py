@@ -3,7 +3,7 @@
 An outer resample's *share* is that of its inner replicates which lie below the estimate. Only the
 most extreme shares set the limits. So the resamples with the most extreme replicates are counted
 first, and their shares mark off a *window* within which no share matters. Any other resample is
-left as soon as its counts on both sides put it inside that window. The idea is Nankervis's (2005).
+left as soon as its counts on both sides put it inside that window. The idea is Nankervis's.
 """
 
 import math
