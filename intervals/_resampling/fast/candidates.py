@@ -15,6 +15,7 @@ import numpy as np
 from _covlab.arrays import Array
 from _covlab.jit import kernel, routine, simd, step
 from intervals._resampling.fast.integers import PANEL
+from intervals._resampling.fast.scores import SAFETY
 from intervals._resampling.fast.task import Task
 from intervals._resampling.quantiles import (
     NO_RANK,
@@ -45,7 +46,6 @@ from intervals._statistics.formulas import formula
 _MOST = 64  # candidates for a rank, or for a tie with the estimate
 _RANKS_AT_ONCE = 4
 _SCORE_LANES = 32
-_SAFETY = 1.001  # for the rounding of the bound itself
 _KEY_ROUNDING = 1e-3  # of a score times the scale, in single precision
 _NARROW = 0.03  # keys. A bound below this seldom reaches into the key before a bucket.
 _KEYS_FROM_BUCKET = 3  # that are searched first
@@ -110,7 +110,7 @@ class _Rank(NamedTuple):
 def limits_from_scores(task: Task, source: Source, values: Array, error: float, room: Room) -> bool:
     """Fill one sample's limits from scores within `error`. Returns False if they are too rough."""
     size = task.counts.shape[1]
-    bound = _SAFETY * error
+    bound = SAFETY * error
     scale = _key_scale(values)
     # No score exceeds 10⁸ bounds, so with this the keys cannot overflow either.
     if not 0 < bound * scale < 2:

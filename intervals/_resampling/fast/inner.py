@@ -23,13 +23,12 @@ from intervals._resampling.fast.integers import (
     paired_counts,
     quantise,
 )
-from intervals._resampling.fast.scores import HUGE, to_scores
+from intervals._resampling.fast.scores import HUGE, SAFETY, to_scores
 from intervals._resampling.shares import Counts, Enough
 from intervals._statistics.batch import Recipe
 from intervals._statistics.formulas import MEAN
 
 _STRETCH = 64  # inner resamples between two looks at the counts
-_SAFETY = 1.001  # for the rounding of the bound itself
 
 
 class Features(NamedTuple):
@@ -150,7 +149,7 @@ def _screen(
                             features.errors[b],
                             features.origin[b],
                         )
-                    negative, positive = _count_beyond(moves[0], _SAFETY * error)
+                    negative, positive = _count_beyond(moves[0], SAFETY * error)
                     below[tile[place]] += negative
                     not_below[tile[place]] += positive
                     has_enough &= below[tile[place]] >= enough.below[0, b]

@@ -19,6 +19,7 @@ from _covlab.jit import routine, step
 from intervals._statistics.formulas import CORRELATION, MEAN, RATE, RATIO
 
 HUGE = 1e250  # In a unit beyond this, or its inverse, replicates might overflow or tie at 0.
+SAFETY = 1.001  # A bound is multiplied by this, for the rounding of the bound itself.
 _SINGLE_ERROR = 5e-7  # of a few operations in single precision, on values within ±1
 
 
