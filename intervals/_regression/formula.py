@@ -148,8 +148,10 @@ def _refuse_idle_minuses(tree: Any) -> None:
         raise ExpressionError(_ONE_OUTCOME)
     for node in _nodes(tree):
         if hasattr(node, "args") and node.operator.symbol == "-":
-            *earlier, removed = (set(map(str, _leaves(operand))) for operand in node.args)
-            for name in removed.difference({"0", "1"}, *earlier):
+            *earlier, removed = map(_names_in, node.args)
+            idle = removed.difference({"0", "1"}, *earlier)
+            if idle:
+                name = min(idle)
                 raise ExpressionError(
                     f"- {name} removes no term; to subtract it, write I(… - {name})"
                 )
@@ -161,8 +163,8 @@ def _nodes(tree: Any) -> Iterator[Any]:
         yield from _nodes(operand)
 
 
-def _leaves(tree: Any) -> list[Any]:
-    return [node for node in _nodes(tree) if not hasattr(node, "args")]
+def _names_in(tree: Any) -> set[str]:
+    return {str(node) for node in _nodes(tree) if not hasattr(node, "args")}
 
 
 def _outcome(written: Any) -> tuple[Factor, Factor | None]:
@@ -223,10 +225,10 @@ def _arguments_of(function: str, written: Any) -> list[str] | None:
 
 def _only(arguments: list[str], function: str) -> str:
     if len(arguments) > 1:
-        hint = "; for another reference level, write a term I(arm == …) for each of the others"
-        raise ExpressionError(
-            f"{function} takes one argument here{hint if function == 'C' else ''}"
-        )
+        text = f"{function} takes one argument here"
+        if function == "C":
+            text += "; for another reference level, write a term I(arm == …) for each of the others"
+        raise ExpressionError(text)
     return arguments[0]
 
 

@@ -1,7 +1,7 @@
 """Inner replicates of the double bootstrap, for any estimator, a stretch of the plan at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 
@@ -48,11 +48,15 @@ class ExactCounter:
     def _count_group(
         self, places: Array, resamples: Array, indices: Array, enough: Enough, out: Counts
     ) -> None:
+        """`places` and `resamples` are (group,), and `indices`, their rows, is (group, n)."""
         for counts in out:
             counts[:, places, resamples] = 0
         every_row = self._fit.x.reshape(-1, *self._fit.x.shape[2:])
+        stretches: Iterable[Part] = self._inner
         may_stop = enough.below[:, places].max() < self._inner.resamples
-        for stretch in self._stretches if may_stop and self._inner.whole else self._inner:
+        if may_stop and self._inner.whole:
+            stretches = self._stretches
+        for stretch in stretches:
             samples = self._tile.samples.start + places
             x = every_row.take(indices + self._fit.n * samples[:, None], axis=0)
             derived = self._fit.on(x, samples)

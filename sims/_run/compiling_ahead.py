@@ -30,18 +30,25 @@ def compiling_ahead(study: Study) -> Iterator[None]:
     if not wanted or not clock.keeps_kernels or joblib.cpu_count() < 2:
         yield
         return
-    # With -P, and the install's own path, no file of the user's can stand in for a module.
-    path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]))
-    silence = subprocess.DEVNULL
-    command = [sys.executable, "-P", "-m", __name__, *wanted]
-    environment = os.environ | {"PYTHONPATH": path}
-    with subprocess.Popen(
-        command, env=environment, stdin=silence, stdout=silence, stderr=silence
-    ) as process:
+    with _start_compiling(wanted) as process:
         try:
             yield
         finally:
             process.kill()
+
+
+def _start_compiling(wanted: list[str]) -> subprocess.Popen[bytes]:
+    # With -P, and the install's own path, no file of the user's can stand in for a module.
+    paths = [str(Path(__file__).parents[2])]
+    if inherited := os.getenv("PYTHONPATH"):
+        paths.append(inherited)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, *wanted],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
 
 
 def _lacking(study: Study) -> Iterator[str]:
@@ -60,5 +67,7 @@ def _compile_tallies() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        {"selection": compile_selection, "tallies": _compile_tallies}[name]()
+    if "selection" in sys.argv:
+        compile_selection()
+    if "tallies" in sys.argv:
+        _compile_tallies()

@@ -13,7 +13,7 @@ from intervals._statistics.batch import Recipe
 from intervals._statistics.formulas import formula, formula_of_each
 
 TILE = 24  # rows of a product in double precision, which stay in the cache
-_MEANS_AT_ONCE = 2**16
+_MEANS_AT_ONCE = 2**16  # which are still in the cache for the formula
 
 
 class ProductRoom(NamedTuple):
@@ -55,9 +55,8 @@ def limits_by_product(task: Task, samples: Array) -> None:
     recipe = task.recipe
     n, resamples = task.counts.shape
     feature_count = recipe.features.shape[1]
-    samples_per_tile = (
-        max(1, _MEANS_AT_ONCE // (feature_count * resamples * PRODUCT_ROWS)) * PRODUCT_ROWS
-    )
+    fitting = _MEANS_AT_ONCE // (feature_count * resamples)
+    samples_per_tile = max(1, fitting // PRODUCT_ROWS) * PRODUCT_ROWS
     for tile in slices(0, len(samples), samples_per_tile):
         b = samples[tile]
         means = np.empty((len(b), feature_count, resamples))
