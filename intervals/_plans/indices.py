@@ -8,6 +8,7 @@ from _covlab.arrays import Array
 from _covlab.jit import kernel, step
 
 _RAW_DRAWS = 2**15  # at a time, which stay in the cache
+_TWO_WORDS_A_DRAW = (np.random.PCG64, np.random.PCG64DXSM)  # numpy's default, and a study's
 _PACKED_BITS = 27  # of a word's 32 that become indices, so at most one word in 32 is rejected
 
 
@@ -15,9 +16,9 @@ def plain_indices(rng: np.random.Generator, n: int, resamples: int) -> Array:
     """(resamples, n) indices below n: the very ones that scipy.stats.bootstrap draws."""
     indices = np.empty(resamples * n, np.uint32)
     done = 0
-    # A study's generator makes two such indices from each raw draw, which is quicker done here.
+    # These generators make two such indices from each raw draw, which is quicker done here.
     source = rng.bit_generator
-    if type(source) is np.random.PCG64DXSM and not source.state["has_uint32"] and n > 1:
+    if type(source) in _TWO_WORDS_A_DRAW and not source.state["has_uint32"] and n > 1:
         while indices.size - done > 2 * _RAW_DRAWS:
             done += _below(source.random_raw(_RAW_DRAWS).view(np.uint32), n, indices[done:])
     indices[done:] = rng.integers(0, n, indices.size - done, np.uint32)

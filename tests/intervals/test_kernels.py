@@ -247,8 +247,10 @@ def test_the_rounding_of_any_statistic_follows_its_typical_move(seed, kind, size
 
 
 @pytest.mark.parametrize("n", [2, 1000, 3_000_001])
-def test_long_plans_are_those_of_numpys_integers(n):
-    ours, theirs = (np.random.Generator(np.random.PCG64DXSM(n)) for _ in range(2))
+@pytest.mark.parametrize("source", [np.random.PCG64, np.random.PCG64DXSM, np.random.MT19937])
+def test_long_plans_are_those_of_numpys_integers(source, n):
+    ours = np.random.Generator(source(n))
+    theirs = np.random.Generator(source(n))
     for resamples in (1 + 300_000 // n, 1, 1):
         expected = theirs.integers(0, n, (resamples, n), np.uint32)
         assert (plain_indices(ours, n, resamples) == expected).all()
