@@ -139,7 +139,7 @@ def _shrunk(stream: Stream) -> Stream:
     largest: float = _TRIAL_GROUP if stream.target.contrast else _TRIAL_COUNT
     if isinstance(distribution_of(stream), Poisson):
         largest = _TRIAL_COUNT / max(stream.truths[0].value, 1e-9)
-    return replace(stream, sizes=tuple(min(n, largest) for n in stream.sizes))
+    return stream._replace(sizes=tuple(min(n, largest) for n in stream.sizes))
 
 
 def _seconds(study: Study, streams: list[Stream]) -> float:

@@ -71,7 +71,7 @@ class _Narrower:
         target, rows = self._narrowed(stream.target, stream.rows)
         truths = dict(zip(stream.target.labels, stream.truths, strict=True))
         kept = tuple(truths[label] for label in target.labels)
-        return replace(stream, target=target, truths=kept, rows=rows)
+        return stream._replace(target=target, truths=kept, rows=rows)
 
     def _target_and_rows(
         self, target: Target, rows: tuple[Row, ...]

@@ -41,7 +41,7 @@ def compile_kernels(study: Study) -> None:
     for streams in _kinds(study):
         stream = min(streams, key=lambda stream: stream.n)
         if stream.target.fitted_by:
-            stream = replace(stream, rows=tuple(map(_with_few_resamples, stream.rows)))
+            stream = stream._replace(rows=tuple(map(_with_few_resamples, stream.rows)))
         built_in = tuple(i for i, row in enumerate(stream.rows) if row.candidate.request)
         finished = _try(study, Piece(0, stream, built_in or (0,), range(1), _FIRST_SAMPLES))
         merge(np.zeros(1, TALLY), finished.parts[0][0].blocks)
@@ -95,7 +95,7 @@ def interval_seconds(study: Study, stream: Stream) -> list[float]:
     """For each of the stream's rows, the time for one interval, without drawing and tallying."""
     time_of = _exact_interval_seconds if study.exact else _simulated_interval_seconds
     with running(study.code), active(*study.code):
-        alone = [replace(stream, rows=(row,)) for row in stream.rows]
+        alone = [stream._replace(rows=(row,)) for row in stream.rows]
         return [min(time_of(study, of_row) for _ in range(2)) for of_row in alone]
 
 

@@ -34,8 +34,7 @@ class Row(NamedTuple):
     estimand: int = 0  # its index among those of the stream's target
 
 
-@dataclass(frozen=True)
-class Stream:
+class Stream(NamedTuple):
     """An estimator of a population at one n. All streams of those two see the same samples."""
 
     population: Population
@@ -51,8 +50,13 @@ class Stream:
     @property
     def code(self) -> list[Code]:
         """The user's functions that all its rows depend on."""
-        optional = [self.target.code, *(truth.code for truth in self.truths)]
-        return [*self.population.code, *filter(None, optional)]
+        code = list(self.population.code)
+        if self.target.code:
+            code.append(self.target.code)
+        for truth in self.truths:
+            if truth.code:
+                code.append(truth.code)
+        return code
 
 
 class Layout(NamedTuple):

@@ -1,7 +1,6 @@
 """The true value of an estimand in one cell: a number, or each replication's own."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +19,7 @@ from sims._study.formulas import Sizes, values_for
 from sims._study.populations.population import Population
 
 
-@dataclass(frozen=True)
-class Truth:
+class Truth(NamedTuple):
     value: float  # NaN where `code` or `expression` gives one for each replication
     se: float | None = None  # of one from a large sample
     code: Code | None = None

@@ -306,8 +306,7 @@ def test_one_fit_serves_several_estimands_with_the_rows_that_each_gives_alone():
     }
     study = resolve(read_document(keys))
     shape, scale = study.streams
-    joint = replace(
-        shape,
+    joint = shape._replace(
         target=replace(shape.target, parameters=("a", "scale")),
         truths=shape.truths + scale.truths,
         rows=shape.rows + tuple(row._replace(estimand=1) for row in scale.rows),
