@@ -42,7 +42,11 @@ def verdicts(table: pd.DataFrame) -> Array:
     reaches_level = coverage >= table["level"].to_numpy(float) - 1e-12
     holds = np.where(is_exact, reaches_level, (misses < count) & (so_few <= _RISK))
     short = np.where(is_exact, ~reaches_level, (misses > 0) & (so_many <= _RISK / len(table)))
-    return np.select([holds, short], ["holds", "short"], "undecided")
+    verdict = np.empty(len(table), object)  # pandas is slow to take numpy's own texts.
+    verdict[:] = "undecided"
+    verdict[short] = "short"
+    verdict[holds] = "holds"
+    return verdict
 
 
 def replications_to_decide(undecided: pd.DataFrame, rows: int) -> float:

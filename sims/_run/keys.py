@@ -22,9 +22,7 @@ _BEYOND_INT64 = 2**63
 def key_table(study: Study) -> pd.DataFrame:
     """The key of every row of the result."""
     layout = study.layout
-    of_estimands = frame_of(
-        [_estimand_key(stream, label) for stream in study.streams for label in stream.target.labels]
-    )
+    of_estimands = _estimand_keys(study)
     of_kinds = frame_of([row_key(row) for row in layout.kinds])
     left = of_estimands.iloc[layout.estimand]
     right = of_kinds.iloc[layout.kind]
@@ -69,12 +67,19 @@ def _population_key(stream: Stream) -> Key:
     return key
 
 
-def _estimand_key(stream: Stream, label: str) -> Key:
-    key = _population_key(stream)
-    key["statistic"] = label
-    if stream.target.contrast:
-        key["contrast"] = stream.target.contrast
-    return key | size_key(stream)
+def _estimand_keys(study: Study) -> pd.DataFrame:
+    """A row for each estimand of each stream. It is built by columns, since streams can be many."""
+    streams = [stream for stream in study.streams for _ in stream.target.labels]
+    parameters = _by_name([stream.population.parameters for stream in streams])
+    columns: dict[str, list[Any]] = {
+        "population": [stream.population.key for stream in streams],
+        **{f"pop_{name}": values for name, values in parameters.items()},
+        "statistic": [label for stream in study.streams for label in stream.target.labels],
+        "contrast": [stream.target.contrast or _ABSENT for stream in streams],
+        "n": [stream.sizes[0] for stream in streams],
+        "n2": [stream.sizes[1] if len(stream.sizes) > 1 else _ABSENT for stream in streams],
+    }
+    return _frame(columns)
 
 
 def size_key(stream: Stream) -> Key:
@@ -91,8 +96,20 @@ def row_key(row: Row) -> Key:
 
 def frame_of(keys: list[Key]) -> pd.DataFrame:
     """A row for each key. What a key lacks is NaN."""
+    return _frame(_by_name(keys))
+
+
+def _by_name(keys: list[Key]) -> dict[str, list[Any]]:
     names = dict.fromkeys(chain.from_iterable(keys))
-    return pd.DataFrame({name: _column([key.get(name, _ABSENT) for key in keys]) for name in names})
+    return {name: [key.get(name, _ABSENT) for key in keys] for name in names}
+
+
+def _frame(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    """A column that is absent throughout is left out."""
+    present = [
+        name for name, values in columns.items() if any(value is not _ABSENT for value in values)
+    ]
+    return pd.DataFrame({name: _column(columns[name]) for name in present})
 
 
 def _column(values: list[Any]) -> pd.Series | Array:
