@@ -56,12 +56,15 @@ def find_cases(
     cases = []
     misfits: dict[Place, str] = {}  # the last reason why what stands at a place was left out
     has_choice = len(populations) * len(wanted) > 1
+    for_one_group = [(statistic, None) for statistic in wanted]
+    for_two_groups = list(_with_contrasts(wanted, contrasts))
     for placed in populations:
         population = placed.population
         columns = population.columns
         if columns is None and has_choice and population.suits_statistics:
             columns = _columns_of_a_draw(population)
-        for statistic, contrast in _with_contrasts(wanted, contrasts, population):
+        subjects = for_two_groups if population.groups else for_one_group
+        for statistic, contrast in subjects:
             try:
                 cases.append(matcher.case(placed, columns, statistic, contrast))
             except ValueError as error:
@@ -73,13 +76,13 @@ def find_cases(
 
 
 def _with_contrasts(
-    wanted: list[Wanted], contrasts: list[str], population: Population
+    wanted: list[Wanted], contrasts: list[str]
 ) -> Iterator[tuple[Wanted, str | None]]:
     for statistic in wanted:
-        if population.groups and not statistic.target.takes_both_groups:
-            yield from ((statistic, contrast) for contrast in contrasts)
-        else:
+        if statistic.target.takes_both_groups:
             yield statistic, None
+        else:
+            yield from ((statistic, contrast) for contrast in contrasts)
 
 
 def _columns_of_a_draw(population: Population) -> int | None:

@@ -35,8 +35,10 @@ def _shared(indices: list[int], all_streams: list[Stream]) -> SharedLimits:
     groups_by_stream = [stream.population.groups or [stream.population] for stream in streams]
     distinct = {group for groups in groups_by_stream for group in groups}
     known = {group: count_parameter(estimator, group) or 0.0 for group in distinct}
-    by_position = zip(*groups_by_stream, strict=True)
-    parameters = [[known[group] for group in at_position] for at_position in by_position]
+    parameters = [
+        [known[groups[position]] for groups in groups_by_stream]
+        for position in range(len(streams[0].sizes))
+    ]
     return SharedLimits(indices, streams, distribution, parameters)
 
 

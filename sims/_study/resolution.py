@@ -243,8 +243,9 @@ def _cases_and_methods(
     context = Context(keys.bootstrap, alternatives, estimators, labels)
     candidates = read_candidates(keys.methods, settings, context, document)
     if is_sound():
-        cases = [case for case in cases if candidates[case.setting]]
-        check_all_used(cases, singles, document)
+        if not all(candidates.values()):
+            cases = [case for case in cases if candidates[case.setting]]
+            check_all_used(cases, singles, document)
         check_estimators_used(estimators, candidates, keys.bootstrap, document)
         warn_of_units_of_data(cases, candidates)
     return cases, candidates

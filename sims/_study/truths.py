@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from _covlab.arguments import is_number, shown, spelled
 from _covlab.expressions.nodes import Node
 from _covlab.expressions.parsing import as_parsed
@@ -58,7 +56,7 @@ class TruthSource:
         return [self._cached(population, ())] * len(cells)
 
     def _computed(self, population: Population, sizes: Sizes) -> Truth:
-        with np.errstate(all="ignore"), active(self._target.code):
+        with active(self._target.code):
             return self._truth(population, sizes)
 
     def _read_function(self, code: Code, document: Document) -> None:

@@ -14,7 +14,8 @@ from sims._study.populations.population import Population
 
 class Groups(Nested):
     def __init__(self, parts: Sequence[Population]) -> None:
-        super().__init__(" vs ".join(part.key for part in parts), parts)
+        first, second = parts
+        super().__init__(f"{first.key} vs {second.key}", parts)
         self.groups = parts
 
     @property

@@ -1,8 +1,8 @@
 """What the populations that are made of others share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,35 +13,30 @@ from sims._study.populations.kind import Entry, Read
 from sims._study.populations.population import Population
 
 
-class _Parameter(NamedTuple):
-    name: str
-    positions: str  # of the parts that hold it, from the outermost on, as in "_2_1"
-    value: Any
-
-
 class Nested(Population):
     def __init__(self, name: str, parts: Sequence[Population]) -> None:
+        super().__init__(name, {})
         self.parts = parts
-        parameters = {name + positions: value for name, positions, value in self._of_parts()}
-        super().__init__(name, parameters)
-        self.code = [code for part in parts for code in part.code]
-        self.has_known_distribution = all(part.has_known_distribution for part in parts)
-        columns = {part.columns for part in parts} - {None}
-        if len(columns) > 1:
-            raise ValueError(f"the parts of {name} differ in their number of columns")
-        self.columns = columns.pop() if columns else None
+        self.code = []
+        self.columns = None
+        for position, part in enumerate(parts, start=1):
+            self._adopt_parameters(part, f"_{position}")
+            self.code += part.code
+            self.has_known_distribution &= part.has_known_distribution
+            if self.columns is None:
+                self.columns = part.columns
+            elif part.columns not in (None, self.columns):
+                raise ValueError(f"the parts of {name} differ in their number of columns")
 
-    def _of_parts(self) -> Iterator[_Parameter]:
-        for position, part in enumerate(self.parts, start=1):
-            suffix = f"_{position}"
-            if part.weight is not None:
-                yield _Parameter("weight", suffix, part.weight)
-            if isinstance(part, Nested):
-                for inner in part._of_parts():
-                    yield inner._replace(positions=suffix + inner.positions)
-            else:
-                for name, value in part.parameters.items():
-                    yield _Parameter(name, suffix, value)
+    def _adopt_parameters(self, part: Population, positions: str) -> None:
+        """A name ends in the positions of the parts that hold it, outermost first: "loc_2_1"."""
+        if part.weight is not None:
+            self.parameters["weight" + positions] = part.weight
+        for position, inner in enumerate(part.parts, start=1):
+            self._adopt_parameters(inner, f"{positions}_{position}")
+        if not part.parts:
+            for name, value in part.parameters.items():
+                self.parameters[name + positions] = value
 
     @property
     def settings(self) -> Any:

@@ -19,6 +19,7 @@ class Population(ABC):
     columns: int | None = 1  # None: not known before a draw
     column_names: tuple[str, ...] = ()
     code: Sequence[Code] = ()  # the user's functions that it calls
+    parts: Sequence["Population"] = ()  # that it is made of
     groups: Sequence["Population"] = ()  # two, or none
     has_known_distribution = True  # It has the moments and quantiles that a truth needs.
     # Whether a sample is any object, which is made by itself and which only users' code can read.

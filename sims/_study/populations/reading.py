@@ -2,6 +2,7 @@
 
 import copy
 import json
+from collections.abc import Hashable
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ def read_populations(
     value: Any, needs: Needs, scenarios: list[Scenario], document: Document
 ) -> tuple[list[Placed], Any]:
     """The populations, and the key's value as a result file holds it."""
-    by_key: dict[str, Placed] = {}
+    by_key: dict[Hashable, Placed] = {}
     descriptions = []
     faults_before = len(document.faults)
     reader = _Reader(needs, scenarios, document)
@@ -59,7 +60,7 @@ def read_populations(
 
 
 def _enter(
-    population: Population, place: Place, scenario: Scenario, by_key: dict[str, Placed]
+    population: Population, place: Place, scenario: Scenario, by_key: dict[Hashable, Placed]
 ) -> None:
     known = by_key.setdefault(_row_key(population), Placed(population, place, []))
     if known.place != place or (known.scenarios and known.scenarios[-1] is scenario):
@@ -90,18 +91,18 @@ def suit_no_statistic(value: Any, as_tables: bool) -> bool:
     return all(map(is_no_array, entries_of(value)))
 
 
-def _row_key(population: Population) -> str:
+def _row_key(population: Population) -> Hashable:
     """Equal for populations whose rows a result could not tell apart."""
-    values = population.parameters
-    return repr([population.key, *[(name, _comparable(values[name])) for name in sorted(values)]])
+    values = [(name, _comparable(value)) for name, value in population.parameters.items()]
+    return population.key, frozenset(values)
 
 
-def _comparable(value: Any) -> Any:
-    if type(value) is float:  # the usual case, which a wide study has very often
-        return value + 0.0
+def _comparable(value: Any) -> float | str:
+    if is_number(value):
+        return float(value)
     if isinstance(value, dict):
         return json.dumps(value, sort_keys=True, default=repr)
-    return as_floats(value)
+    return repr(as_floats(value))
 
 
 class _Reader:

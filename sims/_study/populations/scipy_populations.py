@@ -37,7 +37,7 @@ class ScipyPopulation(Population):
     def _distribution(self) -> ScipyDistribution:
         return scipy_distributions()[self.name]  # As an attribute, it would travel to workers.
 
-    @property
+    @cached_property
     def _support(self) -> tuple[float, float]:
         return self._distribution.support(**self.parameters)
 
