@@ -12,7 +12,7 @@ from numpy.random import Generator
 from _covlab.arrays import Array
 from _covlab.jit import kernel
 
-_FEW = 2**14  # Fewer draws, as when a study is checked, do not repay the loading of the compiler.
+_FEW = 2**13  # Fewer draws, as when a study is checked, do not repay the loading of the compiler.
 
 
 def standard_normals(rng: Generator, shape: tuple[int, ...], may_compile: bool = True) -> Array:

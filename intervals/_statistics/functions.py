@@ -1,6 +1,7 @@
 """A user's function as a statistic: plain, taking `axis`, or compiled with numba."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
@@ -98,7 +99,7 @@ class UserFunction:
             return result
         if not isinstance(result, tuple):
             array = np.asarray(unmasked(result))
-            if array.dtype.kind in "biuf" and array.size == np.prod(shape):
+            if array.dtype.kind in "biuf" and array.size == math.prod(shape):
                 return array.astype(float).reshape(shape)
         raise NotOneNumber(
             f"statistic '{self.name}' must return one real number for a sample, not {shown(result)}"

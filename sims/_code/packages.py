@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 import sys
 import sysconfig
 import time
@@ -72,8 +73,9 @@ def last_change(name: str, places: list[str]) -> float:
     statuses = []
     for place in places:
         with suppress(OSError):
-            if not os.path.isdir(place):
-                statuses.append(os.stat(place))
+            status = os.stat(place)
+            if not stat.S_ISDIR(status.st_mode):
+                statuses.append(status)
     now = time.time()
     # A time in the future comes from another machine's clock, and would never pass.
     edited = max((status.st_mtime for status in statuses if status.st_mtime <= now), default=0)

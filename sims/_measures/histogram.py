@@ -20,11 +20,22 @@ _COUNT_MASK = 2**_COUNT_BITS - 1
 
 def histogram_of(lengths: Array) -> Array:
     """That of the lengths that are not NaN."""
-    sizes = (np.abs(lengths).view(np.int64) >> _DROPPED_BITS).astype(np.int32)
-    bins = np.where(lengths < 0, -sizes, sizes)[~np.isnan(lengths)]
+    bins = np.empty(len(lengths), np.int32)
+    bins = bins[: _find_bins(lengths, bins)]
     bins.sort()
     entries = (bins.astype(np.int64) << _COUNT_BITS) + 1
     return entries[: _join(entries)].copy()
+
+
+@kernel
+def _find_bins(lengths: Array, bins: Array) -> int:
+    """Write the bin of each length that is not NaN. Returns how many those are."""
+    count = 0
+    for length in lengths:
+        size = np.float64(abs(length)).view(np.int64) >> _DROPPED_BITS
+        bins[count] = -size if length < 0 else size
+        count += not math.isnan(length)
+    return count
 
 
 def merged(first: Array, second: Array) -> Array:
