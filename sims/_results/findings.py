@@ -13,20 +13,20 @@ from sims._results.dimensions import (
     cell_name,
     cells_of,
     dimensions,
-    group_numbers,
     key_text,
 )
-from sims._results.efficiency import tiers_of, with_efficiency
+from sims._results.efficiency import tiers_of
 from sims._results.standings import (
     THROUGHOUT,
     Standing,
     best_of,
     contenders,
+    judged_rows,
     nearest_of,
     standings_of,
 )
 from sims._results.store import Result, rows_with
-from sims._results.verdicts import replications_to_decide, verdicts
+from sims._results.verdicts import replications_to_decide
 
 _QUESTIONS = ("study", "statistic", "contrast", "level", "alternative")  # each has its own answer
 _NOTABLE_SHARE = 0.001  # of failed or infinite intervals: what shows in a coverage's third digit
@@ -47,7 +47,7 @@ class CellFinding(NamedTuple):
 
 def answers(result: Result) -> list[Answer]:
     dims = dimensions(result.table)
-    table = _judged(result.table, dims)
+    table = judged_rows(result.table, dims)
     questions = [name for name in _QUESTIONS if name in dims]
     places = dims.drop(columns=[*questions, "method"])
     all_answers = []
@@ -84,7 +84,7 @@ def summary(result: Result) -> list[str]:
 
 def cell_findings(table: pd.DataFrame) -> list[CellFinding]:
     dims = dimensions(table)
-    table = _judged(table, dims)
+    table = judged_rows(table, dims)
     findings = []
     for name, index in cells_of(dims, list(dims.columns.drop("method"))):
         rows = table.loc[index]
@@ -94,12 +94,6 @@ def cell_findings(table: pd.DataFrame) -> list[CellFinding]:
         ranking = ", then ".join(" = ".join(tier) for tier in tiers)
         findings.append(CellFinding(name, holding, ranking or "none"))
     return findings
-
-
-def _judged(table: pd.DataFrame, dims: pd.DataFrame) -> pd.DataFrame:
-    """The table with the columns that `standings` needs, and each method's options in its name."""
-    cell = group_numbers(dims, dims.columns.drop("method"))
-    return with_efficiency(table.assign(verdict=verdicts(table), method=dims["method"], cell=cell))
 
 
 def _sentences(rows: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:

@@ -9,10 +9,10 @@ import pandas as pd
 from _covlab.arguments import choice
 from sims._messages import say
 from sims._results.dimensions import dimensions, group_numbers
-from sims._results.efficiency import LEAST_FOR_BEST, with_efficiency
+from sims._results.efficiency import LEAST_FOR_BEST
 from sims._results.measured import UNPAIRED, Measured, measured
+from sims._results.standings import judged_rows
 from sims._results.store import Result
-from sims._results.verdicts import verdicts
 
 QUESTIONS = ["statistic", "contrast", "level", "alternative"]  # each has its own ranking
 # The columns to sort by, with whether less is better.
@@ -29,7 +29,8 @@ _ASCENDING = {
     "worst_tail": True,
     "cells": False,
 }
-_ROUNDING = 1e-12
+_DECIMALS = 12  # Beyond these, figures differ by rounding alone.
+_ROUNDING = 10.0**-_DECIMALS
 
 
 class Ranking(NamedTuple):
@@ -46,12 +47,14 @@ class Ranking(NamedTuple):
 
 
 def ranking_of(result: Result, by: str | None = None) -> Ranking:
-    rows = judged_rows(result.table)
+    apart = ["estimator"] if "estimator" in result.table else []
+    contender = [*apart, "method"]
+    rows = judged_rows(result.table, dimensions(result.table, apart))
+    if "contrast" not in rows:
+        rows["contrast"] = np.nan
     errors = measured(result, "coverage").distance_from(rows["level"].to_numpy(float))
-    contender = [name for name in ("estimator", "method") if name in rows]
-    by = choice(
-        "by", by or "rank", [name for name in _ASCENDING if name != "estimator" or name in rows]
-    )
+    sortable = [name for name in _ASCENDING if name != "estimator" or apart]
+    by = choice("by", by or "rank", sortable)
 
     tables = []
     is_unpaired = False
@@ -69,16 +72,6 @@ def ranking_of(result: Result, by: str | None = None) -> Ranking:
     return Ranking(table, notes, rows)
 
 
-def judged_rows(table: pd.DataFrame) -> pd.DataFrame:
-    apart = ["estimator"] if "estimator" in table else []
-    dims = dimensions(table, apart)
-    cell = group_numbers(dims, dims.columns.drop([*apart, "method"]))
-    rows = table.assign(verdict=verdicts(table), method=dims["method"], cell=cell)
-    if "contrast" not in rows:
-        rows["contrast"] = np.nan
-    return with_efficiency(rows)
-
-
 class _Contest:
     """The contenders of one question."""
 
@@ -94,9 +87,10 @@ class _Contest:
         """A row for each contender, best first."""
         table = self._summary()
         is_last = table["efficiency"] < LEAST_FOR_BEST
-        table = table.iloc[
-            np.lexsort((-table["efficiency"].round(12), table["coverage_error"].round(12), is_last))
-        ]
+        error = table["coverage_error"].round(_DECIMALS)
+        efficiency = table["efficiency"].round(_DECIMALS)
+        order = np.lexsort((-efficiency, error, is_last))  # The last key counts first.
+        table = table.iloc[order]
         ranked = table[table["cells"] == self._rows["cell"].nunique()]
         table.insert(0, "rank", self._ranks(ranked))
         is_front = _is_front(ranked).reindex(table.index, fill_value=False)
@@ -128,11 +122,8 @@ class _Contest:
         ranks: dict[Hashable, int] = {}
         first = None
         for position, contender in enumerate(in_order.index, start=1):
-            if (
-                first is None
-                or is_last[contender] != is_last[first]
-                or self._trails(contender, first)
-            ):
+            starts_class = first is None or is_last[contender] != is_last[first]
+            if starts_class or self._trails(contender, first):
                 first = contender
                 ranks[first] = position
             ranks[contender] = ranks[first]
@@ -150,6 +141,7 @@ class _Contest:
 
 
 def _is_front(table: pd.DataFrame) -> pd.Series:
+    """Which contenders have no rival that both covers nearer and is more efficient."""
     error = table["coverage_error"].to_numpy()
     efficiency = table["efficiency"].to_numpy()
     is_nearer = error < error[:, None] - _ROUNDING  # (contender, rival)

@@ -1,6 +1,6 @@
 """How each method fared in the cells of one question. `findings` puts this into words.
 
-The rows have the columns of a result, with `cell`, `verdict` and `efficiency`.
+Its functions take the rows that `judged_rows` gives.
 """
 
 from collections.abc import Hashable
@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sims._results.efficiency import LEAST_FOR_BEST, tiers_of
+from sims._results.dimensions import group_numbers
+from sims._results.efficiency import LEAST_FOR_BEST, tiers_of, with_efficiency
+from sims._results.verdicts import verdicts
 
 THROUGHOUT = -np.inf  # as the n from which something is so
 
@@ -26,6 +28,12 @@ class Standing(NamedTuple):
     efficiency: float
     failed_share: float  # at most, in a cell
     infinite_share: float  # likewise; NaN where an old result only shows that there are some
+
+
+def judged_rows(table: pd.DataFrame, dims: pd.DataFrame) -> pd.DataFrame:
+    """A result's rows with `cell`, `verdict` and `efficiency`, and `method` as `dims` has it."""
+    cell = group_numbers(dims, dims.columns.drop(["estimator", "method"], errors="ignore"))
+    return with_efficiency(table.assign(verdict=verdicts(table), method=dims["method"], cell=cell))
 
 
 def standings_of(rows: pd.DataFrame) -> list[Standing]:
@@ -76,7 +84,7 @@ def contenders(standings: list[Standing]) -> list[Standing]:
 
 
 def best_of(standings: list[Standing], rows: pd.DataFrame) -> list[Standing]:
-    """The most efficient, with those that are level with it. Empty if none is efficient enough."""
+    """The most efficient, with those that are tied with it. Empty if none is efficient enough."""
     fit = {
         standing.method: standing for standing in standings if standing.efficiency >= LEAST_FOR_BEST
     }
