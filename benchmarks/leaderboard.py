@@ -41,10 +41,7 @@ def stored(result: Result) -> Result:
     for field in ("length", "score", "error", "squared_error"):
         fraction, exponent = np.frexp(groups[field])
         groups[field] = np.ldexp(np.round(np.ldexp(fraction, KEPT_BITS)), exponent - KEPT_BITS)
-    metadata = {key: value for key, value in result.metadata.items() if key != "limits_sha256"}
-    return replace(
-        result, metadata=metadata, limits=None, known_sums=Sums(result.sums.samples, groups)
-    )
+    return replace(result.without_limits(), known_sums=Sums(result.sums.samples, groups))
 
 
 def renew(track: Track) -> None:

@@ -13,6 +13,7 @@ from sims._code.watch import global_generators_restored
 from sims._results.dimensions import contender_names, dimensions
 from sims._results.gathering import BY_CONTENDER, gather
 from sims._results.store import Result
+from sims._results.sums import joined_sums
 from sims._run.runner import run_study
 from sims._run.trial import interval_seconds
 from sims._study.document import read_document
@@ -53,17 +54,16 @@ def entered(track: Track, field: Result, methods: Sequence[Any], jobs: int | Non
     with global_generators_restored():
         study = study_of(track, methods)
         entries = _renamed(run_study(study, jobs=jobs), taken=set(contender_names(field.table)))
-        stream = sorted(study.streams, key=lambda stream: stream.n)[len(study.streams) // 2]
+        by_size = sorted(study.streams, key=lambda stream: stream.n)
+        stream = by_size[len(by_size) // 2]
         seconds = interval_seconds(study, stream)
     result = _joined(field, entries)
 
     names = dimensions(result.table)["method"][len(field.table) :].unique()
-    # A method that is entered for several estimators has a stream for each, and only one is timed.
-    timings = {name: Timing(np.nan, stream.sizes) for name in names}
-    if len(seconds) == len(names):
-        timings = {
-            name: Timing(time, stream.sizes) for name, time in zip(names, seconds, strict=True)
-        }
+    if len(seconds) != len(names):
+        # A method that is entered for several estimators has a stream for each; one is timed.
+        seconds = [np.nan] * len(names)
+    timings = {name: Timing(time, stream.sizes) for name, time in zip(names, seconds, strict=True)}
     is_paired = np.isin(entries.sums.samples, field.sums.samples).all()
     return Entered(result, timings, [] if is_paired else [_OTHER_SAMPLES])
 
@@ -88,12 +88,12 @@ def _renamed(result: Result, taken: set[str]) -> Result:
 
 
 def _joined(field: Result, entries: Result) -> Result:
-    both = gather([field.annotated(), entries.annotated()])
-    metadata = {key: value for key, value in field.metadata.items() if key != "limits_sha256"}
+    table = gather([field.table, entries.table]).table.drop(columns="verdict")
+    metadata = field.without_limits().metadata
     methods = field.metadata["study"]["methods"] + entries.metadata["study"]["methods"]
     metadata["study"] = field.metadata["study"] | {"methods": methods}
     for key in set(BY_CONTENDER) & set(entries.metadata):
         metadata[key] = field.metadata.get(key, {}) | entries.metadata[key]
     if "infima" in metadata:
         metadata["infima"] = metadata["infima"] + entries.metadata["infima"]
-    return Result(both.table.drop(columns="verdict"), metadata, known_sums=both.sums)
+    return Result(table, metadata, known_sums=joined_sums([field.sums, entries.sums]))

@@ -18,6 +18,7 @@ from _covlab.arrays import Array
 from sims._messages import UserError
 from sims._results.measured import Measured, measured
 from sims._results.store import Result
+from sims._results.sums import are_same_samples
 
 FALSE_ALARMS = 0.01
 POWER = 0.8
@@ -58,8 +59,7 @@ class Matched(NamedTuple):
 
     @property
     def has_same_samples(self) -> Array:
-        samples = self.base.sums.samples
-        return (samples == self.new.sums.samples) & (samples != 0)
+        return are_same_samples(self.base.sums.samples, self.new.sums.samples)
 
     @property
     def is_exact(self) -> Array:

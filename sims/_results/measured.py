@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 
 from _covlab.arrays import Array
 from sims._results.store import Result
+from sims._results.sums import are_same_samples
 
 SHARES = (
     *("coverage", "miss_low", "miss_high", "failed_share"),
@@ -97,8 +98,7 @@ class Measured:
         width = max(self.deviations.shape[1], other.deviations.shape[1])
         deviations = _widened(self.deviations, width) - _widened(other.deviations, width)
         paired_variances = (deviations**2).sum(axis=1)
-        has_same_samples = (self.samples == other.samples) & (self.samples != 0)
-        is_paired = has_same_samples & np.isfinite(paired_variances)
+        is_paired = are_same_samples(self.samples, other.samples) & np.isfinite(paired_variances)
         return Measured(
             values=self.values - other.values,
             variances=np.where(is_paired, paired_variances, self.variances + other.variances),
@@ -140,12 +140,12 @@ class Measured:
         total = np.bincount(mean_of_family, variances)
         # Satterthwaite's degrees of freedom.
         shares = np.nan_to_num(variances / total[mean_of_family])
-        of_groups = _extreme(np.minimum, terms.df, which)
         pooled_df = 1 / np.bincount(mean_of_family, shares**2 / df)
+        least_df = _extreme(np.minimum, terms.df, which)
         return Measured(
             values=np.bincount(which, terms.values),
             variances=total,
-            df=np.where(total > 0, pooled_df, of_groups),
+            df=np.where(total > 0, pooled_df, least_df),
             deviations=_added(terms.deviations, which),
             group_df=_extreme(np.minimum, terms.group_df, which),
             samples=np.zeros(len(counts), np.int64),
@@ -158,7 +158,8 @@ class Measured:
 
         Returns each row's family, and for each family the variance of its sum, with its df.
         """
-        source = np.where(self.samples != 0, self.samples >> 32, -1 - np.arange(len(which)))
+        each_alone = -1 - np.arange(len(which))  # for rows whose samples are not known
+        source = np.where(self.samples != 0, self.samples >> 32, each_alone)
         family, _ = pd.MultiIndex.from_arrays([which, source]).factorize()
         is_single = np.bincount(family) == 1
         of_groups = (_added(self.deviations, family) ** 2).sum(axis=1)
@@ -181,6 +182,7 @@ def _added(deviations: Array, which: Array) -> Array:
 
 
 def _extreme(choose: np.ufunc, values: Array, which: Array) -> Array:
+    """The least or the greatest of the values that have each number."""
     chosen = np.empty(which.max() + 1)
     chosen[which] = values
     choose.at(chosen, which, values)

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
-from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -62,6 +61,11 @@ class Result:
         """The result with only the rows at these positions."""
         table = self.table.iloc[rows].reset_index(drop=True)
         return replace(self, table=table, known_sums=self.sums.take(rows))
+
+    def without_limits(self) -> "Result":
+        metadata = dict(self.metadata)
+        metadata.pop("limits_sha256", None)
+        return replace(self, metadata=metadata, limits=None)
 
     def annotated(self) -> pd.DataFrame:
         """The table, with its verdicts, and with the metadata as its `attrs`."""
@@ -202,8 +206,10 @@ def _read(path: Path) -> tuple[pd.DataFrame, dict[str, Any], Sums]:
 
 def _packed_sums(file: pq.ParquetFile) -> str:
     values = file.metadata.metadata
-    keys = takewhile(values.__contains__, (f"{_SUMS_KEY}{number}".encode() for number in count()))
-    return b"".join(values[key] for key in keys).decode()
+    pieces: list[bytes] = []
+    while (key := f"{_SUMS_KEY}{len(pieces)}".encode()) in values:
+        pieces.append(values[key])
+    return b"".join(pieces).decode()
 
 
 @contextmanager

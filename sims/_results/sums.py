@@ -21,6 +21,7 @@ _TELLING = ["n", "truth", "replications", "coverage", "miss_low", "length", "sco
 _MARK = np.dtype(f"V{8 * len(_TELLING)}")  # their bytes
 # A parquet file that pandas saves has the `attrs` in its footer, which readers limit to 100 MB.
 _MOST_CARRIED = 2**25  # bytes
+_NO_ROW = -1  # as a position
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,17 @@ class Sums:
         return cls(np.zeros(rows, np.int64), np.zeros((rows, 0), SUMS))
 
     def take(self, rows: Array) -> "Sums":
-        """The sums of the rows at these positions; none for a position of -1."""
+        """The sums of the rows at these positions; none for a negative one."""
         samples = self.samples[rows]
         groups = self.groups[rows]
         samples[rows < 0] = 0
         groups[rows < 0] = 0
         return Sums(samples, groups)
+
+
+def are_same_samples(first: Array, second: Array) -> Array:
+    """Row by row, for two arrays such as `Sums.samples`."""
+    return (first == second) & (first != 0)
 
 
 def joined_sums(parts: Sequence[Sums]) -> Sums:
@@ -94,17 +100,17 @@ def sums_for(table: pd.DataFrame, text: str | None) -> Sums:
     """Those of the table's rows that the text was packed from."""
     if not text:
         return Sums.none(len(table))
-    first_marks, sums = _unpacked(text)
+    array_of_marks, sums = _unpacked(text)
+    packed_marks = array_of_marks.tolist()
     marks = _marks(table).tolist()
-    known = first_marks.tolist()
-    if marks == known:
+    if marks == packed_marks:
         return sums
     positions: dict[bytes, int] = {}
-    for position, mark in enumerate(known):
+    for position, mark in enumerate(packed_marks):
         first = positions.setdefault(mark, position)
-        if first not in (position, -1) and not _are_alike(sums, first, position):
-            positions[mark] = -1
-    return sums.take(np.array([positions.get(mark, -1) for mark in marks], int))
+        if first not in (position, _NO_ROW) and not _are_alike(sums, first, position):
+            positions[mark] = _NO_ROW  # Either row may be meant.
+    return sums.take(np.array([positions.get(mark, _NO_ROW) for mark in marks], int))
 
 
 def _are_alike(sums: Sums, first: int, second: int) -> bool:
