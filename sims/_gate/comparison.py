@@ -24,8 +24,8 @@ def compare_results(base: Result, new: Result, tolerances: Tolerances, strict: b
     in_new = _positions(new.table, "new")
     common = [key for key in in_base if key in in_new]
     if not common:
-        difference = _difference(base.table, new.table)
-        raise UserError(f"the two results have no row in common{difference}")
+        reason = _unshared_key(base.table, new.table)
+        raise UserError(f"the two results have no row in common{reason}")
     matched = Matched(
         base.take(np.array([in_base[key] for key in common])),
         new.take(np.array([in_new[key] for key in common])),
@@ -35,32 +35,31 @@ def compare_results(base: Result, new: Result, tolerances: Tolerances, strict: b
 
     before = matched.base.table
     after = matched.new.table
-    infima = [result.metadata.get("infima", []) for result in (base, new)]
-    dips = _dips(before, infima[0], infima[1], tolerances.coverage)
+    dips = _dips(before, base, new, tolerances.coverage)
     table = _worst_first(
         _rows(before, after).assign(
-            **judge(matched, dips, tolerances), **_differing(matched, strict)
+            **judge(matched, dips, tolerances), **_difference_column(matched, strict)
         ),
         _rows(missing, None).assign(status="missing", reason="the new result lacks this row"),
         _rows(None, added).assign(status="added", reason="the base lacks this row"),
     )
     ok = not table["status"].isin(["regressed", "missing"]).any()
-    if "differs" in table:
-        table["difference"] = table["difference"].fillna("")
-        table["differs"] = table["difference"] != ""
+    if "difference" in table:
+        texts = table.pop("difference").fillna("")
+        table = table.assign(differs=texts != "", difference=texts)
         ok = ok and not (strict and table["differs"].any())
     drop = float(table["detectable_drop"].max())
     warnings = tuple(_warnings(matched, drop, tolerances))
     return Verdict(ok, table, drop, warnings, tuple(_notes(matched, strict)))
 
 
-def _differing(matched: Matched, strict: bool) -> dict[str, Array]:
-    """The columns `differs` and `difference`; none where chance alone would fill them."""
+def _difference_column(matched: Matched, strict: bool) -> dict[str, Array]:
+    """The column `difference`, unless chance alone would fill it."""
     is_told = matched.has_same_samples | matched.is_exact | strict
     if not is_told.any():
         return {}
     texts = np.where(is_told, differences(matched.base.table, matched.new.table), "")
-    return {"differs": texts != "", "difference": texts}
+    return {"difference": texts}
 
 
 def _notes(matched: Matched, strict: bool) -> Iterator[str]:
@@ -112,7 +111,7 @@ def _positions(table: pd.DataFrame, which: str) -> dict[Hashable, int]:
     return {key: position for position, key in enumerate(keys)}
 
 
-def _difference(base: pd.DataFrame, new: pd.DataFrame) -> str:
+def _unshared_key(base: pd.DataFrame, new: pd.DataFrame) -> str:
     """For a message: the first key column in which the tables share no value."""
 
     def values(table: pd.DataFrame, name: str) -> list[object]:
@@ -131,13 +130,11 @@ def _has_exact_proportion(table: pd.DataFrame) -> bool:
     return (one_group & (table["replications"] == 0) & (table["statistic"] == "proportion")).any()
 
 
-def _dips(
-    rows: pd.DataFrame, base: list[dict[str, Any]], new: list[dict[str, Any]], tolerance: float
-) -> Array:
+def _dips(rows: pd.DataFrame, base: Result, new: Result, tolerance: float) -> Array:
     """How far the infimum over all p fell, if below the level; at the row nearest to the dip."""
-    before = {repr(_key_of(entry)): entry["infimum"] for entry in base}
+    before = {repr(_key_of(entry)): entry["infimum"] for entry in base.metadata.get("infima", [])}
     dips = np.zeros(len(rows))
-    for entry in new:
+    for entry in new.metadata.get("infima", []):
         key = _key_of(entry)
         fall = before.get(repr(key), 0) - entry["infimum"]
         if fall > tolerance + 1e-12 and entry["infimum"] < entry["level"] - 1e-9:

@@ -49,6 +49,10 @@ class _Pair:
     def _rise(self, name: str) -> Array:
         return self._after[name].to_numpy(float) - self._base(name)
 
+    def _growth(self, name: str) -> Array:
+        """In percent."""
+        return 100 * self._rise(name) / abs(self._base(name))
+
     def _differs(self, name: str, unit: Array | float = 0.0) -> Array:
         """Rounding is relative to the measure itself, and to that `unit`."""
         base = self._base(name)
@@ -65,21 +69,19 @@ class _Pair:
             yield _Difference(self._differs(name, 1.0), words + " {:+.2g}", self._rise(name))
 
         of_length = self._differs("length", self._base("score"))  # A bound's can be near 0.
-        growth = 100 * self._rise("length") / abs(self._base("length"))
+        growth = self._growth("length")
         yield _Difference(of_length & np.isfinite(growth), "length {:+.3g}%", growth)
         new_length = self._after["length"].to_numpy(float)
         yield _Difference(of_length & ~np.isfinite(growth), "length is now {:.4g}", new_length)
         # These follow the length, unless the limits moved sideways or the mean is infinite.
         for name in ("score", "median_length"):
-            growth = 100 * self._rise(name) / abs(self._base(name))
             text = name.replace("_", " ") + " {:+.3g}%"
-            yield _Difference(self._differs(name) & ~of_length, text, growth)
+            yield _Difference(self._differs(name) & ~of_length, text, self._growth(name))
 
         spread = np.fmax(self._base("empirical_se"), self._after["empirical_se"].to_numpy(float))
         of_estimates = self._differs("bias", spread) | self._differs("empirical_se")
         yield _Difference(of_estimates, "other estimates, bias {:+.2g}", self._rise("bias"))
-        growth = 100 * self._rise("model_se") / self._base("model_se")
-        yield _Difference(self._differs("model_se"), "model_se {:+.3g}%", growth)
+        yield _Difference(self._differs("model_se"), "model_se {:+.3g}%", self._growth("model_se"))
         yield _Difference(self._differs("truth", spread), "truth {:+.2g}", self._rise("truth"))
 
     def _failures(self) -> _Difference:

@@ -100,6 +100,9 @@ class _Change(NamedTuple):
     weight: float
     text: str  # with a place for the size
 
+    def unless(self, other: "_Change") -> "_Change":
+        return self._replace(rows=self.rows & ~other.rows)
+
 
 def judge(matched: Matched, dips: Array, tolerances: Tolerances) -> dict[str, object]:
     """The columns status, reason, severity and detectable_drop.
@@ -107,12 +110,19 @@ def judge(matched: Matched, dips: Array, tolerances: Tolerances) -> dict[str, ob
     `dips` holds for each row how far the infimum over all p fell.
     """
     tests = _Tests(matched, tolerances)
+    dip_text = "the infimum over all p fell by {:.4f}, below the level"
     with np.errstate(all="ignore"):
-        dipped = _Change(
-            dips > 0, dips, _PER_COVERAGE, "the infimum over all p fell by {:.4f}, below the level"
-        )
-        worse = [tests.coverage_fell(), dipped, *tests.intervals_grew(), tests.failures_rose()]
-        worse += [tests.tail_rose("miss_low"), tests.tail_rose("miss_high"), tests.bias_grew()]
+        fall = tests.coverage_fell()
+        worse = [
+            fall,
+            _Change(dips > 0, dips, _PER_COVERAGE, dip_text),
+            *tests.intervals_grew(),
+            tests.failures_rose(),
+            # Where the coverage fell too, that says it all.
+            tests.tail_rose("miss_low").unless(fall),
+            tests.tail_rose("miss_high").unless(fall),
+            tests.bias_grew(),
+        ]
         better = [tests.coverage_rose(), tests.length_shrank(), tests.failures_fell()]
     statuses = []
     reasons = []
@@ -146,6 +156,7 @@ class _Tests:
         self._base = _Run.of(before)
         self._new = _Run.of(matched.new.table)
         self._coverage_rise = matched.rise("coverage")
+        self._length_rise = matched.rise("length")
         self._tolerances = tolerances
         self._level = before["level"].to_numpy(float)
         self._is_bound = (before["alternative"] != "two-sided").to_numpy()
@@ -155,7 +166,7 @@ class _Tests:
         # An exact run counts as one of endless replications.
         inverse_counts = np.divide(1, counts, out=np.zeros_like(counts), where=counts > 0)
         self._inverse_sum = inverse_counts.sum(axis=0)
-        self._fewer = 1 / np.maximum(inverse_counts.max(axis=0), 1e-300)
+        self._fewer_replications = 1 / np.maximum(inverse_counts.max(axis=0), 1e-300)
 
     # Coverage.
 
@@ -203,11 +214,13 @@ class _Tests:
         # mended.
         excess = self._new.coverage - self._level
         is_right = excess <= np.maximum(_CLEARLY * self._new.coverage_se, self._tolerances.coverage)
-        has_grown = self._new.length > self._base.length
-        rows &= ~(has_grown & (excess > 0)) | (is_right & self._has_gained())
+        is_mended = is_right & self._has_gained()
+        has_outgrown = (self._new.length > self._base.length) & (excess > 0)
+        rows &= is_mended | ~has_outgrown
         return _Change(rows, rise, _PER_COVERAGE, "coverage rose by {:.4f}")
 
     def detectable_drop(self) -> Array:
+        """The fall in coverage that would be flagged with the probability POWER."""
         drop = np.zeros_like(self._level)
         for _ in range(10):  # The noise depends on where the coverage ends.
             fallen = self._base.coverage - drop
@@ -218,7 +231,7 @@ class _Tests:
     # The tails, and the estimates.
 
     def tail_rose(self, name: str) -> _Change:
-        """Where the coverage fell too, that says it all."""
+        """Where the misses on one side clearly rose, and are clearly more than their share."""
         base = getattr(self._base, name)
         new = getattr(self._new, name)
         allowed = (1 - self._level) / np.where(self._is_bound, 1, 2)
@@ -233,8 +246,7 @@ class _Tests:
         has_risen = new - base > np.maximum(margin, self._tolerances.coverage + _ROUNDING)
         side = "below" if name == "miss_low" else "above"
         text = f"misses {side} the truth rose by {{:.4f}}, to more than their share"
-        rows = has_risen & is_above & ~self.coverage_fell().rows
-        return _Change(rows, new - base, _PER_COVERAGE, text)
+        return _Change(has_risen & is_above, new - base, _PER_COVERAGE, text)
 
     def _inflation(self) -> Array:
         """A share's variance over the binomial one: above 1 if a block shares its chance."""
@@ -248,7 +260,8 @@ class _Tests:
         # Format 1 has neither of these two, and then the other run's stand in.
         spread = np.where(np.isnan(base.empirical_se), new.empirical_se, base.empirical_se)
         noise = math.sqrt(2) * np.fmax(base.bias_se, new.bias_se)
-        of_base, of_new = (measured(result, "bias").distance_from(0) for result in self._matched)
+        of_base = measured(self._matched.base, "bias").distance_from(0)
+        of_new = measured(self._matched.new, "bias").distance_from(0)
         of_size = of_new.minus(of_base)
         risk = _MINOR_RISK * self._alpha
         margin = _sharpened(-ndtri(risk) * noise, of_size, risk)
@@ -270,15 +283,17 @@ class _Tests:
     def _is_longer(self, run: _Run, than: _Run) -> Array:
         excess = run.length - than.length
         # A bootstrap's length_se rests on blocks of 128, which may be few.
-        critical = -stdtrit(np.clip(self._fewer / 64, 5, 1e9), self._alpha)
+        df = np.clip(self._fewer_replications / 64, 5, 1e9)
+        critical = -stdtrit(df, self._alpha)
         independent = critical * np.hypot(than.length_se, run.length_se)
-        is_clear = excess > _sharpened(independent, self._matched.rise("length"), self._alpha)
+        is_clear = excess > _sharpened(independent, self._length_rise, self._alpha)
         # A few huge lengths inflate their own error, so they are set against the other run's
         # longest, which is at most `longest`. Under a Pareto tail of index 1, the k-th longest of a
         # new run is t times that with probability (1 + t)^-k; under a lighter one, less often.
         longest = np.abs(than.length) + than.length_se * than.replications
         k = np.clip(np.nan_to_num((excess / run.length_se) ** 2, nan=1) // 1, 1, 3)
-        chance = (1 + np.maximum(excess, 0) * self._fewer / (k * longest)) ** -k
+        t = np.maximum(excess, 0) * self._fewer_replications / (k * longest)
+        chance = (1 + t) ** -k
         is_significant = is_clear | (excess == math.inf) | (chance < self._alpha)
         return is_significant & (excess > (self._tolerances.length + _ROUNDING) * self._unit(than))
 
