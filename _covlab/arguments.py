@@ -67,6 +67,13 @@ def no_other_options(options: Iterable[str], known: Collection[str], owner: str)
             raise ValueError(f"unknown option {shown(name)} for {owner}. {hint}")
 
 
+def as_list(value: Any) -> list[Any]:
+    """An argument that may be one thing or a list of them. None gives none."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
 def is_number(value: Any) -> bool:
     """Whether `value` is one real, finite number."""
     if type(value) is float or type(value) is int:  # spared the slow check of an abstract class

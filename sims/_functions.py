@@ -562,9 +562,9 @@ def bench(
     >>> bench("proportion", anything)["method"].iloc[[0, -1]].tolist()
     ['wilson_modified', 'anything']
     """
+    from _covlab.arguments import as_list
     from sims._bench.boards import board_of
     from sims._bench.catalogue import track_named
 
-    entries = list(methods) if isinstance(methods, list | tuple) else [methods]
     folder = None if out is None else Path(out)
-    return board_of(track_named(track), entries, jobs, folder).ranking.told()
+    return board_of(track_named(track), as_list(methods), jobs, folder).ranking.told()

@@ -19,7 +19,7 @@ _WEAKEST = 3  # cells
 _PADDING = (
     "Where most cells are hard, a mildly padded interval ranks higher, at a cost in efficiency."
 )
-_UNITS = ((1, "s"), (1e-3, "ms"), (1e-6, "µs"))
+_ROUNDING = 1e-12  # of a coverage
 
 
 def heading(board: Board) -> str:
@@ -75,15 +75,23 @@ def _of_entry(board: Board, name: str, timing: Timing) -> Iterator[str | Cells]:
 
 
 def _duration(seconds: float) -> str:
-    size, unit = next(((size, unit) for size, unit in _UNITS if seconds >= size), _UNITS[-1])
-    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+    """With two digits, such as "1.5 ms"."""
+    amount = seconds
+    unit = "s"
+    for smaller_unit in ("ms", "µs"):
+        if amount < 1:
+            amount *= 1000
+            unit = smaller_unit
+    rounded = float(f"{amount:.2g}")
+    return f"{rounded:g} {unit}"
 
 
 def _weakest_cells(board: Board, name: str, leader: str) -> Cells:
     """Those where its coverage is further from the level than the leader's, by the most."""
     rows = board.ranking.rows
     names = contender_names(rows)
-    ours, theirs = (rows["cell"][names == who].sort_values().index for who in (name, leader))
+    ours = rows["cell"][names == name].sort_values().index
+    theirs = rows["cell"][names == leader].sort_values().index
     coverage = measured(board.result, "coverage")
     distances = coverage.distance_from(rows["level"].to_numpy()).values
     lags = distances[ours] - distances[theirs]
@@ -95,7 +103,7 @@ def _weakest_cells(board: Board, name: str, leader: str) -> Cells:
     places = dimensions(board.result.table).drop(columns="method")
     lines = []
     for cell in np.argsort(-lags, kind="stable")[:_WEAKEST]:
-        if lags[cell] > 1e-12:
+        if lags[cell] > _ROUNDING:
             error = "" if board.result.exact else f" ± {difference.errors[cell]:.4f}"
             lines.append(
                 [

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from _covlab.arguments import as_list
 from _covlab.words import listed
 from sims._messages import UserError
 from sims._results.dimensions import (
@@ -20,7 +21,7 @@ from sims._show.grid import Grid, Legend, Size
 from sims._show.looks import Look, contender_looks
 from sims._show.panels import Strip, strips_of
 from sims._show.scales import Scale
-from sims._show.view import Names, View, as_list
+from sims._show.view import Names, View
 
 _DENSE = 12  # values of a parameter, beyond which each cannot have a panel
 _NOTABLE_FAILURES = 0.001

@@ -7,7 +7,7 @@ from itertools import filterfalse
 
 import numpy as np
 
-from _covlab.arguments import shown, suggestion
+from _covlab.arguments import as_list, shown, suggestion
 from _covlab.arrays import Array
 from _covlab.words import listed
 from sims._measures.columns import COLUMNS
@@ -33,12 +33,6 @@ Names = str | Sequence[str] | None
 def _is_error(name: str) -> bool:
     """Whether this column is the Monte Carlo error of another."""
     return name.endswith("_se") and name.removesuffix("_se") in MEASURES
-
-
-def as_list(names: Names) -> list[str]:
-    if names is None:
-        return []
-    return list(names) if isinstance(names, list | tuple) else [names]  # type: ignore[list-item]
 
 
 @contextmanager
@@ -70,17 +64,19 @@ class View:
         self.result = renamed(result, names)
 
         self.relative_to: str | None = None  # as it is shown
+        self._is_reference = np.zeros(len(source.table), bool)  # for each row of the source
         if relative_to is not None:
-            is_chosen = self.rows_of(relative_to, "relative_to")
-            contenders = dimensions(self.result.table)["method"][is_chosen].unique()
-            if len(contenders) > 1:
-                raise UserError(
-                    f"relative_to: '{relative_to}' may be {listed(list(contenders))}; name one"
-                )
-            self.relative_to = contenders[0]
-            self._is_reference = (
-                is_chosen if self._mean_of_row is None else is_chosen[self._mean_of_row]
-            )
+            self._choose_reference(relative_to)
+
+    def _choose_reference(self, name: str) -> None:
+        is_chosen = self.rows_of(name, "relative_to")
+        contenders = dimensions(self.result.table)["method"][is_chosen].unique()
+        if len(contenders) > 1:
+            raise UserError(f"relative_to: '{name}' may be {listed(list(contenders))}; name one")
+        self.relative_to = contenders[0]
+        self._is_reference = is_chosen
+        if self._mean_of_row is not None:
+            self._is_reference = is_chosen[self._mean_of_row]
 
     def also_averaged(self, axes: list[str]) -> "View":
         return View(self._source, self.relative_to, [*self.averaged_over, *axes], self._names)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from _covlab.arguments import choice
+from _covlab.arguments import as_list, choice
 from _covlab.arrays import Array
 from _covlab.words import listed
 from sims._messages import UserError
@@ -25,7 +25,7 @@ from sims._results.store import key_columns
 from sims._show import tables
 from sims._show.latex import as_latex
 from sims._show.tables import Cells, cell_text
-from sims._show.view import MEASURES, RATIOS, Names, View, as_list, comparison_words, words_for
+from sims._show.view import MEASURES, RATIOS, Names, View, comparison_words, words_for
 
 _MEASURES = ["truth", *MEASURES, "verdict"]
 _USUALLY_COMPARED = ["coverage", "length", "score"]

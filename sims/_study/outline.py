@@ -29,14 +29,15 @@ _WHOLE = 1e-15  # of the largest. A point this near to a whole number is rounded
 def outlined(document: Document) -> Document | None:
     """None for a study that is narrow, or has nothing to cut."""
     values = document.values
-    if limits.cell_count(values) < WIDE:
+    cell_count = limits.cell_count(values)
+    if cell_count < WIDE:
         return None
     cut = dict(values)
     if "population" in values:
         cut["population"] = _cut_population(values["population"])
     if "n" in values:
         cut["n"] = _cut_axis(values["n"])
-    if limits.cell_count(cut) == limits.cell_count(values):
+    if limits.cell_count(cut) == cell_count:
         return None
     # It shares the code and the data that are loaded, and nothing that is noted on the way.
     faults = list(document.faults)

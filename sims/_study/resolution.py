@@ -21,7 +21,7 @@ from sims._study.document import Document
 from sims._study.estimands import read_estimands
 from sims._study.estimators import Estimators, read_estimators
 from sims._study.estimators_truths import EstimatorsTruths
-from sims._study.exact_size import check_exact_size, exact_size
+from sims._study.exact_size import ExactSize, check_exact_size, exact_size
 from sims._study.fittings import cases_to_run, check_estimators_used, warn_of_units_of_data
 from sims._study.formulas import check_parameters_used
 from sims._study.naming import name_of_file, warn_if_reserved
@@ -69,53 +69,57 @@ class Survey(NamedTuple):
 
 
 def resolve(document: Document) -> Study:
-    with redirect_stderr(io.StringIO()):  # The whole study repeats the warnings of its outline.
-        of_outline = _survey_outline(document)
-    return _whole(document, is_size_checked=bool(of_outline and of_outline.grid))
+    outline = _outline(document)  # The whole study repeats its warnings.
+    return _whole(document, outline)
 
 
 def survey(document: Document) -> Survey:
     """Raise the study's faults, and read no more of it than that takes."""
-    with redirect_stderr(io.StringIO()) as warnings:
-        of_outline = _survey_outline(document)
-    if of_outline is None or of_outline.grid is None:
-        return Survey(_whole(document, is_size_checked=False))
-    for line in warnings.getvalue().splitlines():
+    outline = _outline(document)
+    if outline is None or outline.grid is None:
+        return Survey(_whole(document, outline))
+    for line in outline.warnings:
         say(line)
-    return of_outline
+    return Survey(outline.study, outline.grid)
 
 
-def _survey_outline(document: Document) -> Survey | None:
+class _Outline(NamedTuple):
+    study: Study
+    grid: Grid | None
+    warnings: list[str]  # which have not been told
+
+
+def _outline(document: Document) -> _Outline | None:
     """Raise the faults that a wide study's outline shows. None if there is no outline."""
     cut = outlined(document)
     if cut is None:
         return None
-    outline = _resolved(cut)
-    if not outline.streams:  # `only` has left none of its few cells.
+    with redirect_stderr(io.StringIO()) as warnings:
+        study = _resolved(cut)
+    if not study.streams:  # `only` has left none of its few cells.
         return None
-    grid = grid_of(document, outline)
-    _check_size(outline, document, grid, is_of_part=grid is None)
-    return Survey(outline, grid)
+    grid = grid_of(document, study)
+    if study.exact:
+        size = grid.size_of(study.streams) if grid else exact_size(study.streams)
+        _check_size(size, study, document, is_of_part=grid is None)
+    return _Outline(study, grid, warnings.getvalue().splitlines())
 
 
-def _whole(document: Document, is_size_checked: bool) -> Study:
+def _whole(document: Document, outline: _Outline | None) -> Study:
     study = _resolved(document)
     if not study.streams:
         document.fault(("only",), "only leaves no cell: it is false in all of them")
         document.raise_faults()
-    if not is_size_checked:
-        _check_size(study, document)
+    is_size_checked = outline is not None and outline.grid is not None
+    if study.exact and not is_size_checked:
+        _check_size(exact_size(study.streams), study, document, is_of_part=False)
     return study
 
 
-def _check_size(
-    study: Study, document: Document, grid: Grid | None = None, is_of_part: bool = False
-) -> None:
-    if study.exact:
-        size = grid.size_of(study.streams) if grid else exact_size(study.streams)
-        with document.at("n"):
-            check_exact_size(size, study.streams[0], is_of_part)
-        document.raise_faults()
+def _check_size(size: ExactSize, study: Study, document: Document, is_of_part: bool) -> None:
+    with document.at("n"):
+        check_exact_size(size, study.streams[0], is_of_part)
+    document.raise_faults()
 
 
 @_collector_paused()
