@@ -62,9 +62,9 @@ class Chart(ABC):
         self.relative_to = view.relative_to
         self.wishes = wishes
         self.measure_name = measure
-        self.x = wishes.x and column_named(self.table, wishes.x, "x")
-        self.row = wishes.row and column_named(self.table, wishes.row, "row")
-        self.col = wishes.col and column_named(self.table, wishes.col, "col")
+        self.x = self._column(wishes.x, "x")
+        self.row = self._column(wishes.row, "row")
+        self.col = self._column(wishes.col, "col")
         placed = [name for name in (self.x, self.row, self.col) if name]
         if len(set(placed)) < len(placed):
             raise UserError("x, row and col must name different columns")
@@ -73,6 +73,9 @@ class Chart(ABC):
         self.notes: list[str] = []  # for the title
         self.arrange()
         self.notes += view.notes
+
+    def _column(self, name: str | None, argument: str) -> str | None:
+        return column_named(self.table, name, argument) if name else None
 
     @abstractmethod
     def arrange(self) -> None:
@@ -104,6 +107,7 @@ class Chart(ABC):
         return Grid(strips, self.title, x, y, legend, self.wishes.size, **options)
 
     def _keep_three(self, name: str) -> None:
+        """Leave out the rows of all but three values of a dense axis."""
         values = np.sort(self.dims[name].dropna().unique())
         positions = [0, len(values) // 2, -1]
         if self.result.exact:  # A proportion's upper half mirrors its lower.
@@ -127,9 +131,8 @@ class Chart(ABC):
         """For each contender, by its name."""
         names = self.dims["method"].drop_duplicates()
         studies = [metadata["study"] for metadata in self.result.metadata["studies"]]
-        looks = dict(
-            zip(names, contender_looks(self.view.as_run.loc[names.index], studies), strict=True)
-        )
+        rows = self.view.as_run.loc[names.index]
+        looks = dict(zip(names, contender_looks(rows, studies), strict=True))
         chosen = [self.view.rows_of(name, "highlight") for name in as_list(self.wishes.highlight)]
         if chosen:
             is_chosen = np.any(chosen, axis=0)
@@ -146,22 +149,30 @@ class Chart(ABC):
         """The study's name and what all rows share, and below that the notes; or the user's own."""
         if self.wishes.title is not None:
             return self.wishes.title
-        subjects = self._shared("contrast", "statistic", "population")
-        if subjects.get("population") == "variables":  # which says nothing
-            del subjects["population"]
-        subject = " of ".join(filter(None, map(key_text, subjects.values())))
-        setting = self._shared("n", "n2", "level", "alternative")
-        if setting.get("alternative") == "two-sided":
-            del setting["alternative"]
-        if "n" not in setting or setting.get("n2") == setting["n"]:
-            setting.pop("n2", None)
-        details = ", ".join(filter(None, [subject, cell_name(setting, setting.values())]))
+        subject = self._shared_subject()
+        details = ", ".join(filter(None, [subject, self._shared_setting()]))
         heading = listed([str(name) for name in self.table["study"].dropna().unique()])
         if heading == subject:  # as for a track
             heading = details
         elif details:
             heading += f": {details}"
         return "\n".join(filter(None, [heading, " ".join(self.notes)]))
+
+    def _shared_subject(self) -> str:
+        """Such as "difference of mean of norm"."""
+        subjects = self._shared("contrast", "statistic", "population")
+        if subjects.get("population") == "variables":  # which says nothing
+            del subjects["population"]
+        return " of ".join(filter(None, map(key_text, subjects.values())))
+
+    def _shared_setting(self) -> str:
+        """Such as "n = 20, level = 0.95"."""
+        setting = self._shared("n", "n2", "level", "alternative")
+        if setting.get("alternative") == "two-sided":
+            del setting["alternative"]
+        if "n" not in setting or setting.get("n2") == setting["n"]:
+            setting.pop("n2", None)
+        return cell_name(setting, setting.values())
 
     def _shared(self, *names: str) -> dict[str, object]:
         """Those of these columns that have one value, with that value."""

@@ -48,6 +48,19 @@ def points_of(measured: Measured, rows: pd.Index) -> Points:
     return Points(pd.Series(of_rows.values, rows), pd.Series(of_rows.margin(ndtr(-2)), rows))
 
 
+def _scale_of_axis(label: str, points: Array) -> Scale:
+    """For the sorted values of a numeric axis. That of 10, 30 and 100 is logarithmic."""
+    crowd_low_end = np.median(points) < 0.35 * points[-1]
+    log = bool(len(points) > 2 and spans(points, 9) and crowd_low_end)
+    scale = numeric_scale(label, points, log)
+    gaps = np.diff(np.log(points) if log else points)
+    are_apart = (gaps > 0.1 * gaps.sum()).all()
+    if len(points) > _MOST_OWN_TICKS or not are_apart:
+        return scale
+    ticks = points.tolist()
+    return scale._replace(ticks=ticks, labels=list(map(key_text, ticks)))
+
+
 class Curves(Chart):
     """A measure against x. With no x, each method has a point, and the figure is turned."""
 
@@ -103,17 +116,20 @@ class Curves(Chart):
     def choose_panels(self, for_each_method: bool) -> None:
         self.methods_apart = for_each_method or "method" in (self.row, self.col)
         names = [name for name in self.free if name != self.x]
-        for name in filter(self._changes_with_x, list(names)):
-            names.remove(name)
-            self.notes.append(f"{axis_name(name)} changes with {axis_name(self.x or '')}.")
-        self.in_panels([*names, "method"] if self.methods_apart else names)
+        for_panels = []
+        for name in names:
+            if self.x and self._changes_with(name, self.x):
+                self.notes.append(f"{axis_name(name)} changes with {axis_name(self.x)}.")
+            else:
+                for_panels.append(name)
+        if self.methods_apart:
+            for_panels.append("method")
+        self.in_panels(for_panels)
 
-    def _changes_with_x(self, name: str) -> bool:
+    def _changes_with(self, name: str, x: str) -> bool:
         """As the parameters of scenarios do, whose panels would have a single point each."""
-        if self.x is None:
-            return False
-        pairs = self.dims[[self.x, name]].drop_duplicates()
-        return pairs[self.x].is_unique and pairs[name].is_unique
+        pairs = self.dims[[x, name]].drop_duplicates()
+        return pairs[x].is_unique and pairs[name].is_unique
 
     def choose_scales(self) -> None:
         self.styles = self.looks()
@@ -135,15 +151,7 @@ class Curves(Chart):
             codes, names = pd.factorize(column.map(key_text))
             scale = named_scale(axis_name(self.x or ""), list(names), downwards=self.x is None)
             return scale, pd.Series(codes, column.index) + self._offsets()
-        points = np.sort(column.unique())
-        crowd_low_end = np.median(points) < 0.35 * points[-1]
-        log = bool(len(points) > 2 and spans(points, 9) and crowd_low_end)
-        scale = numeric_scale(axis_name(name), points, log)
-        gaps = np.diff(np.log(points) if log else points)
-        if len(points) <= _MOST_OWN_TICKS and (gaps > 0.1 * gaps.sum()).all():
-            ticks = points.tolist()
-            scale = scale._replace(ticks=ticks, labels=list(map(key_text, ticks)))
-        return scale, column
+        return _scale_of_axis(axis_name(name), np.sort(column.unique())), column
 
     @property
     def is_joined(self) -> bool:
@@ -155,7 +163,9 @@ class Curves(Chart):
         if self.is_turned or self.methods_apart:
             return 0.0
         codes, methods = pd.factorize(self.dims["method"])
-        return (codes - (len(methods) - 1) / 2) * min(_STEP_ASIDE, _ROOM_ASIDE / len(methods))
+        step = min(_STEP_ASIDE, _ROOM_ASIDE / len(methods))
+        middle = (len(methods) - 1) / 2
+        return (codes - middle) * step
 
     def line_look(self, method: str) -> Look:
         look = {"linewidth": 1, "markersize": 4.5, "markeredgewidth": 0.8} | self.styles[method]

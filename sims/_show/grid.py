@@ -32,6 +32,8 @@ _ONE_COLUMN = 3.5  # a journal's widths
 _PAGE = 7.0
 _LETTER = 0.064  # the room for 8-point text
 _LINE = 0.135
+_TITLE_LETTER = 1.1  # times those two, at 9 points
+_TITLE_LINE = 1.15
 _HANDLE = 0.48  # of a legend's entry, with the gap to the next
 _GAP = 0.14  # between panels, across
 _GAP_BELOW = 0.07
@@ -70,6 +72,7 @@ def as_one_path(lines: ArrayLike) -> Array:
 
 
 def _wrapped(text: str, inches: float) -> str:
+    """In lines of about that width. "n = 20" stays together."""
     width = max(8, int(inches / _LETTER))
     text = printable(text).replace(" = ", f"{_NO_BREAK}={_NO_BREAK}")
     # A name that is too long breaks at an underscore, which a tab marks for the wrapper.
@@ -87,6 +90,10 @@ def _height(texts: Iterable[str]) -> float:
 def _width(lines: Iterable[str]) -> float:
     """That of the longest line."""
     return _LETTER * max(map(len, lines), default=0)
+
+
+def _up_to_tenths(inches: float) -> float:
+    return np.ceil(10 * inches) / 10
 
 
 def _is_crowded(x: Scale, panel_width: float, gap: float) -> bool:
@@ -144,11 +151,24 @@ def _place_legend(legend: Legend, width: float) -> _PlacedLegend:
     return _PlacedLegend(labels, columns, height)
 
 
+def _for_title(width: float) -> float:
+    """The room for the title of a figure so wide, as if it were of 8 points."""
+    return (width - 0.1) / _TITLE_LETTER
+
+
 def _room_for_y_label(strip_count: int, title: str, legend: Legend, size: Size) -> float:
+    """About the height of all panels, which is not yet known exactly."""
     if size.width is None or size.height is None:
         return 1.4 * strip_count + 0.5
-    of_title = 1.15 * _height([_wrapped(title, (size.width - 0.1) / 1.1)])
+    of_title = _TITLE_LINE * _height([_wrapped(title, _for_title(size.width))])
     return size.height - of_title - _place_legend(legend, size.width).height - _X_AXIS
+
+
+def _is_lowest(strip: Strip, index: int, strips: list[Strip]) -> bool:
+    """Whether a panel is in the last strip, or just above a gap in that."""
+    if strip is strips[-1]:
+        return True
+    return strip is strips[-2] and strips[-1].panels[index] is None
 
 
 class Grid:
@@ -182,8 +202,8 @@ class Grid:
         self._turns_labels = _is_crowded(self._x, self._panel_width, gap_to_next)
         for_ticks = 0.06 + (_width(self._x.labels) if self._turns_labels else _LINE)
 
-        title = _wrapped(title, (self._width - 0.1) / 1.1)
-        top = 0.08 + 1.15 * _height([title])
+        title = _wrapped(title, _for_title(self._width))
+        top = 0.08 + _TITLE_LINE * _height([title])
         placed_legend = _place_legend(legend, self._width)
         below = for_ticks + _height([x.label]) + 0.04 + placed_legend.height
         self._height = self._place(strips, top)[-1].top + self._panel_height + below
@@ -212,12 +232,12 @@ class Grid:
         lacking_width = across * max(0, _SMALLEST_PANEL - self._panel_width)
         lacking_height = strip_count * max(0, least_height - self._panel_height)
         if lacking_width or lacking_height:
-            needed = (
-                np.ceil(10 * np.array([self._width + lacking_width, height + lacking_height])) / 10
-            )
+            needed_width = _up_to_tenths(self._width + lacking_width)
+            needed_height = _up_to_tenths(height + lacking_height)
             raise UserError(
                 f"size: these {strip_count} by {across} panels need at least "
-                f"{needed[0]:g}x{needed[1]:g} inches, with readable text. Or choose fewer rows"
+                f"{needed_width:g}x{needed_height:g} inches, with readable text. "
+                "Or choose fewer rows"
             )
 
     def __iter__(self) -> Iterator[tuple[Axes, Panel]]:
@@ -239,6 +259,7 @@ class Grid:
         return min(wished, 2.2)
 
     def _place(self, strips: list[Strip], top: float) -> list[_PlacedStrip]:
+        """The strips one below the other, from `top` on, with their texts wrapped."""
         has_no_gaps = all(all(strip.panels) for strip in strips)
         placed: list[_PlacedStrip] = []
         for strip in strips:
@@ -306,10 +327,7 @@ class Grid:
                     continue
                 left = self._left + index * (self._panel_width + _GAP)
                 axes = self._new_axes(self._box(left, place.top, self._panel_width))
-                is_lowest = strip is strips[-1] or (
-                    strip is strips[-2] and not strips[-1].panels[index]
-                )
-                axes.xaxis.set_visible(is_lowest)
+                axes.xaxis.set_visible(_is_lowest(strip, index, strips))
                 axes.yaxis.set_visible(not any(strip.panels[:index]))
                 # With y given, matplotlib measures nothing.
                 axes.set_title(place.panel_titles[index], fontsize=8, pad=3, y=1)

@@ -17,18 +17,27 @@ from sims._show.tables import Cells, cells_in
 
 _TEXT_WIDTH = 328  # 345, less the indent of a paragraph
 _WIDEST_TEXT = 110  # A heading or a text that is wider breaks into lines.
-_MOST_ROWS = 38  # on one page, with a caption
+_MOST_ROWS = 41  # on one page, with a caption
+_HEADER_ROWS = 3  # the room that headings and rules take
+_POWER_OF_TEN = 20  # how much wider it is than the e of 1e-5
 _WITHOUT_LONGTABLE = [
     r"% With \usepackage{longtable} it breaks across pages. Without, it is a tabular.",
     r"\ifdefined\endhead\else\let\longtable\tabular\let\endlongtable\endtabular\def\endhead{}\fi",
 ]
+
+
+def _greek(letter: str) -> str:
+    name = unicodedata.name(letter).removeprefix("GREEK SMALL LETTER ")
+    return rf"$\{name.lower()}$"
+
+
 _ESCAPES = {
     **{character: "\\" + character for character in "#$%&_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
     # After a row's \\, these would be read as its arguments.
     **{"[": "{[}", "]": "{]}", "*": "{*}"},
-    **{c: f"$\\{unicodedata.name(c).split()[-1].lower()}$" for c in "αβγδεζηθκμνξπρστφχψω"},
+    **{letter: _greek(letter) for letter in "αβγδεζηθκμνξπρστφχψω"},
     "λ": r"$\lambda$",  # Unicode spells it lamda.
     **{"−": "$-$", "±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$", "∞": r"$\infty$", "²": "$^2$"},
 }
@@ -59,10 +68,8 @@ def as_latex(table: pd.DataFrame | Cells) -> str:
     cells = _with_repeats_blank(cells)
     widths = _widths(cells)
     parts = _dealt_out(cells, widths)
-    size = next(
-        (size for size in _SIZES if all(_fits(widths[part], size) for part in parts)), _SIZES[-1]
-    )
-    is_long = (len(cells.rows) + 3) * len(parts) > _MOST_ROWS + 3
+    size = _largest_size(widths, parts)
+    is_long = (len(cells.rows) + _HEADER_ROWS) * len(parts) > _MOST_ROWS
     tables = [
         _Table(cells, part, widths, size, is_long).text(has_note=part is parts[-1])
         for part in parts
@@ -94,7 +101,8 @@ def _width(text: str) -> float:
 
 
 def _number_width(text: str) -> float:
-    return _width(text.replace("-", "−").replace("inf", "∞")) + (20 if "e" in text else 0)
+    width = _width(text.replace("-", "−").replace("inf", "∞"))
+    return width + _POWER_OF_TEN if "e" in text else width
 
 
 def _words(text: str) -> list[str]:
@@ -111,7 +119,8 @@ def _lines(text: str, width: float) -> list[str]:
         elif _width(word) <= width:
             lines.append(word)
         else:
-            lines += textwrap.wrap(word, max(1, int(0.9 * len(word) * width / _width(word))))
+            fitting_share = width / _width(word)
+            lines += textwrap.wrap(word, max(1, int(0.9 * len(word) * fitting_share)))
     return lines
 
 
@@ -120,6 +129,7 @@ def _headings(cells: Cells) -> list[tuple[str, str]]:
 
 
 def _widths(cells: Cells) -> np.ndarray:
+    """For each column. A heading breaks into lines if it is much wider than its cells."""
     widths = []
     for column, (_, heading) in enumerate(_headings(cells)):
         measure = _number_width if cells.numeric[column] else _width
@@ -149,6 +159,14 @@ def _fits(widths: np.ndarray, size: _Size) -> bool:
     return _total(widths, size) <= _TEXT_WIDTH
 
 
+def _largest_size(widths: np.ndarray, parts: list[list[int]]) -> _Size:
+    """The largest type in which all these sets of columns fit; or else the smallest."""
+    for size in _SIZES:
+        if all(_fits(widths[part], size) for part in parts):
+            return size
+    return _SIZES[-1]
+
+
 def _dealt_out(cells: Cells, widths: np.ndarray) -> list[list[int]]:
     """The columns of each of the fewest tables that fit. All have the keys."""
     keys = list(range(cells.key_count))
@@ -170,9 +188,8 @@ def _numbers(text: str) -> str:
 
     def as_math(number: re.Match[str]) -> str:
         power = r"\\times10^{\g<minus>\g<digits>}"
-        math = re.sub(
-            r"e\+?(?P<minus>-?)0*(?P<digits>\d+)", power, number[0].replace("inf", r"\infty")
-        )
+        math = number[0].replace("inf", r"\infty")
+        math = re.sub(r"e\+?(?P<minus>-?)0*(?P<digits>\d+)", power, math)
         return f"${math}$" if re.search(r"[-+\\]", math) else math
 
     return re.sub(r"[-+]?(inf|[\d.]+(e[-+]?\d+)?)", as_math, _text(text))
@@ -216,6 +233,7 @@ class _Table:
         return rf"\begin{{tabular}}[{base}]{{@{{}}{side}@{{}}}}{body}\end{{tabular}}"
 
     def _groups(self) -> list[str]:
+        """The lines of the shared headings and of their rules, if there are any."""
         headings = _headings(self._cells)
         entries = []
         rules = ""
@@ -249,6 +267,7 @@ class _Table:
         return " & ".join(entries) + r" \\"
 
     def _note(self) -> list[str]:
+        """Its rows, which are no wider than the table, unless that is very narrow."""
         inner = _total(self._widths[self._columns], self._size) - 2 * self._size.gap
         width = max(inner, _TEXT_WIDTH / 2) / _SIZES[-1].scale
         lines = _lines(self._cells.note, width) if self._cells.note else []

@@ -63,23 +63,24 @@ class Nested(Coverage):
 
     def figure(self, strips: list[Strip]) -> Figure:
         figure = super().figure(strips)
-        inches = figure.axes[0].get_position().size * figure.get_size_inches()
+        panel_width, panel_height = figure.axes[0].get_position().size * figure.get_size_inches()
         for_factors = _HEIGHT_OF_FACTOR * len(self.free)
-        lacking = for_factors / _MOST_FOR_FACTORS - inches[1]
+        lacking = for_factors / _MOST_FOR_FACTORS - panel_height
         if lacking > 0:
             needed = figure.get_figheight() + lacking * len(strips) + 0.05
             raise UserError(
                 f"size: the factors below the curves need a height of {needed:.1f} inches"
             )
         bottom, top = self.scale.limits
-        unit = (top - bottom) / (inches[1] - for_factors) * _HEIGHT_OF_FACTOR
+        unit = (top - bottom) / (panel_height - for_factors) * _HEIGHT_OF_FACTOR
         figure.axes[0].set_ylim(bottom - unit * len(self.free), top)
         for axes in figure.axes:
             for index, name in enumerate(self.free):
-                self._draw_factor(axes, name, bottom - unit * index, unit, inches[0])
+                self._draw_factor(axes, name, bottom - unit * index, unit, panel_width)
         return figure
 
     def _draw_factor(self, axes: Axes, name: str, top: float, height: float, inches: float) -> None:
+        """`top` and `height` are in the units of the y axis, and `inches` is the panel's width."""
         values = self._values[name]
         codes = self._codes[name].groupby(self.positions).first().to_numpy()
         levels = top - height * (0.92 - _STAIRS * codes / max(1, len(values) - 1))

@@ -64,14 +64,16 @@ def checked_size(size: Any) -> Size:
         with suppress(ValueError):
             sides = [float(side) for side in re.split("[xX×]", size)]
     is_pair = isinstance(sides, list | tuple) and len(sides) == 2
-    if not is_pair or not all(
-        is_number(side) and _LEAST_INCHES <= side <= _MOST_INCHES for side in sides
-    ):
+    if not is_pair or not all(map(_is_side, sides)):
         raise UserError(
             f"size must be a width and a height of {_LEAST_INCHES} to {_MOST_INCHES} inches, as in "
             f"6.5x4, not {shown(size)}"
         )
     return Size(*map(float, sides))
+
+
+def _is_side(inches: Any) -> bool:
+    return is_number(inches) and _LEAST_INCHES <= inches <= _MOST_INCHES
 
 
 def _chart(view: View, kind: str, wishes: Wishes) -> Chart:
@@ -82,7 +84,8 @@ def _chart(view: View, kind: str, wishes: Wishes) -> Chart:
         dense = [name for name in dense_axes(view.result.table) if name not in columns]
         if dense:
             view = view.also_averaged(dense)
-    chart = KINDS.get(kind, AnyMeasure)(view, wishes, kind if kind in MEASURES else "coverage")
+    measure = kind if kind in MEASURES else "coverage"
+    chart = KINDS.get(kind, AnyMeasure)(view, wishes, measure)
     if wishes.title is not None and chart.notes:  # The user's title has taken their place.
         say(f"For the caption of {kind}: {' '.join(chart.notes)}")
     return chart
@@ -106,9 +109,11 @@ def pages_of(view: View, kind: str, wishes: Wishes, most: int = _PAGES) -> Itera
     caption = chart.caption
     if count > most:
         caption += f" The first {counted(most, 'page')} of {count:,}: choose the rows with --where."
-    if count > most == _PAGES:  # A report, which asks for fewer, shows the caption.
+    is_for_report = most < _PAGES  # which shows the caption
+    if count > most and not is_for_report:
         say(f"warning: {kind} shows {most} of its {count:,} pages; choose the rows with --where")
-    pages = slices(0, len(chart.strips), pieces_needed(len(chart.strips), count))
+    strips_per_page = pieces_needed(len(chart.strips), count)
+    pages = slices(0, len(chart.strips), strips_per_page)
     for number, page in enumerate(islice(pages, most), start=1):
         name = kind if number == 1 else f"{kind}_{number}"
         yield Plot(name, caption, chart.figure(chart.strips[page]))

@@ -28,9 +28,7 @@ class NewNames(NamedTuple):
 def checked_names(rename: Any, table: pd.DataFrame) -> NewNames:
     """The argument `rename`. An old name may say its place, as "population:t" does."""
     rename = {} if rename is None else rename
-    if not isinstance(rename, Mapping) or not all(
-        isinstance(new, str) and new for new in rename.values()
-    ):
+    if not isinstance(rename, Mapping) or not all(map(_is_name, rename.values())):
         raise UserError(f"rename must map old names to new ones, not {shown(rename)}")
     by_place: dict[str, dict[str, str]] = defaultdict(dict)
     known = _known_names(table) if rename else {}
@@ -38,6 +36,10 @@ def checked_names(rename: Any, table: pd.DataFrame) -> NewNames:
         place, old = _placed(str(written), known)
         by_place[place][old] = new
     return NewNames(by_place.pop(_AXIS, {}), by_place.pop(_CONTENDER, {}), dict(by_place))
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str) and value != ""
 
 
 def _known_names(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -77,12 +79,9 @@ def renamed(result: Gathered, names: NewNames) -> Gathered:
     for column, new_names in names.of_values.items():
         table[column] = before[column].replace(new_names)
     # A name for a whole contender stands for its estimator and its options too.
-    details = [name for name in table if name.startswith("opt_")]
-    for whole, parts in ((contender_names(before), []), (dimensions(before)["method"], details)):
-        is_named = whole.isin(list(names.of_contenders))
-        table["method"] = table["method"].mask(is_named, whole.map(names.of_contenders))
-        for name in table.columns.intersection(["estimator", *parts]):
-            table[name] = table[name].mask(is_named, np.nan)
+    options = [name for name in table if name.startswith("opt_")]
+    _rename_whole(table, contender_names(before), names, ["estimator"])
+    _rename_whole(table, dimensions(before)["method"], names, ["estimator", *options])
     if table.duplicated(key_columns(table)).any():
         raise UserError("rename gives two rows the same names")
 
@@ -93,6 +92,16 @@ def renamed(result: Gathered, names: NewNames) -> Gathered:
     if "infima" in metadata:
         metadata["infima"] = [_renamed_key(row, names) for row in metadata["infima"]]
     return replace(result, table=table, metadata=metadata)
+
+
+def _rename_whole(
+    table: pd.DataFrame, contenders: pd.Series, names: NewNames, columns: list[str]
+) -> None:
+    """Where a contender has a new name, that becomes its method, and these columns are emptied."""
+    is_named = contenders.isin(list(names.of_contenders))
+    table["method"] = table["method"].mask(is_named, contenders.map(names.of_contenders))
+    for name in table.columns.intersection(columns):
+        table[name] = table[name].mask(is_named, np.nan)
 
 
 def _renamed_key(row: dict[str, Any], names: NewNames) -> dict[str, Any]:

@@ -97,9 +97,10 @@ def _pictures(view: View) -> list[_Picture]:
         for kind in usual_kinds(view.result):
             for name, caption, figure in pages_of(view, kind, Wishes(), most=1):
                 picture = _Picture(name, caption, _encoded(figure), figure.get_figwidth())
+                is_overview = not pictures
                 is_whole = caption == KINDS[kind].caption  # Otherwise it tells of further pages.
                 is_short = is_whole and len(figure.axes) <= _MOST_FOR_PHONES
-                if is_short and picture.inches > _PHONE_INCHES and not pictures:
+                if is_overview and is_short and picture.inches > _PHONE_INCHES:
                     narrow = figure_of(view, kind, Wishes(size=Size(_PHONE_INCHES)))
                     picture = picture._replace(for_phones=_encoded(narrow))
                 pictures.append(picture)

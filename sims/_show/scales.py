@@ -43,7 +43,9 @@ def numeric_scale(label: str, values: ArrayLike, log: bool = False) -> Scale:
         limits = low / factor, high * factor
         locator = _log_locator(high / low)
     else:
-        pad = _MARGIN * (high - low) or 0.05 * abs(high) or 1
+        pad = _MARGIN * (high - low)
+        if not pad:  # There is only one value.
+            pad = 0.05 * abs(high) or 1
         limits = low - pad, high + pad
         locator = MaxNLocator(6, steps=[1, 2, 5, 10])
     candidates = np.asarray(locator.tick_values(*limits)).tolist()

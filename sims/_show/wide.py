@@ -52,9 +52,8 @@ def table_of(
     if not names and columns is None:
         return _long(view, form)
     measured = [_column(view, name) for name in dict.fromkeys(names or ["coverage"])]
-    pivot = _Pivot(
-        view.result.table, column_named(view.result.table, columns or "method", "columns")
-    )
+    across = column_named(view.result.table, columns or "method", "columns")
+    pivot = _Pivot(view.result.table, across)
     note = _note(view, measured, shows_errors=form != "csv")
     if form == "csv":
         return _wide_numbers(view, pivot, measured), note
@@ -199,7 +198,9 @@ def _formatted(column: _Column, digits: int, is_compared: bool) -> list[str]:
         text = "" if math.isnan(value) else format(value, f"z{style}")
         if is_compared and error > 0 and math.isfinite(value):
             of_error = format(error, style)
-            text += f" ± {of_error if float(of_error) else format(error, '.1g')}"
+            if float(of_error) == 0:  # It must not read as none.
+                of_error = format(error, ".1g")
+            text += f" ± {of_error}"
         texts.append(text)
     return texts
 
@@ -234,7 +235,9 @@ def _note(view: View, measured: list[_Column], shows_errors: bool) -> str:
     if others:
         subject += f" ({'; '.join(others)})"
     if table["level"].nunique() == 1:
-        subject += f"{',' if view.relative_to else ''} at level {table['level'].iloc[0]:g}"
+        if view.relative_to:
+            subject += ","
+        subject += f" at level {table['level'].iloc[0]:g}"
 
     counts = table["replications"][table["replications"] > 0]
     if counts.empty:
@@ -253,7 +256,9 @@ def _note(view: View, measured: list[_Column], shows_errors: bool) -> str:
 
 
 def _subject(measure: str, relative_to: str | None) -> str:
-    return words_for(measure) + (comparison_words(measure, relative_to) if relative_to else "")
+    if relative_to:
+        return words_for(measure) + comparison_words(measure, relative_to)
+    return words_for(measure)
 
 
 def _of_errors(measured: list[_Column]) -> str:
