@@ -59,7 +59,7 @@ def advise(
     from sims._study.document import read_document
     from sims._study.resolution import resolve
 
-    given = {} if q is None else {"q": q}
+    given = options.given({"q": q})
     estimator = find_statistic(statistic or ("mean" if q is None else "quantile"), given)
     if seed is None:
         seed = estimates.SEED
@@ -71,7 +71,7 @@ def advise(
         estimator = find_statistic("proportion", {})
     home = write_study.parent if write_study else Path()
     population = {"data": Path(os.path.relpath(file, home)).as_posix(), "column": data.columns}
-    population |= {key: value for key, value in layout.items() if value is not None}
+    population |= options.given(layout)
     probability("level", level)
     study = advice.study_for(x, estimator, given, population, level, replications, seed)
     if write_study and write_study.exists():

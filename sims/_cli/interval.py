@@ -1,6 +1,5 @@
 """`covlab interval`: an interval for the user's own data."""
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,7 +9,6 @@ import click
 from _covlab.words import listed
 from sims._cli import options
 from sims._messages import UserError, printable, say
-from sims._show.digits import columns, narrowest, rounded
 from sims._show.strict_json import json_text
 
 if TYPE_CHECKING:
@@ -135,6 +133,7 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
     from _covlab.arguments import choice
     from intervals._door import ALTERNATIVES, STATISTICS
     from sims._advice.estimates import Asked
+    from sims._cli.printed_intervals import json_row, table
 
     _refuse_unknown_options([statistic, *source])
     name = choice("statistic", statistic, [*STATISTICS, "mle", "regression", *_COUNTS])
@@ -148,10 +147,10 @@ def interval(statistic: str, source: tuple[str, ...], as_json: bool, **flags: An
         preamble += "\nOne-sided: a lower bound."
     if as_json:
         say(preamble)
-        click.echo(json_text([_json_row(estimate, alternative) for estimate in estimates]))
+        click.echo(json_text([json_row(estimate, alternative) for estimate in estimates]))
     else:
-        table = _table(estimates, of_ratios, has_exposure=name == "poisson")
-        click.echo(printable(f"{preamble}\n{table}"))
+        text = table(estimates, of_ratios, has_exposure=name == "poisson")
+        click.echo(printable(f"{preamble}\n{text}"))
 
 
 def _refuse_unknown_options(words: list[str]) -> None:
@@ -167,9 +166,10 @@ def _refuse_unknown_options(words: list[str]) -> None:
 def _answer(name: str, source: tuple[str, ...], asked: "Asked", flags: Flags) -> _Answer:
     from intervals._door import STATISTICS
 
+    if name != "regression":
+        _refuse(flags, _OF_REGRESSION, name)
     if name == "regression" and len(source) == 1:
         return _of_regression(Path(source[0]), asked, flags)
-    _refuse(flags, _OF_REGRESSION if name != "regression" else (), name)
     if name in _COUNTS and len(source) == len(_COUNTS[name]):
         return _of_counts(name, source, asked, flags)
     if name == "mle" and len(source) == 1:
@@ -244,8 +244,8 @@ def _of_statistic(name: str, path: Path, asked: "Asked", flags: Flags) -> _Answe
     from sims._advice import estimates
 
     _refuse(flags, ("model", "fixed", "exposure"), name)
-    given = {key: flags.pop(key) for key in _OF_STATISTICS}
-    estimator = find_statistic(name, {key: v for key, v in given.items() if v is not None})
+    of_statistic = {key: flags.pop(key) for key in _OF_STATISTICS}
+    estimator = find_statistic(name, options.given(of_statistic))
     given_resamples = flags.pop("resamples")
     given_seed = flags.pop("seed")
     resamples = estimates.RESAMPLES
@@ -278,7 +278,8 @@ def _of_statistic(name: str, path: Path, asked: "Asked", flags: Flags) -> _Answe
     elif given_resamples is not None or given_seed is not None:
         say(f"warning: {methods[0]} draws no resamples, so --resamples and --seed change nothing")
     if sample is None:
-        sample = Samples.of_one_group(read_file(path, estimator.columns, names, flags).values[None])
+        data = read_file(path, estimator.columns, names, flags)
+        sample = Samples.of_one_group(data.values[None])
     by_method = estimates.for_statistic(sample, estimator, methods, asked, resamples, seed)
     return _Answer(by_method, order + why)
 
@@ -296,45 +297,3 @@ def _joined(groups: dict[str, "Array"], least_n: int) -> "Samples":
             )
     sizes = tuple(len(values) for values in groups.values())
     return Samples(np.concatenate(list(groups.values()))[None], sizes)
-
-
-def _json_row(estimate: "Estimate", alternative: str) -> dict[str, Any]:
-    row = estimate._asdict()
-    for optional in ("parameter", "n2"):
-        if row[optional] is None:
-            del row[optional]
-    if alternative != "two-sided":
-        row["alternative"] = alternative
-    return row
-
-
-def _table(estimates: list["Estimate"], of_ratios: bool, has_exposure: bool) -> str:
-    of_model = estimates[0].parameter is not None
-    two_groups = estimates[0].n2 is not None
-    headings = ["method", "level", "exposure" if has_exposure else "n"]
-    if of_model:
-        headings.insert(0, "parameter")
-    if two_groups:
-        headings.append("n2")
-    rows = [[*headings, "estimate", "low", "high"]]
-    for parameter in dict.fromkeys(estimate.parameter for estimate in estimates):
-        of_parameter = [estimate for estimate in estimates if estimate.parameter == parameter]
-        resolution = _resolution(of_parameter, of_ratios)
-        for estimate in of_parameter:
-            level = "K = 8" if estimate.level is None else f"{estimate.level:.12g}"
-            keys = parameter, estimate.method, level, estimate.n, estimate.n2
-            numbers = rounded([estimate.estimate, estimate.low, estimate.high], resolution)
-            rows.append([str(key) for key in keys if key is not None] + numbers)
-    return columns(rows, 2 if of_model else 1)
-
-
-def _resolution(estimates: list["Estimate"], of_ratios: bool) -> float:
-    """The least distance that the printed digits must show."""
-    width = narrowest([(estimate.low, estimate.high) for estimate in estimates])
-    if not width < math.inf:  # A bound's digits suit its distance from the estimate.
-        below = [(estimate.low, estimate.estimate) for estimate in estimates]
-        above = [(estimate.estimate, estimate.high) for estimate in estimates]
-        width = narrowest(below + above)
-    if of_ratios:  # However far up they reach, the reader must see on which side of 1 they start.
-        width = min([width, *(abs(estimate.low) for estimate in estimates if estimate.low)])
-    return width

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,11 @@ class _Count(click.ParamType):
     name = "integer"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
+        with suppress(ValueError):
             return int(value)
-        except ValueError:
-            try:
-                if float(value).is_integer():
-                    return int(float(value))
-            except ValueError:
-                pass
+        with suppress(ValueError):
+            if float(value).is_integer():
+                return int(float(value))
         self.fail(f"'{value}' is not a whole number", param, ctx)
 
 
@@ -90,30 +88,39 @@ level = click.option(
 q = click.option("--q", type=float, help="Which quantile, from 0 to 1.")
 
 
+def split_at_commas(flags: tuple[str, ...]) -> tuple[str, ...]:
+    """The names in a flag that may repeat, and may list several."""
+    return tuple(name.strip() for flag in flags for name in flag.split(","))
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    """Those that have a value."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
 def layout(command: Callable[..., Any]) -> Callable[..., Any]:
     """The flags that say how a data file is laid out."""
-    for option in reversed(
-        [
-            click.option(
-                "--decimal", type=click.Choice([".", ",", "both"]), help="The file's decimal mark."
-            ),
-            click.option("--delimiter", help="Between cells: a character, tab, space or none."),
-            click.option(
-                "--header/--no-header", default=None, help="Whether the file has a header row."
-            ),
-            click.option(
-                "--row-names/--no-row-names",
-                default=None,
-                help="Whether a first column without a heading names the rows.",
-            ),
-            click.option(
-                "--quotes/--no-quotes", default=None, help="Whether quotation marks enclose cells."
-            ),
-            click.option("--sheet", help="The sheet of an xlsx workbook."),
-            click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
-        ]
-    ):
-        command = option(command)
+    flags = [
+        click.option(
+            "--decimal", type=click.Choice([".", ",", "both"]), help="The file's decimal mark."
+        ),
+        click.option("--delimiter", help="Between cells: a character, tab, space or none."),
+        click.option(
+            "--header/--no-header", default=None, help="Whether the file has a header row."
+        ),
+        click.option(
+            "--row-names/--no-row-names",
+            default=None,
+            help="Whether a first column without a heading names the rows.",
+        ),
+        click.option(
+            "--quotes/--no-quotes", default=None, help="Whether quotation marks enclose cells."
+        ),
+        click.option("--sheet", help="The sheet of an xlsx workbook."),
+        click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
+    ]
+    for flag in reversed(flags):
+        command = flag(command)
     return command
 
 

@@ -1,7 +1,8 @@
 """Commands that rank methods: those of any result, and those of the benchmark."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,7 +43,7 @@ def rank(
     table, notes, _ = ranking_of(gather(results, where), by)
     note = " ".join([RULE, *notes])
     if form is None:
-        _print([*(part for question in rank_tables(table) for part in question), note])
+        _print([*chain.from_iterable(rank_tables(table)), note])
     elif form == "csv":
         click.echo(WRITERS[form](table), nl=False)
         say(note)
@@ -86,9 +87,9 @@ def bench(
             raise UserError(f"name a track, as in `covlab bench mean`: {', '.join(tracks())}")
         _print([cells_in(leaders()), "For a leaderboard: covlab bench mean"])
         return
-    entries = [
-        {"method": method, "vectorized": True} if vectorized else method for method in methods
-    ]
+    entries: Sequence[object] = methods
+    if vectorized:
+        entries = [{"method": method, "vectorized": True} for method in methods]
     board = board_of(track_named(track), entries, jobs, out, rerun)
     _print(board_text(board))
     if out is not None:

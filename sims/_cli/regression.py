@@ -6,6 +6,7 @@ from typing import Any
 from _covlab.arguments import spelled
 from intervals._door import Clusters, RegressionCall, methods_of, regression_for
 from sims._advice.estimates import RESAMPLES, SEED, Asked, Estimate
+from sims._cli.options import given
 from sims._data.source import Format
 from sims._data.whole_table import read_columns
 from sims._messages import UserError, say
@@ -19,7 +20,8 @@ def estimates_of(path: Path, asked: Asked, flags: dict[str, Any]) -> tuple[list[
     model = flags.pop("model") or "linear"
     firth = bool(flags.pop("firth"))
     columns = {key: flags.pop(key) for key in ("weights", "cluster", "strata")}
-    given = {key: flags.pop(key) for key in ("df", "multipliers", "resamples", "seed")}
+    of_methods = given({key: flags.pop(key) for key in ("df", "multipliers")})
+    of_bootstraps = given({"resamples": flags.pop("resamples"), "rng": flags.pop("seed")})
     # The formula is checked first, so that a mistake in it costs no wait.
     regression = regression_for(model, formula, columns["weights"], columns["cluster"], firth)
     wanted = list(dict.fromkeys([*regression.formula.columns, *filter(None, columns.values())]))
@@ -32,21 +34,18 @@ def estimates_of(path: Path, asked: Asked, flags: dict[str, Any]) -> tuple[list[
 
     methods, why = _methods(call, asked)
     known = methods_of(call.estimator.families)
-    bootstrap = {"resamples": given.pop("resamples"), "rng": given.pop("seed")}
-    if any(name in known and known[name].reads for name in methods):
-        usual = {"resamples": RESAMPLES, "rng": SEED}
-        bootstrap = {
-            key: usual[key] if value is None else value for key, value in bootstrap.items()
-        }
+    bootstraps = [name for name in methods if name in known and known[name].reads]
+    bootstrap = {"resamples": RESAMPLES, "rng": SEED} | of_bootstraps
+    if bootstraps:
         why += f"\nBootstrap: {bootstrap['resamples']:,} resamples, seed {bootstrap['rng']}."
-    elif any(value is not None for value in bootstrap.values()):
+    elif of_bootstraps:
         say(f"warning: {methods[0]} draws no resamples, so --resamples and --seed change nothing")
     estimates = []
     for name in methods:
-        options = {key: value for key, value in given.items() if value is not None}
+        options = dict(of_methods)
         if len(methods) > 1:
             options = {key: value for key, value in options.items() if key in known[name].options}
-        if name in known and known[name].reads:
+        if name in bootstraps:
             options |= bootstrap
         interval, warnings = call.answer(name, asked.level, asked.alternative, options)
         for text in warnings:
@@ -68,13 +67,15 @@ def _methods(call: RegressionCall, asked: Asked) -> tuple[list[str], str]:
     if name != "all":
         return [name], f"Method: {name}, as asked."
     # With a cluster the methods that ignore it would mislead, and without one those that need it.
-    left_out = (
-        {Clusters.IGNORED} if call.regression.cluster else {Clusters.NEEDED, Clusters.EXPECTED}
-    )
+    if call.regression.cluster:
+        left_out = {Clusters.IGNORED}
+        having = "with"
+    else:
+        left_out = {Clusters.NEEDED, Clusters.EXPECTED}
+        having = "without"
     methods = [
         method.name
         for method in methods_of(call.estimator.families).values()
         if method.name != "double" and (method.refits or method.clusters not in left_out)
     ]
-    having = "with" if call.regression.cluster else "without"
     return methods, f"Methods: all for {purpose} {having} clusters, but for double, which is slow."

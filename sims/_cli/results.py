@@ -67,7 +67,8 @@ def plot(
     with house_style(), viewing(gather(results, where), relative_to, average_over, rename) as view:
         unsuited = {"misses": relative_to, "heatmap": wishes.highlight}
         usual = [kind for kind in usual_kinds(view.result) if not unsuited.get(kind)]
-        for kind in [choice("kind", kind, KIND_NAMES) for kind in kinds] or usual:
+        asked = [choice("kind", kind, KIND_NAMES) for kind in kinds]
+        for kind in asked or usual:
             for page in pages_of(view, kind, wishes):
                 for path in save(page.figure, out, f"{_stem(results)}_{page.name}"):
                     click.echo(path)
@@ -133,7 +134,7 @@ def table(
         raise UserError(
             "--infima has no use with --measure, --columns, --relative-to or --average-over"
         )
-    measures = [name.strip() for flag in measure for name in flag.split(",")]
+    measures = options.split_at_commas(measure)
     with viewing(result, relative_to, average_over, rename) as view:
         if infima:
             rows = tables.infima(view.result)

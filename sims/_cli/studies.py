@@ -227,13 +227,18 @@ def summarise(file: Path, truth: str | None, by: tuple[str, ...], out: Path, **g
     from sims._summary.wishes import Wishes
 
     settings = Format(**{key: given.pop(key) for key in vars(Format()) if key in given})
-    with suppress(TypeError, ValueError):
-        truth = float(truth)  # type: ignore[arg-type, assignment]
-    by = tuple(name.strip() for flag in by for name in flag.split(","))
-    result = summary.summarise(file, Wishes(truth, by=by, **given), out, settings)
+    wishes = Wishes(_as_number_if_possible(truth), by=options.split_at_commas(by), **given)
+    result = summary.summarise(file, wishes, out, settings)
     path = out / f"{given['name']}.parquet"
     show_result(result, path)
     say(f"Wrote {path}. Next: covlab report {path}")
+
+
+def _as_number_if_possible(text: str | None) -> float | str | None:
+    if text is not None:
+        with suppress(ValueError):
+            return float(text)
+    return text
 
 
 summarize = copy.copy(summarise)
