@@ -38,12 +38,13 @@ class ExactCounter:
     def _groups(self, chosen: Array) -> Iterator[tuple[Array, Array]]:
         """Those that are fitted together: their samples' places in the tile, and their numbers."""
         places, resamples = np.divmod(np.flatnonzero(chosen), chosen.shape[1])
-        sets = [np.arange(len(places))]
+        group_size = max(1, _GATHER_SIZE // self._fit.x[0].size)
+        breaks = []
         if not self._fit.mixes_samples:
-            sets = np.split(sets[0], np.flatnonzero(np.diff(places)) + 1)
-        for together in sets:
-            for group in slices(0, len(together), max(1, _GATHER_SIZE // self._fit.x[0].size)):
-                yield places[together[group]], resamples[together[group]]
+            breaks = (np.flatnonzero(np.diff(places)) + 1).tolist()  # where a sample starts
+        for start, stop in pairwise([0, *breaks, len(places)]):
+            for group in slices(start, stop, group_size):
+                yield places[group], resamples[group]
 
     def _count_group(
         self, places: Array, resamples: Array, indices: Array, enough: Enough, out: Counts
@@ -84,11 +85,12 @@ class ExactCounter:
     def _thresholds(self, derived: Fit, places: Array) -> list[Array]:
         """Each outer resample measures its replicates from an offset of its own."""
         samples = self._tile.samples.start + places
-        parts = zip(self._fit.batches, derived.batches, self._tile.rounding, strict=True)
-        return [
-            (batch.offset[samples] - of_resamples.offset) + (batch.value[samples] - tie[places])
-            for batch, of_resamples, tie in parts
-        ]
+        thresholds = []
+        for estimand, batch in enumerate(self._fit.batches):
+            shift = batch.offset[samples] - derived.batches[estimand].offset
+            below_ties = batch.value[samples] - self._tile.rounding[estimand][places]
+            thresholds.append(shift + below_ties)
+        return thresholds
 
 
 def _counts_of(fit: Fit, part: Part, thresholds: list[Array]) -> Counts:

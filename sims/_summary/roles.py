@@ -6,6 +6,7 @@ name that another program writes. Such a guess is always told, and never made am
 
 import math
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -182,7 +183,8 @@ class _Search:
             if bare(name) in _PERHAPS_ESTIMATES:
                 values = self._sheet.numbers(column)
                 values = values[~np.isnan(values)]
-                if len(np.unique(values)) > min(len(values) / 2, math.sqrt(len(values))):
+                most_truths = min(len(values) / 2, math.sqrt(len(values)))
+                if len(np.unique(values)) > most_truths:
                     varying.append(column)
         return varying
 
@@ -208,11 +210,9 @@ class _Search:
             for role, columns in candidates.items():
                 self._guess(self.roles.numbers, role, columns)
         elif any(candidates.values()):
-            names = [
-                self._headings[column] for columns in candidates.values() for column in columns
-            ]
+            names = [shown(self._headings[column]) for column in chain(*candidates.values())]
             say(
-                f"warning: {listed(list(map(shown, names)))} may hold limits, but not one pair of "
+                f"warning: {listed(names)} may hold limits, but not one pair of "
                 "them. To use a pair, name it as low and high"
             )
 

@@ -76,7 +76,7 @@ def _kinds(coded: dict[str, _Coded]) -> tuple[pd.DataFrame, Array]:
         pairs = kind_of_row.astype(np.int64)
         pairs *= len(values)
         pairs += codes
-        pairs, distinct = pd.factorize(pairs)
+        pairs, distinct = pd.factorize(pairs)  # Under one name, the first array is freed at once.
         kind_of_row = _narrowed(pairs, len(distinct))
     first_rows = pd.Series(kind_of_row).drop_duplicates().index
     kinds = pd.DataFrame(

@@ -26,7 +26,7 @@ class Scenarios(NamedTuple):
 
 
 def scenarios_of(all_kinds: pd.DataFrame, wishes: Wishes) -> Scenarios:
-    """`all_kinds` are those of `Rows`."""
+    """`all_kinds` are those of `Rows`. A key that the sheet lacks gets its usual value."""
     kinds = _without_nameless_failures(_with_marks_blanked(all_kinds))
     varying = kinds[keys_among(kinds.columns)]
     whole = {name: _whole(kinds[name], kinds["count"]) for name in NEEDED_KEYS if name in kinds}

@@ -21,7 +21,8 @@ from sims._summary.wishes import Wishes
 
 def tallies_of(rows: Rows, scenarios: Scenarios, wishes: Wishes) -> Array:
     by_scenario = _ByScenario(rows, scenarios)
-    unconverged_count = rows.kinds["count"][by_scenario.is_unconverged & by_scenario.is_kept].sum()
+    is_unconverged = by_scenario.is_unconverged & by_scenario.is_kept
+    unconverged_count = rows.kinds["count"][is_unconverged].sum()
     if unconverged_count:
         say(f"{counted(unconverged_count, 'row')} with 'converged' false taken for failed.")
     if "low" not in rows.numbers:
@@ -48,7 +49,9 @@ class _ByScenario:
         kinds = rows.kinds
         # These two have an entry for each kind.
         self.is_kept = scenarios.of_kind < len(scenarios.keys)
-        self.is_unconverged = kinds.reindex(columns=["converged"])["converged"].to_numpy() == 0
+        self.is_unconverged = np.zeros(len(kinds), bool)
+        if "converged" in kinds:
+            self.is_unconverged = kinds["converged"].to_numpy() == 0
 
         sizes = kinds["count"][self.is_kept].groupby(scenarios.of_kind[self.is_kept]).sum()
         self.spans = [slice(*ends) for ends in pairwise([0, *sizes.cumsum()])]

@@ -58,7 +58,8 @@ def features_of_recipe(recipe: Recipe, samples: slice) -> Features:
 def features_of_votes(votes: Array) -> Features:
     """A quantile's, whose sums are exact."""
     ones = np.ones((len(votes), 1))
-    return Features(MEAN, votes.astype(np.int16)[:, None].copy(), ones, ones, ones / 2, ones)
+    integers = votes.astype(np.int16)[:, None].copy()
+    return Features(MEAN, integers, units=ones, means=ones, errors=ones / 2, origin=ones)
 
 
 @filling_kernel
@@ -84,9 +85,8 @@ class InnerScreen:
         self._features = features
         self._indices = outer.indices
         # A resample that holds no row has the score 0, and is counted on neither side.
-        self._pairs = paired_counts(
-            np.pad(inner.counts_by_row, [(0, 0), (0, -inner.size % _STRETCH)])
-        )
+        in_whole_stretches = np.pad(inner.counts_by_row, [(0, 0), (0, -inner.size % _STRETCH)])
+        self._pairs = paired_counts(in_whole_stretches)
         rows = PRODUCT_ROWS * features.units.shape[1]
         self._room = _Room(
             np.empty(outer.size, int),
@@ -160,6 +160,7 @@ def _screen(
 
 @step
 def _count_beyond(scores: Array, bound: float) -> tuple[int, int]:
+    """Of _STRETCH scores: how many are surely negative, and how many surely positive."""
     negative = positive = simd.zeros(np.uint8, _STRETCH)
     vector = simd.load(scores, 0, _STRETCH)
     negative = simd.add_ones(negative, simd.less(vector, -bound))
