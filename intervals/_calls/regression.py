@@ -29,6 +29,7 @@ from intervals._units.division import Units
 from intervals._units.estimation import EstimationFit
 
 _RESAMPLES = 9999
+_TOO_SHORT = "it rests on a row or a cluster of leverage 1, whose variance this interval leaves out"
 
 
 class Answer(NamedTuple):
@@ -70,9 +71,10 @@ class RegressionCall:
 
     def answer(self, method: Any, level: Any, alternative: Any, options: dict[str, Any]) -> Answer:
         model = self.regression.model
-        name = model.family.default if method is None else method
+        if method is None:
+            method = model.family.default
         purpose = model.family.title.removeprefix("For ")
-        entry = find_method(name, self.estimator.families, purpose)
+        entry = find_method(method, self.estimator.families, purpose)
         cautions = list(self._cautions(entry))
         request, draws = self._request(entry, level, alternative, dict(options))
         coefficients = evaluate(self.estimator, self._samples, [request], draws)
@@ -126,17 +128,11 @@ class RegressionCall:
         if method.name not in ("hc0", "hc1", "cr0", "cr1", "wild") or kind == COX:
             return nowhere
         covariances = self._estimation.covariances
+        heeds_clusters = self.regression.cluster and method.clusters is not Clusters.IGNORED
         with np.errstate(all="ignore"):
-            if (
-                kind == LINEAR
-                and self.regression.cluster
-                and method.clusters is not Clusters.IGNORED
-            ):
+            if kind == LINEAR and heeds_clusters:
                 return self._estimation.variance(Covariances.cr3).failures[Failure.LEVERAGE][0]
             return covariances.on_one_row[0]
-
-
-_TOO_SHORT = "it rests on a row or a cluster of leverage 1, whose variance this interval leaves out"
 
 
 def _named(columns: Mapping[str, Any]) -> tuple[dict[str, str | None], dict[str, Array]]:

@@ -26,8 +26,9 @@ def by_cluster(columns: Array, units: Array, is_used: Array) -> Iterator[tuple[s
     """Some fits at a time, with (fits, clusters, height, q) from their `columns`, (fits, q, n)."""
     size, q, n = columns.shape
     row_counts = is_used.sum(axis=1)
-    places = (units + n * np.arange(size)[:, None])[is_used]
-    height = int(min(q, np.bincount(places, minlength=1).max(initial=1)))
+    through_all_fits = units + n * np.arange(size)[:, None]
+    largest_cluster = np.bincount(through_all_fits[is_used], minlength=1).max(initial=1)
+    height = int(min(q, largest_cluster))
     count = int(units[is_used].max(initial=0)) + 1
     for fits in slices(0, size, max(1, _VALUES_AT_ONCE // (count * height * q))):
         rows = np.zeros((fits.stop - fits.start, count, height, q))

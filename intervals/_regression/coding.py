@@ -62,7 +62,8 @@ def _codings(term: Term, levels: Levels, spanned: set[frozenset[str]]) -> list[_
 def _merge_in(coding: _Coding, codings: list[_Coding]) -> None:
     for earlier in codings:
         added = coding.keys() - earlier.keys()
-        if len(added) == 1 and earlier.items() <= coding.items() and not coding[min(added)]:
+        adds_one_factor = len(added) == 1 and earlier.items() <= coding.items()
+        if adds_one_factor and not coding[min(added)]:
             codings.remove(earlier)
             _merge_in(coding | dict.fromkeys(added, True), codings)
             return
@@ -97,5 +98,6 @@ def _parts(factor: Factor, coding: _Coding, levels: Levels) -> list[Column]:
 
 
 def _level_name(level: object) -> str:
-    is_whole = isinstance(level, float) and level.is_integer()
-    return f"{level + 0.0:.0f}" if is_whole else str(level)  # type: ignore[operator]
+    if isinstance(level, float) and level.is_integer():
+        return str(int(level))
+    return str(level)

@@ -32,21 +32,12 @@ class Design:
                 if factor.name not in self._values:
                     self._take_up(factor, regression.levels)
 
-        model = regression.model
-        terms = regression.formula.terms
-        if model.is_survival:  # Its baseline hazard is an intercept, whatever the formula says.
-            terms = [(), *filter(None, terms)]
-        try:
-            columns = columns_of(terms, self.levels)
-        except ValueError as error:
-            raise DataError(str(error)) from None
-        if model.kind == COX:
-            columns = columns[1:]
+        columns = self._columns()
         # By the name of each coefficient that is reported, the index of its column.
         self.coefficients = {column.name: index for index, column in enumerate(columns)}
         if len(self.coefficients) < len(columns):
             raise DataError("two coefficients would have one name; rename the column 'Intercept'")
-        if model.is_survival:
+        if regression.model.is_survival:
             self.coefficients.pop(INTERCEPT, None)
         if not self.coefficients:
             raise DataError(
@@ -54,7 +45,19 @@ class Design:
             )
         self.data = self._data(columns)
 
+    def _columns(self) -> list[Column]:
+        model = self.regression.model
+        terms = self.regression.formula.terms
+        if model.is_survival:  # Its baseline hazard is an intercept, whatever the formula says.
+            terms = [(), *filter(None, terms)]
+        try:
+            columns = columns_of(terms, self.levels)
+        except ValueError as error:
+            raise DataError(str(error)) from None
+        return columns[1:] if model.kind == COX else columns
+
     def _take_up(self, factor: Factor, known_levels: Levels | None) -> None:
+        """Note a factor's values; and its levels, if it is categorical."""
         values = self.rows.values(factor)
         if not factor.is_categorical and values.dtype != object:
             self._values[factor.name] = self.rows.numbers(factor)
@@ -62,16 +65,24 @@ class Design:
         refuse_merged(factor.name, values)
         distinct, which = _distinct(values[self.rows.is_used])
         if known_levels is None or factor.name not in known_levels:
-            order = self.rows.table.categories.get(next(iter(factor.columns.values()), ""))
-            levels = distinct if order is None else [level for level in order if level in distinct]
+            levels = self._in_order(distinct, factor)
         else:
             levels = list(known_levels[factor.name])
         index_of = {level: index for index, level in enumerate(levels)}
+        of_distinct = np.array([index_of.get(value, -1) for value in distinct], int)
         indices = np.zeros(values.shape, int)
-        indices[self.rows.is_used] = np.array([index_of.get(v, -1) for v in distinct], int)[which]
+        indices[self.rows.is_used] = of_distinct[which]
         self.has_other_level |= (indices < 0).any(axis=1)
         self.levels[factor.name] = levels
         self._values[factor.name] = indices
+
+    def _in_order(self, levels: list[Any], factor: Factor) -> list[Any]:
+        """That of pandas' categories, if the factor's column has such."""
+        column = next(iter(factor.columns.values()), "")
+        categories = self.rows.table.categories.get(column)
+        if categories is None:
+            return levels
+        return [level for level in categories if level in levels]
 
     def _data(self, columns: list[Column]) -> Data:
         regression = self.regression
@@ -100,12 +111,8 @@ class Design:
             x[:, -1] = np.log(time)
         elif model.is_survival:
             offset += np.log(time)
-        # numba would compile its kernels again for an array that is read-only, or has gaps.
-        y, weights, time = (
-            np.require(array, float, ["C", "W"])
-            for array in (self._outcome(weights), weights, time)
-        )
-        return Data(x, y, offset, weights, time, order)
+        y = self._outcome(weights)
+        return Data(x, _for_kernels(y), offset, _for_kernels(weights), _for_kernels(time), order)
 
     def _fill(self, out: Array, column: Column) -> None:
         factors = [self._values[name] for name in column.numeric]
@@ -157,6 +164,11 @@ class Design:
         if (labels == labels[0]).all():
             return np.tile(Grouping(labels[0]).group_of_row, (len(labels), 1))
         return Grouping(labels).group_of_row
+
+
+def _for_kernels(array: Array) -> Array:
+    """numba would compile its kernels again for an array that is read-only, or has gaps."""
+    return np.require(array, float, ["C", "W"])
 
 
 def _distinct(values: Array) -> tuple[list[Any], Array]:

@@ -46,7 +46,9 @@ def regression_estimator(regression: Regression, estimands: Sequence[str]) -> Es
         return EstimationFit(RegressionEstimation(Design(regression, samples), samples, estimands))
 
     model = regression.model
-    return Estimator(model.name, tuple(map(Estimand, estimands)), fitter, model.family, None, 1)
+    return Estimator(
+        model.name, tuple(map(Estimand, estimands)), fitter, model.family, columns=None, least_n=1
+    )
 
 
 class RegressionEstimation(Estimation):
@@ -69,7 +71,10 @@ class RegressionEstimation(Estimation):
         return Fits(self.model.kind, self.design.data, samples, counts, self.columns)
 
     def _estimated(self, estimand: int) -> Estimated:
-        notes = [failure_note(*pair) for pair in self._failures(estimand).items() if pair[1].any()]
+        failures = self._failures(estimand)
+        notes = [
+            failure_note(cause, samples) for cause, samples in failures.items() if samples.any()
+        ]
         estimate = self.fits.estimate[:, estimand].copy()
         for note in notes:
             estimate[note.samples] = np.nan
@@ -129,7 +134,8 @@ class RegressionEstimation(Estimation):
     def own_errors(self, samples: slice, division: Division | None = None) -> Array:
         if division is None:
             return _errors_of(self.variance(self._for_pivots))[:, samples]
-        errors = self.refit(samples, division, np.arange(division.count)[None], True).errors
+        every_unit = np.arange(division.count)[None]
+        errors = self.refit(samples, division, every_unit, with_errors=True).errors
         assert errors is not None
         return errors[..., 0]
 

@@ -39,6 +39,30 @@ _ASIDE = 3  # in every linear predictor
 _HIGHER = 1e-7  # in the log-likelihood: more than two climbs of one peak leave between them
 
 
+def _blank_rows(size: int, n: int, is_cox: bool) -> Rows:
+    copies, weight, y, offset = np.empty((4, size, n))
+    opens, closes = np.zeros((2, size, n if is_cox else 0), bool)
+    return Rows(np.zeros((size, n), int), copies, weight, y, offset, opens, closes)
+
+
+def _blank_points(size: int, k: int, n: int) -> Point:
+    theta, gradient = np.zeros((2, size, k))
+    score, curvature = np.zeros((2, size, n))
+    information, inverse = np.zeros((2, size, k, k))
+    return Point(theta, score, curvature, gradient, information, inverse)
+
+
+def _room(k: int, n: int, term_count: int) -> climb.Room:
+    risk_sets = RiskSets(
+        risk=np.zeros(n),
+        rescale=np.zeros(n),
+        sums=np.zeros((2, k)),
+        means=np.zeros((k, term_count)),
+        terms=np.zeros((2, term_count)),
+    )
+    return climb.Room(by_row=np.zeros((3, n)), by_column=np.zeros((2, k)), risk_sets=risk_sets)
+
+
 class Problems:
     """The likelihoods of many fits, each in its own basis. The first axis of arrays is theirs."""
 
@@ -58,21 +82,19 @@ class Problems:
         self._counts = counts
         self._columns = np.append(np.delete(np.arange(k), last), last % k)
 
-        flags = np.zeros((2, size, n if kind == COX else 0), bool)
-        self.rows = Rows(np.zeros((size, n), int), *np.empty((4, size, n)), *flags)
-        self.sizes = Sizes(*np.zeros((2, size), int))
-        self.basis = Basis(np.zeros((size, k, n)), np.zeros((size, k, k)), np.zeros((size, k), int))
-        theta, gradient = np.zeros((2, size, k))
-        score, curvature = np.zeros((2, size, n))
-        self.point = Point(theta, score, curvature, gradient, *np.zeros((2, size, k, k)))
+        self.rows = _blank_rows(size, n, is_cox=kind == COX)
+        self.sizes = Sizes(m=np.zeros(size, int), r=np.zeros(size, int))
+        self.basis = Basis(
+            z=np.zeros((size, k, n)),
+            transform=np.zeros((size, k, k)),
+            cause=np.zeros((size, k), int),
+        )
+        self.point = _blank_points(size, k, n)
         self.value = np.zeros(size)  # of the log-likelihood
         self.outcome = np.full(size, FINE)  # of the last climb
 
-        terms = int(counts.sum(axis=1).max(initial=0)) if kind == COX else 0
-        shapes = n, n, (2, k), (k, terms), (2, terms)
-        risk_sets = RiskSets(*map(np.zeros, shapes))
-        self.room = climb.Room(np.zeros((3, n)), np.zeros((2, k)), risk_sets)
-
+        term_count = int(counts.sum(axis=1).max(initial=0)) if kind == COX else 0
+        self.room = _room(k, n, term_count)
         rows.choose_rows(data.order, samples, counts, self.rows.source, self.sizes.m)
         self.load(self.every, ALIASED)
 
@@ -85,8 +107,16 @@ class Problems:
             rows.arrange_risk_sets(data, samples, self.rows, self.sizes.m, active)
         rows.load_rows(data, samples, self._counts, self.rows, self.sizes.m, active)
         basis.make_bases(
-            *(data.x, self._columns, samples, self.rows, self.basis, self.sizes),
-            *(cause, is_cox, self.room.by_column[0], active),
+            data.x,
+            self._columns,
+            samples,
+            self.rows,
+            self.basis,
+            self.sizes,
+            cause,
+            is_cox,
+            self.room.by_column[0],
+            active,
         )
 
     def start(self, active: Array) -> None:
@@ -103,8 +133,17 @@ class Problems:
 
     def _take_steps(self, kind: int, trials: int, active: Array, holds_last: bool) -> None:
         climb.climb(
-            *(kind, self.rows, self.basis.z, self.sizes, self.point, holds_last, trials),
-            *(self.room, self.value, self.outcome, active),
+            kind,
+            self.rows,
+            self.basis.z,
+            self.sizes,
+            self.point,
+            holds_last,
+            trials,
+            self.room,
+            self.value,
+            self.outcome,
+            active,
         )
 
     def seek_higher_peak(self, active: Array, holds_last: bool) -> Array:
@@ -124,7 +163,8 @@ class Problems:
         constant[np.arange(len(active)), self.sizes.r[active] - 1] = 0  # which may be held
         has_moved = np.zeros(len(active), bool)
         # Along a profile the ordinary estimate lies between the peaks.
-        for shift in (-_ASIDE, _ASIDE) if holds_last else (0,):
+        shifts = (-_ASIDE, _ASIDE) if holds_last else (0,)
+        for shift in shifts:
             theta[active] = ordinary + shift * constant
             self.climb(active, holds_last)
             is_higher = (self.outcome[active] == FINE) & (self.value[active] > height + _HIGHER)
@@ -146,8 +186,9 @@ class Problems:
         active = self.every
         while len(active):
             if self.kind == WEIBULL:  # Without its last column, the times are fitted exactly.
-                causes[active[causes[active, -1] != FINE]] = NO_MAXIMUM
-                active = active[causes[active, -1] == FINE]
+                has_shape = causes[active, -1] == FINE
+                causes[active[~has_shape]] = NO_MAXIMUM
+                active = active[has_shape]
             self.start(active)
             self.climb(active, holds_last=False)
             self.seek_higher_peak(active[self.outcome[active] == FINE], holds_last=False)
@@ -224,8 +265,15 @@ class Fits:
         if problems.kind == COX:
             sets = problems.room.risk_sets
             influence.complete_cox_influences(
-                *(directions, self.rows, self.z, problems.sizes, point.theta, sets),
-                *(problems.room.by_row, np.empty(sets.terms.shape[1]), influences),
+                directions,
+                self.rows,
+                self.z,
+                problems.sizes,
+                point.theta,
+                sets,
+                problems.room.by_row,
+                np.empty(sets.terms.shape[1]),
+                influences,
             )
         return influences
 

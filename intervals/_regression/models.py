@@ -62,12 +62,35 @@ _MODELS = {
     model.name: model
     for model in [
         Model("linear", records.LINEAR, OF_LINEAR, _any, "", takes_weights=True),
-        Model("logistic", records.LOGISTIC, OF_LOGISTIC, _shares_of_trials, _SHARES, False, True),
-        Model("poisson", records.POISSON, OF_POISSON, _not_negative, "at least 0", False, True),
-        Model("cox", records.COX, OF_COX, _binary, _EVENT, is_survival=True),
-        Model("weibull", records.WEIBULL, OF_HAZARDS, _binary, _EVENT, True, has_sandwich=False),
         Model(
-            "exponential", records.POISSON, OF_HAZARDS, _binary, _EVENT, True, has_sandwich=False
+            "logistic",
+            records.LOGISTIC,
+            OF_LOGISTIC,
+            _shares_of_trials,
+            _SHARES,
+            takes_weights=True,
+        ),
+        Model(
+            "poisson", records.POISSON, OF_POISSON, _not_negative, "at least 0", takes_weights=True
+        ),
+        Model("cox", records.COX, OF_COX, _binary, _EVENT, is_survival=True),
+        Model(
+            "weibull",
+            records.WEIBULL,
+            OF_HAZARDS,
+            _binary,
+            _EVENT,
+            is_survival=True,
+            has_sandwich=False,
+        ),
+        Model(
+            "exponential",
+            records.POISSON,
+            OF_HAZARDS,
+            _binary,
+            _EVENT,
+            is_survival=True,
+            has_sandwich=False,
         ),
     ]
 }
@@ -105,6 +128,9 @@ def regression_for(
         raise ValueError(f"Surv(…) needs the model cox, weibull or exponential, not {chosen.name}")
     if parsed.outcome.is_categorical:
         raise ValueError(f"the outcome {parsed.outcome.name} must be a number; leave out C(…)")
-    if not any(term or not chosen.is_survival for term in parsed.terms):
+    terms = parsed.terms
+    if chosen.is_survival:  # which reports no intercept
+        terms = list(filter(None, terms))
+    if not terms:
         raise ValueError(f"the formula {shown(parsed.text)} has no coefficient to estimate")
     return Regression(chosen, parsed, weights, cluster)

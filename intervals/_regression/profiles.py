@@ -35,9 +35,8 @@ def profile_limits(kind: int, data: Data, counts: Array, column: int, critical: 
     infinite = np.flatnonzero((causes == DIVERGED) & (problems.outcome == FINE))
     if len(infinite):
         of_all_rows = Problems(kind, data, infinite, counts[infinite], last=column)
-        limits[:, infinite] = _Profiles(
-            of_all_rows, column, suprema[infinite], critical
-        ).to_infinity()
+        profiles = _Profiles(of_all_rows, column, suprema[infinite], critical)
+        limits[:, infinite] = profiles.to_infinity()
     return limits
 
 
@@ -121,7 +120,10 @@ class _Profiles:
             step = np.where(is_between, step, (inside + outside) / 2 - here)
 
             goes_on = has_climbed & ~is_found
-            active, inside, outside, reach = (a[goes_on] for a in (active, inside, outside, reach))
+            active = active[goes_on]
+            inside = inside[goes_on]
+            outside = outside[goes_on]
+            reach = reach[goes_on]
             self._follow_tangent(active, side * step[goes_on])
         return limits[fits] * self._scale[fits]
 

@@ -103,13 +103,13 @@ class _WildResampler(Resampler):
         assert errors is not None, "the wild bootstrap is read as pivots"
         of_samples = self._scores
         scores = of_samples.scores[samples]
+        functionals = of_samples.functionals[samples]
+        levers = of_samples.levers[samples]
         _, units, k = scores.shape
         for part, multipliers in self._multipliers.parts(units):
             count = multipliers.shape[1]
             moves, part_errors = np.empty((2, *replicates.shape[:2], count))
-            wild_moves(
-                *(scores, of_samples.functionals[samples], of_samples.levers[samples], multipliers),
-                *(np.empty((k + 2, count)), moves, part_errors),
-            )
+            room = np.empty((k + 2, count))
+            wild_moves(scores, functionals, levers, multipliers, room, moves, part_errors)
             replicates[..., part] = moves + of_samples.estimates[:, samples, None]
             errors[..., part] = part_errors

@@ -42,7 +42,9 @@ def estimator_of(user: UsersEstimator, units: Units) -> Estimator:
             return EstimationFit(_UsersEstimation(user, units, samples, seed, watch))
 
     estimands = tuple(map(Estimand, user.estimands))
-    return Estimator(user.label, estimands, fitter, ESTIMATOR, None, 1, independent_samples=False)
+    return Estimator(
+        user.label, estimands, fitter, ESTIMATOR, columns=None, least_n=1, independent_samples=False
+    )
 
 
 class _UsersEstimation(Estimation):

@@ -24,7 +24,8 @@ def rises_for_ever(kind: int, change: Array, largest: float, rows: Rows, m: int)
         return _events_lead(change, still, rows, m)
     for i in range(m):
         may_rise = kind == LOGISTIC and rows.y[i] == 1
-        if (change[i] > still and not may_rise) or (change[i] < -still and rows.y[i] != 0):
+        may_fall = rows.y[i] == 0
+        if (change[i] > still and not may_rise) or (change[i] < -still and not may_fall):
             return False
     return True
 
@@ -38,9 +39,9 @@ def _events_lead(change: Array, still: float, rows: Rows, m: int) -> bool:
             greatest = change[i]
         elif rows.y[i] > 0:
             follows_tied_event = rows.y[i - 1] > 0 and not rows.closes[i - 1]
-            if change[i] < greatest - still or (
-                follows_tied_event and change[i] > greatest + still
-            ):
+            trails = change[i] < greatest - still
+            outruns_tied_event = follows_tied_event and change[i] > greatest + still
+            if trails or outruns_tied_event:
                 return False
         greatest = max(greatest, change[i])
     return True
