@@ -96,8 +96,9 @@ def supervise(dispatcher: Any, cached: bool) -> None:
     def supervised(signature: Any) -> Any:
         if signature in dispatcher.overloads or signature in cached_signatures(dispatcher):
             return compile_or_load(signature)
+        turn = cache.turn() if cache else nullcontext()
         # numba's own lock comes first, or two threads could each hold what the other needs.
-        with global_compiler_lock, clock.running(), cache.turn() if cache else nullcontext():
+        with global_compiler_lock, clock.running(), turn:
             return compile_or_load(signature)
 
     dispatcher.compile = supervised

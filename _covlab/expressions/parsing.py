@@ -52,6 +52,11 @@ _OTHER_SYNTAX = {
     r"!(?!=)|~": "write `not`, or != for unequal",
     r"#": "# would begin a comment; put a space before it, outside any quotes",
 }
+_PRODUCT_WITHOUT_STAR = re.compile(
+    r"(?<![\w.])[\d.]+[ (]?(?![eE][-+\d])[^\W\d]"  # 2x or 2 x, but not x2 or 2e3
+    r"|\d\("  # 2(x + 1)
+    r"|\) ?[\w(]"  # (x + 1) y
+)
 
 
 def as_parsed(name: str) -> str:
@@ -94,7 +99,7 @@ def _python_tree(text: str) -> ast.expr:
     advice = ""
     if text.count("(") > text.count(")"):
         advice = ". Within {…} or […], YAML ends a text at its comma; put the expression in quotes"
-    elif re.search(r"(?<![\w.])[\d.]+[ (]?(?![eE][-+\d])[^\W\d]|\d\(|\) ?[\w(]", text):
+    elif _PRODUCT_WITHOUT_STAR.search(text):
         advice = ". A product needs its *, as in 2 * x"
     elif re.search(r"[^<>=!]=[^=]", text):
         advice = ". Write == to compare"

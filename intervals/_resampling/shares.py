@@ -74,6 +74,7 @@ class Shares:
                     self._take_stock()
 
     def _take_stock(self) -> None:
+        """From the counts so far: which resamples are still open, and what would close them."""
         below, not_below, undefined = self._counts
         most_defined = np.where(self._is_useless, np.nan, self._inner_resamples - undefined)
         least = below / most_defined

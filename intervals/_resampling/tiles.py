@@ -36,7 +36,8 @@ class Tiler:
     def tiles(self, resampler: Resampler, samples: slice, with_errors: bool) -> Iterator[Tile]:
         """The tiles of these samples, which lie within the resampler's block."""
         in_parts = resampler.plan is not None and not resampler.plan.whole
-        samples_per_tile = max(1, (_BULK_SIZE if in_parts else _TILE_SIZE) // self._resamples)
+        tile_size = _BULK_SIZE if in_parts else _TILE_SIZE
+        samples_per_tile = max(1, tile_size // self._resamples)
         for tile in slices(samples.start, samples.stop, samples_per_tile):
             replicates, room_for_errors = self._room(tile.stop - tile.start)
             errors = room_for_errors if with_errors else None

@@ -30,9 +30,8 @@ class StatisticRefitter(Refitter):
         refits = self.blank_refits(samples, len(units), with_errors)
         for taken in division.taken(units):
             if taken.clusters is not None and division.cluster_column in self._seen:
-                self._refit_with_ids(
-                    samples, taken, self._seen.index(division.cluster_column), refits
-                )
+                column = self._seen.index(division.cluster_column)
+                self._refit_with_ids(samples, taken, column, refits)
                 continue
             values = np.empty((samples.stop - samples.start, len(taken.rows)))
             for batch, estimates in zip(self._fit.batches, refits.estimates, strict=True):

@@ -81,10 +81,12 @@ class Results:
     def _parts(self, result: Any) -> Mapping[str, Any]:
         """By estimand, a number or a record."""
         parts = None if isinstance(result, float | np.ndarray) else by_name(result)
-        if parts is not None and not self._is_record(parts):
-            return parts
-        if parts is not None and (of_each := turned(parts, "estimate")) is not None:
-            return of_each
+        if parts is not None:
+            if not self._is_record(parts):
+                return parts
+            by_estimand = turned(parts, "estimate")
+            if by_estimand is not None:
+                return by_estimand
         if len(self._estimands) == 1:
             return {self._estimands[0]: result}
         estimate = result if parts is None else parts["estimate"]

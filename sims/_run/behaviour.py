@@ -23,6 +23,14 @@ _MOST_ALIKE = 1024  # datasets in a row, which rare events can hardly give
 _SAME = 1e-6  # of an interval's length: what an iterative fit of many samples at once may move it
 _ROUGHLY = 1e-3  # of an estimate: what the order of the rows may move an iterative fit
 _NEARLY_SAME = 0.2  # Such a fit, or a random method, may act otherwise on a smaller block.
+_OF_OTHER_ROWS = (
+    "depends on the other rows of x. A vectorized function gets many samples: n is x.shape[1], and "
+    "sums need axis=1"
+)
+_RESEEDS = (
+    "seeds a global generator on every call, so all replications get the same random numbers. "
+    "Leave the seeding out, or use the argument `rng`"
+)
 
 
 def hints_by_trial(stream: Stream, seed: int) -> Iterator[str]:
@@ -33,44 +41,47 @@ def hints_by_trial(stream: Stream, seed: int) -> Iterator[str]:
         hint = _of_population(simulation, reseeded)
         if hint:
             yield f"population '{stream.population.code[0].name}' {hint}"
-    both = simulation, reseeded
-    code = stream.target.code
-    if code and not stream.target.is_only_a_name and _reseeds(_estimate_few, *both):
-        yield f"{stream.target.role} '{code.name}' {_RESEEDS}"
-    entry = stream.target.fitted_by
-    if isinstance(entry, FunctionEntry) and (hint := _of_estimator(entry, simulation)):
+    yield from _of_target(stream, simulation, reseeded)
+    yield from _of_methods(stream, simulation, reseeded)
+
+
+def _of_target(stream: Stream, simulation: Simulation, reseeded: Simulation) -> Iterator[str]:
+    """Of the user's statistic or estimator."""
+    target = stream.target
+    if target.code and not target.is_only_a_name and _reseeds(_estimate_few, simulation, reseeded):
+        yield f"{target.role} '{target.code.name}' {_RESEEDS}"
+    entry = target.fitted_by
+    if not isinstance(entry, FunctionEntry):
+        return
+    if hint := _of_estimator(entry, simulation):
         yield f"estimator '{entry.label}' {hint}"
     requests = [row.candidate.request for row in stream.rows if row.candidate.request]
     clusters = {request.units.cluster for request in requests if request.units}
-    for column in sorted(filter(None, clusters if isinstance(entry, FunctionEntry) else ())):
+    for column in sorted(filter(None, clusters)):
         if _depends_on_ids(simulation, column):
             yield (
-                f"estimator '{stream.target.name}' gives other estimates when the clusters of "
+                f"estimator '{target.name}' gives other estimates when the clusters of "
                 f"'{column}' are reordered and numbered anew, as they are in resamples. Use that "
                 "column only as labels, and make any other use of it a column of its own"
             )
-    for scheme in {row.candidate.scheme for row in stream.rows if row.candidate.scheme}:
+
+
+def _of_methods(stream: Stream, simulation: Simulation, reseeded: Simulation) -> Iterator[str]:
+    """Of the user's methods, and of the user's schemes for built-in ones."""
+    schemes = {row.candidate.scheme for row in stream.rows}
+    for scheme in filter(None, schemes):
         if _repeats_itself(scheme, simulation):
             yield (
                 f"scheme '{scheme.name}' gives the same resample each time. Mind that pandas "
                 "aligns a shuffled column by its index"
             )
-    for row in {row.candidate.label: row for row in stream.rows if row.candidate.code}.values():
-        if _reseeds(partial(_limits_of_few, row=row), *both):
-            yield f"method '{row.candidate.label}' {_RESEEDS}"
+    rows_by_label = {row.candidate.label: row for row in stream.rows if row.candidate.code}
+    for label, row in rows_by_label.items():
+        if _reseeds(partial(_limits_of_few, row=row), simulation, reseeded):
+            yield f"method '{label}' {_RESEEDS}"
         limits_of = partial(_limits_of, simulation, row)
         if row.candidate.vectorized and _depends_on_other_rows(limits_of, simulation):
-            yield f"method '{row.candidate.label}' gives a sample an interval that {_OF_OTHER_ROWS}"
-
-
-_OF_OTHER_ROWS = (
-    "depends on the other rows of x. A vectorized function gets many samples: n is x.shape[1], and "
-    "sums need axis=1"
-)
-_RESEEDS = (
-    "seeds a global generator on every call, so all replications get the same random numbers. "
-    "Leave the seeding out, or use the argument `rng`"
-)
+            yield f"method '{label}' gives a sample an interval that {_OF_OTHER_ROWS}"
 
 
 def _of_population(simulation: Simulation, reseeded: Simulation) -> str | None:
@@ -93,7 +104,8 @@ def _of_population(simulation: Simulation, reseeded: Simulation) -> str | None:
 
 def _of_estimator(entry: FunctionEntry, simulation: Simulation) -> str | None:
     samples = simulation.samples(0, _FEW)
-    first, again = (simulation.fit(samples).estimated[0].estimate for _ in range(2))
+    first = simulation.fit(samples).estimated[0].estimate
+    again = simulation.fit(samples).estimated[0].estimate
     if not np.allclose(first, again, rtol=1e-9, atol=0, equal_nan=True):
         return (
             "gives other estimates when it is called again, so the result cannot be reproduced. "
@@ -105,8 +117,10 @@ def _of_estimator(entry: FunctionEntry, simulation: Simulation) -> str | None:
 
 
 def _depends_on_ids(simulation: Simulation, column: str) -> bool:
+    """Whether the estimates change when the clusters of that column get each other's ids."""
     samples = simulation.samples(0, 1)
-    estimation, other_chance = (simulation.fit(samples, block) for block in range(2))
+    estimation = simulation.fit(samples, block=0)
+    other_chance = simulation.fit(samples, block=1)
     estimates = np.array([part.estimate[0] for part in estimation.estimated])
     if not np.array_equal(estimates, [part.estimate[0] for part in other_chance.estimated]):
         return False  # It is random, or has failed.
@@ -115,9 +129,8 @@ def _depends_on_ids(simulation: Simulation, column: str) -> bool:
         division = Division(len(labels), None, labels, column)
         shifted = np.roll(np.arange(division.count), 1)[None]
         again = estimation.refit(slice(0, 1), division, shifted).estimates.ravel()
-        return not np.allclose(
-            again, estimates, rtol=_ROUGHLY, atol=_ROUGHLY * abs(estimates).max()
-        )
+        slack = _ROUGHLY * abs(estimates).max()
+        return not np.allclose(again, estimates, rtol=_ROUGHLY, atol=slack)
     return False
 
 

@@ -11,7 +11,7 @@ from intervals._door import Units
 from sims._run.keys import data_name
 from sims._run.simulation import Simulation, Terms
 from sims._study.populations.variables import VariablesPopulation
-from sims._study.study import Study
+from sims._study.study import Stream, Study
 
 _MOST_REPLICATIONS = 1000
 _MOST_ROWS = 1_000_000
@@ -25,8 +25,7 @@ class Glance(NamedTuple):
 
 def first_glance(study: Study) -> Glance | None:
     """At the first cell that has variables, if there is one."""
-    streams = (s for s in study.streams if isinstance(s.population, VariablesPopulation))
-    stream = next(streams, None)
+    stream = next(filter(_has_variables, study.streams), None)
     if stream is None:
         return None
     count = max(1, min(_MOST_REPLICATIONS, _MOST_ROWS // stream.n))
@@ -39,6 +38,10 @@ def first_glance(study: Study) -> Glance | None:
     ]
     heading = f"The first {counted(count, 'replication')} of {data_name(stream)}:"
     return Glance(heading, pd.DataFrame(rows), of_units)
+
+
+def _has_variables(stream: Stream) -> bool:
+    return isinstance(stream.population, VariablesPopulation)
 
 
 def _described(name: str, values: Array) -> dict[str, str]:
