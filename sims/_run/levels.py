@@ -32,9 +32,8 @@ def with_levels(study: Study) -> Study:
                 references[factor] |= dict.fromkeys(of_factor[:1])
             bound = replace(entry, regression=entry.regression._replace(levels=levels))
             target = replace(stream.target, fitted_by=bound)
-            stream = stream._replace(
-                target=targets.setdefault((stream.target, repr(levels)), target)
-            )
+            shared = targets.setdefault((stream.target, repr(levels)), target)
+            stream = stream._replace(target=shared)
         streams.append(stream)
     for factor, firsts in references.items():
         if len(firsts) > 1:

@@ -87,9 +87,9 @@ class _Narrower:
         if offer is None:
             return True
         label = target.labels[row.estimand]
-        what = (
-            f"Estimator '{target.name}'" if target.fitted_by else f"Method '{row.candidate.label}'"
-        )
+        what = f"Method '{row.candidate.label}'"
+        if target.fitted_by:
+            what = f"Estimator '{target.name}'"
         if not offer.has(label):
             self.remarks[f"{what} gives no '{label}', and has no rows for it."] = None
             return False
@@ -116,7 +116,8 @@ def _refuse_what_has_no_row(before: list[Stream], after: list[Stream], offers: O
                 f"'{subject.label}' gives none of the study's estimands, but only "
                 f"{listed(list(map(repr, offer.names)))}"
             )
-    for kind, label in lost:
+    if lost:
+        kind, label = lost[0]
         raise UserError(
             f"the {kind} '{label}' has no rows, since wald needs a standard error. Return "
             "{'estimate': …, 'se': …}, such a record under each estimand's name, or a fitted "
@@ -127,7 +128,8 @@ def _refuse_what_has_no_row(before: list[Stream], after: list[Stream], offers: O
 def _keys_of(streams: list[Stream]) -> dict[tuple[str, str], None]:
     """The methods, estimators and estimands that have rows, each as its kind and its label."""
     keys: dict[tuple[str, str], None] = {}
-    for stream in {(stream.target, id(stream.rows)): stream for stream in streams}.values():
+    one_of_each_kind = {(stream.target, id(stream.rows)): stream for stream in streams}
+    for stream in one_of_each_kind.values():
         for row in stream.rows:
             keys["method", row.candidate.label] = None
             keys["estimand", stream.target.labels[row.estimand]] = None

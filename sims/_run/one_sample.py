@@ -69,7 +69,8 @@ def _chosen_stream(study: Study, where: Where) -> Stream:
     rows = np.flatnonzero(rows_where(key_table(study), _conditions(where)))
     indices = np.unique(np.searchsorted(study.layout.firsts, rows, side="right") - 1)
     streams = [study.streams[index] for index in indices]
-    distinct = list({(id(stream.population), stream.sizes): stream for stream in streams}.values())
+    by_samples = {(id(stream.population), stream.sizes): stream for stream in streams}
+    distinct = list(by_samples.values())
     if len(distinct) > 1:
         names = [data_name(stream) for stream in distinct[:_CELLS_SHOWN]]
         if len(distinct) > _CELLS_SHOWN:

@@ -156,9 +156,8 @@ class Reader:
             return self._divided_mapping(result)
         if isinstance(result, Interval) and result.names:
             columns = zip(result.estimate, result.low, result.high, strict=True)
-            return self._if_by_name(
-                dict(zip(result.names, starmap(Interval, columns), strict=True))
-            )
+            intervals = starmap(Interval, columns)
+            return self._if_by_name(dict(zip(result.names, intervals, strict=True)))
         if isinstance(result, pd.DataFrame):
             return self._if_by_name(by_name(result))
         return None

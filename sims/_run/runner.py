@@ -66,9 +66,8 @@ def run_study(
             asides = exact.asides
         else:
             spool = Spool(store.with_suffix(".kept")) if store and keep else None
-            ledger = _simulate(
-                study, Checkpoints(store, fresh), spool, jobs, client, trial.estimating
-            )
+            checkpoints = Checkpoints(store, fresh)
+            ledger = _simulate(study, checkpoints, spool, jobs, client, trial.estimating)
             result = simulated_result(study, ledger)
             asides = ledger.asides
             if spool and out is not None:
@@ -114,6 +113,7 @@ def _simulate(
     ledger = Ledger(study, terms, checkpoints, spool)
 
     def finish(pieces: Iterable[Piece]) -> Generator[Finished, None, None]:
+        """Have the pieces computed, here or by workers. They come back in their order."""
         workers = 1
         if client is None:
             workers = _worker_count(study, jobs, share_left=1 - ledger.done / ledger.total)

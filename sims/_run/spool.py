@@ -41,7 +41,9 @@ class Spool:
     def read(self, name: str, count: int) -> Iterator[Array]:
         """The first `count`, or as many as there are."""
         path = self._folder / name
-        count = min(count, path.stat().st_size // _BYTES) if path.exists() else 0
+        if not path.exists():
+            return
+        count = min(count, path.stat().st_size // _BYTES)
         for first in range(0, count, CHUNK):
             size = min(CHUNK, count - first) * _WIDTH
             yield np.fromfile(path, count=size, offset=first * _BYTES).reshape(-1, _WIDTH)

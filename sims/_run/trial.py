@@ -52,7 +52,7 @@ def _with_few_resamples(row: Row) -> Row:
     request = row.candidate.request
     if request is None or request.resampling is None:
         return row
-    inner = request.resampling.inner and _FEW_RESAMPLES
+    inner = _FEW_RESAMPLES if request.resampling.inner else None
     resampling = replace(request.resampling, resamples=_FEW_RESAMPLES, inner=inner)
     candidate = replace(row.candidate, request=replace(request, resampling=resampling))
     return row._replace(candidate=candidate)

@@ -75,7 +75,8 @@ class UserMethod:
         self._row = row
         self._code = row.candidate.code
         self._vectorized = row.candidate.vectorized
-        self._ends = dict(zip(labels, (e.ends for e in estimator.estimands), strict=True))
+        ends = [estimand.ends for estimand in estimator.estimands]
+        self._ends = dict(zip(labels, ends, strict=True))
         # A one-sided limit is one of the two-sided ones at this level.
         self._two_sided_level = row.level
         if row.alternative != "two-sided":
@@ -134,7 +135,7 @@ class UserMethod:
     ) -> _Calls:
         """After an exception or a warning, calls for one at a time find the samples at fault."""
         size = _size_of(arguments)
-        copies = [copied(a) if isinstance(a, np.ndarray | dict) else a for a in arguments]
+        copies = list(map(_copied_if_arrays, arguments))
         try:
             result = self._code.function(*copies, self._row.level, **options)
         except (Exception, SystemExit):
@@ -153,7 +154,7 @@ class UserMethod:
         size = _size_of(arguments)
         function = self._code.function
         level = self._row.level
-        by_sample = zip(*(self._by_sample(a, size) for a in arguments), strict=True)
+        by_sample = zip(*(self._by_sample(argument, size) for argument in arguments), strict=True)
         gathering = Gathering(size)
         low = gathering.for_all.low
         high = gathering.for_all.high
@@ -192,6 +193,10 @@ class UserMethod:
         if argument.ndim == 1:
             return argument.tolist()  # counts, as Python's integers
         return argument.copy()
+
+
+def _copied_if_arrays(argument: Argument) -> Argument:
+    return copied(argument) if isinstance(argument, np.ndarray | dict) else argument
 
 
 def _size_of(arguments: Sequence[Argument]) -> int:

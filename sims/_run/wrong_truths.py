@@ -52,7 +52,8 @@ def _hint(stream: Stream) -> str | None:
     samples = simulation.samples(0, _PARTS * per_part)
     truth = stream.truths[0].value
     of_parts = _estimates(simulation, _pooled(samples, per_part))
-    if not abs(of_parts.mean() - truth) > _FAR * of_parts.std() + 1e-9 * abs(truth) + 1e-12:
+    rounding = 1e-9 * abs(truth) + 1e-12
+    if not abs(of_parts.mean() - truth) > _FAR * of_parts.std() + rounding:
         return None
     # A statistic such as a sum has a truth for the study's n alone.
     of_samples = _estimates(simulation, samples)
