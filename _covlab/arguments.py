@@ -29,8 +29,8 @@ def spelled(name: str) -> str:
     return name.strip().lower().replace("-", "_").replace("–", "_").replace(" ", "_")
 
 
-def suggestion(name: object, known: Iterable[str], listing: bool = False) -> str:
-    """The sentence that follows "unknown ...": the name that is meant, or all of them.
+def guess(name: object, known: Iterable[str], listing: bool = False) -> str | None:
+    """The known name that is meant: one that goes by that name elsewhere, or is spelled nearly so.
 
     With `listing`, the name is known to be spelled right, so a near spelling is no guess.
     """
@@ -39,10 +39,15 @@ def suggestion(name: object, known: Iterable[str], listing: bool = False) -> str
     guesses = [spelled(ours) for ours, theirs in OTHER_NAMES.items() if word in theirs.split()]
     if not listing:
         guesses += difflib.get_close_matches(word, by_spelling, n=1)
-    for guess in guesses:
-        if guess in by_spelling:
-            return f"Did you mean '{by_spelling[guess]}'?"
-    names = list(by_spelling.values())
+    return next((by_spelling[ours] for ours in guesses if ours in by_spelling), None)
+
+
+def suggestion(name: object, known: Iterable[str], listing: bool = False) -> str:
+    """The sentence that follows "unknown ...": the `guess`, or else all the names."""
+    names = list({spelled(option): option for option in known}.values())
+    meant = guess(name, names, listing)
+    if meant is not None:
+        return f"Did you mean '{meant}'?"
     if not names:
         return "There are none."
     if len(names) > _MOST_LISTED:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from _covlab.arguments import suggestion
+from _covlab.arguments import guess
 
 _OURS = {
     "norm(mean, sd)": "rnorm normal gauss gaussian",
@@ -42,9 +42,8 @@ def hint_for_function(name: str, known: Iterable[str]) -> str:
     """The sentence that follows "unknown function"."""
     if name in _BY_OTHER_NAME:
         return f"Write {_BY_OTHER_NAME[name]}."
-    hint = suggestion(name, known)
-    if hint.startswith("Did you mean"):
-        return hint
+    if meant := guess(name, known):
+        return f"Did you mean '{meant}'?"
     return "There are the distributions of scipy.stats, and functions such as exp, where and per."
 
 

@@ -81,6 +81,11 @@ def read_axis(
     return list(checked.values()) if len(checked) == len(values) else []
 
 
+def read_any_axis(written: Any, document: Document, *place: Any) -> list[Any]:
+    """`read_axis` for values of any kind, which their user checks."""
+    return read_axis(written, lambda item: item, document, *place)
+
+
 def _read_range(written: dict[str, Any], document: Document, place: Place) -> list[float]:
     faults_before = len(document.faults)
     keys = read_keys(RangeKeys, written, document, *place)

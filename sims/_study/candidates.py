@@ -16,7 +16,13 @@ from intervals._door import (
     request_for,
 )
 from sims._code.functions import Code, find_code, names_code
-from sims._study.axes import points_of, read_axis, read_label, take_each, whole_if_ranged
+from sims._study.axes import (
+    points_of,
+    read_any_axis,
+    read_label,
+    take_each,
+    whole_if_ranged,
+)
 from sims._study.bootstrap_keys import (
     arguments_of,
     check_columns,
@@ -165,7 +171,7 @@ class _Entry:
                     if is_free and is_axis(self._shared.get(key)):
                         written[key] = self._shared[key], ("bootstrap", key)
         return {
-            key: whole_if_ranged(value, read_axis(value, lambda item: item, self._document, *place))
+            key: whole_if_ranged(value, read_any_axis(value, self._document, *place))
             for key, (value, place) in written.items()
         }
 
@@ -240,9 +246,8 @@ class _Entry:
             if isinstance(value, str) or key.endswith("resamples"):
                 axes[key] = request.settings[key]
         scheme = how_to_resample.get("scheme")
-        candidate = Candidate(
-            self._label or method.name, axes, request, scheme=scheme and scheme.code
-        )
+        code_of_scheme = scheme.code if scheme else None
+        candidate = Candidate(self._label or method.name, axes, request, scheme=code_of_scheme)
         return _with_estimator(candidate, setting)
 
     def _take_resampling(
@@ -284,6 +289,9 @@ def _with_estimator(candidate: Candidate, setting: Setting) -> Candidate:
     estimator = setting.estimator
     if estimator is None:
         return candidate
-    for name in estimator.axes.keys() & candidate.axes.keys():
-        raise ValueError(f"'{name}' is an axis of both the method and its estimator; rename one")
+    shared = estimator.axes.keys() & candidate.axes.keys()
+    if shared:
+        raise ValueError(
+            f"'{min(shared)}' is an axis of both the method and its estimator; rename one"
+        )
     return replace(candidate, axes=estimator.axes | candidate.axes, estimator=estimator.label)

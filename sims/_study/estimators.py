@@ -2,11 +2,18 @@
 
 from typing import Any, NamedTuple
 
-from _covlab.arguments import no_other_options, shown, suggestion
+from _covlab.arguments import guess, no_other_options, shown, suggestion
 from _covlab.words import listed
 from intervals._door import MODEL_NAMES, Units, regression_for
 from sims._code.functions import find_code, names_code
-from sims._study.axes import placed, points_of, read_axis, read_label, take_each, whole_if_ranged
+from sims._study.axes import (
+    placed,
+    points_of,
+    read_any_axis,
+    read_label,
+    take_each,
+    whole_if_ranged,
+)
 from sims._study.document import Document, Place
 from sims._study.estimator_entries import EstimatorEntry, FunctionEntry, ModelEntry
 from sims._study.schema import StudyKeys
@@ -114,9 +121,10 @@ def _read_model(
     names = [name for name in MODEL_NAMES if name in keys]
     if len(names) != 1:
         kinds = [*MODEL_NAMES, "function"]
-        hint = "" if names or not keys else suggestion(next(iter(keys)), kinds)
-        hint = f" {hint}" if hint.startswith("Did") else ""
-        raise ValueError(f"an estimator needs exactly one of {listed(kinds)}.{hint}")
+        message = f"an estimator needs exactly one of {listed(kinds)}."
+        if keys and not names and (meant := guess(next(iter(keys)), kinds)):
+            message += f" Did you mean '{meant}'?"
+        raise ValueError(message)
     formula = keys.pop(names[0])
     if isinstance(formula, str) and formula.count("(") > formula.count(")"):
         raise ValueError(
@@ -162,8 +170,6 @@ def _column(keys: dict[str, Any], key: str) -> str | None:
 def _read_each(keys: dict[str, Any], place: Place, document: Document) -> dict[str, list[Any]]:
     """Take `each` out of `keys`, and return its axes."""
     return {
-        key: whole_if_ranged(
-            value, read_axis(value, lambda item: item, document, *place, "each", key)
-        )
+        key: whole_if_ranged(value, read_any_axis(value, document, *place, "each", key))
         for key, value in take_each(keys).items()
     }

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from _covlab.arguments import choice, is_number, probability, shown, suggestion, whole_number
+from _covlab.arguments import choice, guess, is_number, probability, shown, suggestion, whole_number
 from intervals._door import CONVENTIONS, MAX_RESAMPLES
 from sims._study import limits
 from sims._study.document import Document, Place
@@ -125,13 +125,14 @@ def read_keys(model: type[Model], values: dict[Any, Any], document: Document, *p
             key = error["loc"][0]
             bad.add(key)
             document.fault((*place, key), _explain(model, place, key, error))
-        return model.model_validate({key: v for key, v in values.items() if key not in bad})
+        sound = {key: value for key, value in values.items() if key not in bad}
+        return model.model_validate(sound)
 
 
 def is_misspelt(key: str, document: Document) -> bool:
     """Whether the study has an unknown key whose fault already suggests this one."""
     unknown = [name for name in document.values if name not in StudyKeys.model_fields]
-    return any(f"'{key}'?" in suggestion(name, StudyKeys.model_fields) for name in unknown)
+    return any(guess(name, StudyKeys.model_fields) == key for name in unknown)
 
 
 def _explain(model: type[Keys], place: Place, key: Any, error: ErrorDetails) -> str:

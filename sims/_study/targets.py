@@ -25,7 +25,7 @@ from intervals._door import (
 )
 from sims._code.functions import Code, find_code, names_code
 from sims._messages import say
-from sims._study.axes import points_of, read_axis, read_label
+from sims._study.axes import points_of, read_any_axis, read_label
 from sims._study.document import Document, Place
 from sims._study.estimator_entries import EstimatorEntry
 from sims._study.schema import EstimatorKeys, read_keys
@@ -191,10 +191,7 @@ def _is_text(name: object, naming: Naming) -> bool:
 
 def _built_in(name: Any, options: dict[str, Any], document: Document, place: Place) -> list[Target]:
     """A target for each point of the options' axes."""
-    axes = {
-        key: read_axis(value, lambda item: item, document, *place, key)
-        for key, value in options.items()
-    }
+    axes = {key: read_any_axis(value, document, *place, key) for key, value in options.items()}
     return [Target(find_statistic(name, point).name, point) for point in points_of(axes)]
 
 

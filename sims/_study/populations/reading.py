@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from itertools import product
 from typing import Any, NamedTuple
 
-from _covlab.arguments import is_number, shown, suggestion
+from _covlab.arguments import guess, is_number, shown
 from _covlab.signatures import claims, keywords_of
 from _covlab.words import listed
 from sims._code.functions import find_code
@@ -62,6 +62,7 @@ def read_populations(
 def _enter(
     population: Population, place: Place, scenario: Scenario, by_key: dict[Hashable, Placed]
 ) -> None:
+    """Only different scenarios of one entry may give the same population."""
     known = by_key.setdefault(_row_key(population), Placed(population, place, []))
     if known.place != place or (known.scenarios and known.scenarios[-1] is scenario):
         raise ValueError(f"two populations are both {population}; give one a `label`")
@@ -159,10 +160,7 @@ class _Reader:
             description["label"] = label
         if weights != [None]:
             description["weight"] = weights[0] if len(weights) == 1 else weights
-        for key in set(entry.of_scenario) - {kind.key}:
-            description.pop(key, None)
-            if key in as_written:
-                description[key] = as_written[key]
+        _take_out_scenario(description, entry, as_written)
         return Read(populations, description)
 
     def _put_in(self, scenario: Scenario, entry: Entry, kind: Kind, suffix: str) -> None:
@@ -193,6 +191,16 @@ class _Reader:
                 self._taken.add(name)  # One message is enough.
 
 
+def _take_out_scenario(
+    description: dict[str, Any], entry: Entry, as_written: dict[str, Any]
+) -> None:
+    """A description is of the entry as the study has it, whichever scenario was read."""
+    for key in set(entry.of_scenario) - {entry.kind}:
+        description.pop(key, None)
+        if key in as_written:
+            description[key] = as_written[key]
+
+
 def _as_keys(entry: Any) -> dict[str, Any]:
     """An object of Python stands for the keys that YAML would have."""
     if isinstance(entry, dict):
@@ -220,9 +228,8 @@ def _kind_of(keys: dict[str, Any]) -> Kind:
         return KINDS[named[0]]
     message = f"population needs exactly one of {listed(list(KINDS))}."
     for key in keys:
-        hint = suggestion(key, KINDS)
-        if key not in KINDS and hint.startswith("Did you mean"):
-            raise ValueError(f"{message} {hint}")
+        if key not in KINDS and (meant := guess(key, KINDS)):
+            raise ValueError(f"{message} Did you mean '{meant}'?")
     raise ValueError(message)
 
 

@@ -8,7 +8,7 @@ from _covlab.arrays import Array, unmasked
 from _covlab.signatures import claims
 from sims._code.functions import Code, active, users_traceback
 from sims._messages import UserError
-from sims._study.axes import points_of, read_axis
+from sims._study.axes import points_of, read_any_axis
 from sims._study.limits import depth_of
 from sims._study.populations.kind import Entry, Kind, Read
 from sims._study.populations.population import Population
@@ -52,7 +52,7 @@ def axes_of_function(entry: Entry) -> dict[str, list[Any]]:
         elif depth_of(value) > 1:
             axes[key] = [value]
         else:
-            axes[key] = read_axis(value, lambda item: item, entry.document, *entry.place, key)
+            axes[key] = read_any_axis(value, entry.document, *entry.place, key)
     return axes
 
 
