@@ -154,9 +154,12 @@ class Column(NamedTuple):
 
 COLUMNS = (
     Column(
-        "replications", "The samples drawn; 0 in an exact study", lambda t: t.count.astype(int), 0
+        "replications",
+        "The samples drawn; 0 in an exact study",
+        lambda t: t.count.astype(int),
+        exact=0,
     ),
-    Column("failed", "Those for which the method failed", lambda t: t.failed.astype(int), 0),
+    Column("failed", "Those for which the method failed", lambda t: t.failed.astype(int), exact=0),
     Column("failed_share", "Their share, or probability", lambda t: t.failed / t.count),
     Column(
         "coverage", "The share of **all** with low ≤ truth ≤ high", lambda t: t.covered / t.count
@@ -169,7 +172,12 @@ COLUMNS = (
     Column(
         "length", "The mean length of those that did not fail", lambda t: _mean_or_inf(t, t.length)
     ),
-    Column("length_se", "Its standard error", lambda t: _mean_se(t, t.length, t.block_length), 0.0),
+    Column(
+        "length_se",
+        "Its standard error",
+        lambda t: _mean_se(t, t.length, t.block_length),
+        exact=0.0,
+    ),
     Column(
         "score",
         "Winkler's score: the length, plus 2/α times the distance of a miss. Lower is better",
@@ -183,7 +191,7 @@ COLUMNS = (
         "bias_se",
         "The standard error of `bias`",
         _bias_se,
-        0.0,
+        exact=0.0,
     ),
     Column("empirical_se", "The standard deviation of estimate − truth", _empirical_se),
     Column(
@@ -214,7 +222,7 @@ COLUMNS = (
         "score_se",
         "The standard error of `score`",
         lambda t: _mean_se(t, t.score, t.block_score),
-        0.0,
+        exact=0.0,
     ),
     Column(
         "warned_share",
@@ -225,22 +233,24 @@ COLUMNS = (
         "empirical_se_se",
         "The standard error of `empirical_se`, if the estimates are normal",
         lambda t: _empirical_se(t) * _relative_se_of_spread(t),
-        0.0,
+        exact=0.0,
     ),
     Column(
         "model_se_se",
         "The standard error of `model_se`",
         lambda t: _model_se(t) * _relative_se_of_root(_model_se(t), t.squared_se),
-        0.0,
+        exact=0.0,
     ),
     Column(
         "rmse_se",
         "The standard error of `rmse`",
         lambda t: _rmse(t) * _relative_se_of_root(_rmse(t), t.squared_error),
-        0.0,
+        exact=0.0,
     ),
     Column("se_error", "`model_se` / `empirical_se` − 1", _se_error),
-    Column("se_error_se", "Its standard error, if the estimates are normal", _se_error_se, 0.0),
+    Column(
+        "se_error_se", "Its standard error, if the estimates are normal", _se_error_se, exact=0.0
+    ),
 )
 
 

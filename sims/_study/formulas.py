@@ -39,7 +39,9 @@ def values_for(
     key: str, names: Collection[str], population: Population, sizes: Sizes
 ) -> dict[str, float]:
     """Those of these names. `n` is the sample size, so a parameter of that name is `pop_n`."""
-    known = {"pop_n" if name == "n" else name: v for name, v in population.parameters.items()}
+    known = {
+        "pop_n" if name == "n" else name: value for name, value in population.parameters.items()
+    }
     known |= zip(("n", "n2"), sizes, strict=False)
     for name in names:
         if name not in known:

@@ -18,14 +18,8 @@ EXACT_TERMS = 10**11  # that an exact study sums
 
 FUNCTION_KINDS = ("sampler", "dataset")  # of population
 FREE_KINDS = (*FUNCTION_KINDS, "variables")  # whose parameters may have any name
-OPTION_AXES = (
-    "resamples",
-    "inner_resamples",
-    "K",
-    "convention",
-    "df",
-    "multipliers",
-)  # where a list is one
+# The options of built-in methods for which a list is an axis.
+OPTION_AXES = ("resamples", "inner_resamples", "K", "convention", "df", "multipliers")
 # Parameters that are vectors (1) or matrices (2) by nature; one level more makes an axis.
 RANKS = {"multivariate_normal": {"mean": 1, "cov": 2}, "poisson_binom": {"p": 1}}
 
@@ -41,9 +35,10 @@ def excesses(study: dict[Any, Any]) -> dict[tuple[str, ...], str]:
     if largest > N and not may_be_exposure:
         texts[("n",)] = f"n = {largest:,} passes the limit of {N:,}"
     shared = study["bootstrap"] if isinstance(study.get("bootstrap"), dict) else {}
-    if sum(_method_count(entry, shared) for entry in entries_of(study.get("methods"))) > METHODS:
+    methods = entries_of(study.get("methods"))
+    if sum(_method_count(entry, shared) for entry in methods) > METHODS:
         texts[("methods",)] = f"the methods, with their options' axes, pass the limit of {METHODS}"
-    estimators = [study.get("estimator"), *map(_own_estimator, entries_of(study.get("methods")))]
+    estimators = [study.get("estimator"), *map(_own_estimator, methods)]
     entries = [entry for value in estimators if value is not None for entry in entries_of(value)]
     if sum(map(_estimator_count, entries)) > METHODS:
         texts[("estimator",)] = f"the estimators, with their axes, pass the limit of {METHODS}"

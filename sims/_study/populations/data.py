@@ -89,10 +89,10 @@ def _read(entry: Entry) -> Read:
     wanted = [column for column in entries_of(keys.column) if column is not None]
     population: DataPopulation | TablePopulation
     as_table = entry.needs.tables and not entry.within
-    if not is_array:
-        population = (
-            _table_of_file(keys, wanted, entry) if as_table else _of_file(keys, wanted, entry)
-        )
+    if not is_array and as_table:
+        population = _table_of_file(keys, wanted, entry)
+    elif not is_array:
+        population = _of_file(keys, wanted, entry)
     elif as_table and isinstance(entry.value, pd.DataFrame):
         population = _table_of_frame(entry.value, wanted)
     else:
@@ -126,10 +126,9 @@ def _read_once(read: Callable[..., Any], keys: DataKeys, wanted: list[Any], entr
     files = entry.document.files
     if entry.place not in files:
         layout = Format(**keys.model_dump(exclude={"data", "column"}))
+        names = list(map(str, wanted))
         try:
-            files[entry.place] = read(
-                _path_of(keys, entry), list(map(str, wanted)), settings=layout
-            )
+            files[entry.place] = read(_path_of(keys, entry), names, settings=layout)
         except UserError as error:
             raise UserError(as_keys(str(error))) from None
         say(files[entry.place].summary)
@@ -140,9 +139,8 @@ def _table_of_frame(frame: pd.DataFrame, wanted: list[Any]) -> TablePopulation:
     _refuse_unknown_columns(wanted, list(frame.columns))
     if frame.columns.has_duplicates or frame.columns.empty:
         raise ValueError("the data must have columns, and each a name of its own")
-    return TablePopulation(
-        "data", {str(name): _values_of(frame[name]) for name in wanted or frame}, bool(wanted)
-    )
+    table = {str(name): _values_of(frame[name]) for name in wanted or frame}
+    return TablePopulation("data", table, chosen=bool(wanted))
 
 
 def _values_of(column: pd.Series) -> Array:

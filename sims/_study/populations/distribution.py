@@ -9,8 +9,8 @@ from _covlab.distributions import parameter_names, scipy_distributions
 from sims._study.axes import points_of
 from sims._study.limits import RANKS
 from sims._study.populations.kind import Entry, Kind, Read
+from sims._study.populations.multivariate import NormalPopulation
 from sims._study.populations.scipy_populations import (
-    NormalPopulation,
     ObjectPopulation,
     ScipyPopulation,
 )

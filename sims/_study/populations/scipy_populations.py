@@ -234,38 +234,3 @@ def _area(
         return above_support + cdf(k) @ widths
     # `full_output` keeps quad from warning.
     return above_support + quad(cdf, low, high, epsabs=0, epsrel=1e-11, limit=200, full_output=1)[0]
-
-
-class NormalPopulation(Population):
-    """The normal distribution of several variables."""
-
-    def __init__(self, name: str, parameters: dict[str, Any]) -> None:
-        super().__init__(name, parameters)
-        try:
-            covariance = np.array(parameters["cov"], float)
-            mean = np.array(parameters.get("mean", [0] * len(covariance)), float)
-        except (ValueError, TypeError):  # Ragged rows get the error below.
-            covariance = mean = np.empty(0)
-        if mean.ndim != 1 or mean.size < 2 or covariance.shape != (mean.size, mean.size):
-            raise ValueError(
-                f"{self}: mean must hold two or more numbers, and cov as many rows and columns"
-            )
-        symmetric = np.allclose(covariance, covariance.T, rtol=1e-12, atol=0)
-        if not symmetric or np.linalg.eigvalsh(covariance).min() < -1e-12 * abs(covariance).max():
-            raise ValueError(f"{self}: cov must be symmetric and positive semidefinite")
-        self._mean = mean
-        self._covariance = covariance
-        self.columns = mean.size
-
-    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
-        # The symmetric root is unique, so the samples do not depend on LAPACK's choice of signs.
-        values, vectors = np.linalg.eigh(self._covariance)
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        normals = rng.standard_normal((math.prod(size), len(root)))
-        return (self._mean + normals @ root).reshape(*size, -1)
-
-    def mean(self, column: int = 0) -> float:
-        return self._mean[column]
-
-    def covariance(self, first: int = 0, second: int = 0) -> float:
-        return self._covariance[first, second]
