@@ -77,8 +77,7 @@ def find_delimiter(
         return _of_text_alone(splits)
     delimiter = _likeliest(fitting)
 
-    unquoted = (tidy_text(re.sub(r'^\s*"([^"]*)"\s*$', r"\1", line)) for line in text.split("\n"))
-    lines = list(islice(filter(None, unquoted), SAMPLE))
+    lines = _first_lines(text)
     values = [line for line in lines if not is_missing(line)]
     lines_read_as_numbers = 2 * sum(map(is_quantity, values)) >= max(len(values), 1)
     if delimiter not in ", " or not lines_read_as_numbers:
@@ -91,6 +90,13 @@ def find_delimiter(
             f"--decimal . and for columns say --delimiter {'space' if delimiter == ' ' else ','}"
         )
     return delimiter if splits_cells else WHOLE_LINES
+
+
+def _first_lines(text: str) -> list[str]:
+    """Each as one cell, without the quotation marks around it. Empty ones are left out."""
+    unquoted = (re.sub(r'^\s*"([^"]*)"\s*$', r"\1", line) for line in text.split("\n"))
+    filled = filter(None, map(tidy_text, unquoted))
+    return list(islice(filled, SAMPLE))
 
 
 def _first_rows(text: str, delimiter: str, settings: Format) -> _Rows:

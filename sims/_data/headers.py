@@ -52,7 +52,7 @@ class HeaderSearch:
         """The header's index among the source's first rows, or None if it is not among them."""
         naming = list(filter(self._names_all_wanted, self._candidates))
         if naming:  # A title may repeat the column's name, and so may a value.
-            return max(naming, key=lambda i: (min(len(self._filled(i)), self._full), -i))
+            return max(naming, key=self._fullness)
         first_data = next(filter(self._is_data, self._candidates), len(self._candidates))
         wordy = list(filter(self._has_words, range(first_data)))
         if wordy and self._width == 1:
@@ -76,6 +76,10 @@ class HeaderSearch:
 
     def _filled(self, index: int) -> list[Cell]:
         return [cell for cell in self._rows[index] if cell != ""]
+
+    def _fullness(self, index: int) -> tuple[int, int]:
+        """Greatest for the first row that is as full as a header, or else for the fullest."""
+        return min(len(self._filled(index)), self._full), -index
 
     def _over_numbers(self, index: int) -> list[Cell]:
         """The row's cells in the columns of numbers. R's header stands over the last columns."""
@@ -118,7 +122,8 @@ class HeaderSearch:
         """The first row of numbers may name its columns: by years, or as pandas does, from 0."""
         cells = self._rows[index]
         below = self._rows[index + 1 :]
-        names = [cells[c] for c in self._numeric if c < len(cells) and cells[c] != ""]
+        names = [cells[column] for column in self._numeric if column < len(cells)]
+        names = [name for name in names if name != ""]
         are_years = bool(names) and all(map(_is_year, names))
         if self._is_promised and are_years:
             return index

@@ -47,7 +47,8 @@ def find_layout(source: Source, wanted: Sequence[str], settings: Format) -> Layo
 
     header, rows_above = _header(source, wanted, settings)
     below = cells_of(rows[rows_above:])
-    if header and _has_row_names(source, header, below, settings.row_names):
+    has_row_names = bool(header) and _has_row_names(source, header, below, settings.row_names)
+    if has_row_names:
         header = ["", *header]
         source.remarks.append("The first column has no heading, and was taken for row names.")
     width = len(header) or usual_width(below)
@@ -58,7 +59,7 @@ def find_layout(source: Source, wanted: Sequence[str], settings: Format) -> Layo
     else:
         last_rows = [cells for cells in source.bottom if len(cells) == width]
         numeric = _numeric(below + last_rows, width)
-    return Layout(header, _start(source, rows_above + further), width, numeric)
+    return Layout(header, _start(source, rows_above + further), width, numeric, has_row_names)
 
 
 def _header(source: Source, wanted: Sequence[str], settings: Format) -> tuple[list[str], int]:

@@ -152,9 +152,11 @@ class NumberReader:
         symbol = "".join(unit or ())
         if unit:
             self._remove(unit)
-        mark = clues.given or self._decimal_mark(clues, bool(re.fullmatch(CURRENCY, symbol)))
+        is_money = bool(re.fullmatch(CURRENCY, symbol))
+        mark = clues.given or self._decimal_mark(clues, is_money)
         plain_ones_stand = mark == "." and not unit
-        for chunk in self._odd_chunks if plain_ones_stand else self._chunks:
+        unread = self._odd_chunks if plain_ones_stand else self._chunks
+        for chunk in unread:
             values = self._convert(chunk, mark, allow_infinite)
             self._values[chunk.start : chunk.start + len(values)] = values
         return Numbers(self._values, mark, symbol)

@@ -37,6 +37,7 @@ class Parser:
         self._file = file
         self.delimiter = delimiter
         self.quotes = quotes
+        self._ascii_delimiter = delimiter if delimiter.isascii() else _ASCII_DELIMITER
 
     def split(self, line: str) -> Sequence[Cell]:
         row = next(rows_of(line, self.delimiter, self.quotes), None)
@@ -73,8 +74,7 @@ class Parser:
 
     def count_bare_rows(self, start: int) -> int:
         """The lines from number `start` on that have delimiters and no value, such as `,,`."""
-        delimiter = self.delimiter if self.delimiter.isascii() else _ASCII_DELIMITER
-        gap = re.escape(delimiter)
+        gap = re.escape(self._ascii_delimiter)
         bare = re.compile(rf'^(?=.*{gap})[ "{gap}]+$'.encode(), re.MULTILINE)
         with self._file.opened() as text:
             blocks = self._body(text, start, advance=lambda _: None)
@@ -100,7 +100,7 @@ class Parser:
             column_names=list(map(str, range(width))),
         )
         parsing = pyarrow.csv.ParseOptions(
-            delimiter=self.delimiter if self.delimiter.isascii() else _ASCII_DELIMITER,
+            delimiter=self._ascii_delimiter,
             quote_char=False if self.quotes is False else '"',
             newlines_in_values=True,
             ignore_empty_lines=False,

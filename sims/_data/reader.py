@@ -69,9 +69,8 @@ def _observations(table: Table, columns: list[int], group_column: int | None) ->
         values = values[kept]
     groups = None
     if labels is not None and group_column is not None:
-        groups = _two_groups(
-            values, labels.which[kept], labels.names, table.where(group_column, None)
-        )
+        where = table.where(group_column, None)
+        groups = _two_groups(values, labels.which[kept], labels.names, where)
     names = [lasting_name(table.layout, column) for column in columns]
     return Data(values, names, _summary(table, columns, numbers, len(values), skipped), groups)
 
@@ -160,8 +159,7 @@ def _candidates(table: Table, count: int, group_column: int | None) -> list[int]
     rows = table.first_rows
     numeric = [column for column in table.layout.numeric if column != group_column]
     if table.layout.header[:1] == [""] and len(numeric) > count and numeric[0] == 0:
-        has_row_names = any("row names" in remark for remark in table.source.remarks)
-        if has_row_names or counts_rows(column_of(rows, 0)):
+        if table.layout.has_row_names or counts_rows(column_of(rows, 0)):
             return numeric[1:]  # without R's row names, or the index of pandas
     elif len(numeric) == 1 and len(rows) > 2 and counts_rows(column_of(rows, numeric[0])):
         # Beside a mere counter, a column such as "<0.5" is what the user is after.

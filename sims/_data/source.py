@@ -62,6 +62,7 @@ class Layout:
     start: int  # the first row number that may hold data
     width: int
     numeric: list[int]  # the columns that hold numbers
+    has_row_names: bool = False  # in a first column, which the file gives no heading
 
     def name(self, column: int) -> str:
         """Its heading; empty if it has none."""

@@ -50,9 +50,8 @@ def open_text(file: BinaryIO, name: str, settings: Format, several: bool) -> Sou
     if declaration and not given:
         given = declaration["delimiter"]
     if given is None:
-        delimiter = find_delimiter(
-            body, comments[-1] if comments else None, name, settings, several
-        )
+        last_comment = comments[-1] if comments else None
+        delimiter = find_delimiter(body, last_comment, name, settings, several)
     else:
         delimiter = given_delimiter(given)
     parser = Parser(text, delimiter, settings.quotes)
@@ -117,9 +116,8 @@ class _Columns:
     def _check_width(self, layout: Layout, row: int, cells: Sequence[Cell]) -> None:
         has_too_many = any(cell != "" for cell in cells[layout.width :])
         # Between spaces, or without a header, there is no telling which cell is the absent one.
-        is_unplaced = len(cells) < layout.width and (
-            self._parser.delimiter == " " or not layout.header
-        )
+        goes_by_position = self._parser.delimiter == " " or not layout.header
+        is_unplaced = len(cells) < layout.width and goes_by_position
         if has_too_many or (is_unplaced and has_quantity(cells)):
             standard = "the header has" if layout.header else "most rows have"
             raise UserError(

@@ -196,13 +196,13 @@ class _Finder:
             if not word or self._labels.repeats(word, index, rows[:place]):
                 continue
             # "n" may be the next letter, and Max a person, unless another summary follows.
-            if word.text.lower() in ("n", "min", "max") and not self._starts_summary(
-                rows[place + 1 :]
-            ):
+            is_doubtful = word.text.lower() in ("n", "min", "max")
+            if is_doubtful and not self._starts_summary(rows[place + 1 :]):
                 continue
             name = next(name for name in _NAMED if re.fullmatch(rf"({name}):?", word.text, re.I))
             value = self._values[index]
-            gap = np.abs(np.subtract(_NAMED[name](self._values[rows[:place]]), value)).min()
+            versions = _NAMED[name](self._values[rows[:place]])
+            gap = np.abs(np.subtract(versions, value)).min()
             if gap <= self._rounding(index) + _NOISE * abs(value):
                 reason = f"it is labelled '{word.text}', and is that of those above"
                 return Total(index, reason, at_foot=True)

@@ -46,9 +46,8 @@ def _holds_text(table: Table, column: int) -> bool:
     if column in table.layout.numeric:
         return False
     cells = [cell for cell in column_of(table.first_rows, column) if not is_missing(cell)]
-    return 2 * sum(is_text(cell) and not is_like_a_value(cell) for cell in cells) >= max(
-        len(cells), 1
-    )
+    word_count = sum(is_text(cell) and not is_like_a_value(cell) for cell in cells)
+    return word_count > 0 and word_count >= len(cells) / 2
 
 
 def _texts(table: Table, column: int) -> Array:
