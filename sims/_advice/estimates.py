@@ -109,6 +109,7 @@ def for_counts(
     estimates = []
     for method in methods:
         interval = function(*counts, method, level=asked.level, alternative=asked.alternative)
+        # The call has checked the counts. An exposure need not be whole.
         n = int(counts[1]) if counts[1] % 1 == 0 else counts[1]
         n2 = int(counts[3]) if len(counts) > 2 else None
         level = _level(method, [family], asked)
@@ -151,7 +152,8 @@ def for_statistic(
         for name in methods
     ]
     resampled = any(request.resampling for request in requests)
-    with progress("bootstrap", resamples) if resampled else nullcontext() as advance:
+    bar = progress("bootstrap", resamples) if resampled else nullcontext()
+    with bar as advance:
         draws = Draws(lambda block: np.random.default_rng(seed), advance=advance)
         (result,) = evaluate(estimator, sample, requests, draws)
     n = sample.sizes[0]

@@ -38,9 +38,8 @@ def coverage_claims(result: Result) -> Iterator[Claim]:
         f"Wilson is below the level for {below['wilson']:.0%} of p; infima {dip.coverage:.3f} "
         f"(at p = {dip.p:.4f}) and {least['hpd'].coverage:.3f}",
     )
-    distance = (
-        coverage.sub(coverage["clopper_pearson"], axis=0).abs().mean().drop("clopper_pearson")
-    )
+    gaps = coverage.drop(columns="clopper_pearson").sub(coverage["clopper_pearson"], axis=0)
+    distance = gaps.abs().mean()
     yield Claim(
         "LR resembles Clopper-Pearson (more than any other does), with dips",
         certain(distance.idxmin() == "lr" and least["lr"].coverage < 0.9),
@@ -55,12 +54,14 @@ def length_claims(at_100: Result, over_n: Result) -> Iterator[Claim]:
     )
     others = greatest.drop(columns="clopper_pearson")
     longest = greatest["clopper_pearson"] >= others.max(axis=1)
-    rivals = ", ".join(others[~longest].idxmax(axis=1).unique())
+    numbers = f"{greatest['clopper_pearson'][100]:.4f} at n = 100"
+    if not longest.all():
+        rivals = others[~longest].idxmax(axis=1).unique()
+        numbers += f"; where it fails, {', '.join(rivals)} is longer"
     yield Claim(
         "Clopper-Pearson has the greatest maximum length",
         by_size(pd.Series(np.where(longest, np.inf, -np.inf), longest.index)),
-        f"{greatest['clopper_pearson'][100]:.4f} at n = 100"
-        + (f"; where it fails, {rivals} is longer" if rivals else ""),
+        numbers,
     )
     length = limits_of(at_100).pivot(index="k", columns="method", values="length")
     wald, wilson, hpd = length[["wald", "wilson", "hpd"]].max()

@@ -81,9 +81,8 @@ def _clopper_pearson(result: Result) -> Figure:
 
 def _binomial_coverage(result: Result) -> Figure:
     figure = Figure(figsize=(_PAGE, 5))
-    for axes, letter, method in zip(
-        figure.subplots(2, 2).flat, "abcd", ("wald", "wilson", "lr", "hpd"), strict=True
-    ):
+    methods = ("wald", "wilson", "lr", "hpd")
+    for axes, letter, method in zip(figure.subplots(2, 2).flat, "abcd", methods, strict=True):
         remark = "; it falls to 0 at both ends" if method == "wald" else ""
         _exact_coverage(axes, result, method, f"({letter}) {NAMES[method]}, n = 100{remark}")
         axes.set_ylim(0.8, 1.005)

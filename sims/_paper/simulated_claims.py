@@ -39,12 +39,18 @@ class _Evidence:
         gap, error = self._gap(measure, first, second)
         return (margin - gap.abs()) / error
 
+    def below_level(self, method: str) -> pd.Series:
+        """The evidence that it covers less than the level."""
+        return (LEVEL - self.wide["coverage"][method]) / self.wide["coverage_se"][method]
+
     def numbers(self, measure: str, methods: tuple[str, ...], *sizes: int) -> str:
-        return "; ".join(
-            f"{measure} at n = {n}: "
-            + ", ".join(f"{NAMES[m]} {self.wide[measure][m][n]:.4f}" for m in methods)
-            for n in sizes
-        )
+        """Such as "length at n = 5: t 0.4562, z 0.3221"."""
+        parts = []
+        for n in sizes:
+            values = self.wide[measure].loc[n]
+            named = [f"{NAMES[method]} {values[method]:.4f}" for method in methods]
+            parts.append(f"{measure} at n = {n}: {', '.join(named)}")
+        return "; ".join(parts)
 
 
 def mean_claims(result: Result) -> Iterator[Claim]:
@@ -72,20 +78,13 @@ def mean_claims(result: Result) -> Iterator[Claim]:
 def rate_claims(result: Result) -> Iterator[Claim]:
     evidence = _Evidence(result)
     wide = evidence.wide
+    in_order = []
+    for method in _BOOTSTRAPS:
+        in_order += evidence.falling("hessian", "jackknife", method)
     yield Claim(
         "Rate: Hessian covers best, then the jackknife, then the bootstraps, which are "
         "clearly below the level",
-        by_size(
-            *(
-                gap
-                for method in _BOOTSTRAPS
-                for gap in evidence.falling("hessian", "jackknife", method)
-            ),
-            *(
-                (LEVEL - wide["coverage"][method]) / wide["coverage_se"][method]
-                for method in _BOOTSTRAPS
-            ),
-        ),
+        by_size(*in_order, *map(evidence.below_level, _BOOTSTRAPS)),
         evidence.numbers("coverage", ("hessian", "jackknife", "bca"), 10, 100),
     )
     yield Claim(
@@ -95,9 +94,8 @@ def rate_claims(result: Result) -> Iterator[Claim]:
     )
     # The Hessian interval's length is a multiple of the estimate, which gives the bias its error.
     bias = wide["bias"]["hessian"]
-    bias_error = (
-        wide["length_se"]["hessian"] / wide["length"]["hessian"] * (wide["truth"]["hessian"] + bias)
-    )
+    relative_error = wide["length_se"]["hessian"] / wide["length"]["hessian"]
+    bias_error = relative_error * (wide["truth"]["hessian"] + bias)
     yield Claim(
         "Rate: the jackknife interval is wider than the Hessian one, yet covers less; λ̂ is "
         "too large on average",
@@ -108,9 +106,8 @@ def rate_claims(result: Result) -> Iterator[Claim]:
         ),
         evidence.numbers("length", ("jackknife", "hessian"), 20) + f"; bias {bias[20]:+.4f}",
     )
-    hessian, jackknife = (
-        wide["error_length_corr"][method][20] for method in ("hessian", "jackknife")
-    )
+    hessian = wide["error_length_corr"]["hessian"][20]
+    jackknife = wide["error_length_corr"]["jackknife"][20]
     miss = max(abs(hessian - 0.6), abs(jackknife - 0.4))
     # The error of such a correlation is about 1.3 / sqrt(N) here, by repeated runs.
     yield Claim(
