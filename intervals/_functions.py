@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import numbers
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -536,17 +535,9 @@ def mle(
         sample = single.sample_of(x, estimator)
     parameters = evaluate(estimator, sample, [request])
 
-    concerned = defaultdict(list)
-    for name, parameter in zip(names, parameters, strict=True):
-        for text in single.warnings_for(parameter.limits[0]):
-            concerned[text].append(name)
+    concerned = single.names_by_warning(names, parameters)
     single.warn(f"{', '.join(subjects)}: {text}" for text, subjects in concerned.items())
-    return Interval(
-        np.concatenate([parameter.estimate for parameter in parameters]),
-        np.concatenate([parameter.limits[0].low for parameter in parameters]),
-        np.concatenate([parameter.limits[0].high for parameter in parameters]),
-        names,
-    )
+    return single.interval_of_estimands(names, parameters)
 
 
 def _exponential_rate(

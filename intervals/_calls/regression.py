@@ -1,6 +1,5 @@
 """From the arguments of `regression` to its `Interval`."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from _covlab.arguments import shown
 from _covlab.arrays import Array
 from _covlab.words import counted, listed
 from intervals._calls.interval import Interval
-from intervals._calls.single import draws_for, warnings_for
+from intervals._calls.single import draws_for, interval_of_estimands, names_by_warning
 from intervals._limits import Failure
 from intervals._methods.evaluation import evaluate
 from intervals._methods.registry import Clusters, Method
@@ -79,19 +78,13 @@ class RegressionCall:
         request, draws = self._request(entry, level, alternative, dict(options))
         coefficients = evaluate(self.estimator, self._samples, [request], draws)
 
-        concerned = defaultdict(list)
+        concerned = names_by_warning(self.names, coefficients)
         doubtful = self._rests_on_one_unit(entry)
         for name, coefficient, is_doubtful in zip(self.names, coefficients, doubtful, strict=True):
-            (limits,) = coefficient.limits
-            for text in warnings_for(limits):
-                concerned[text].append(name)
-            if is_doubtful and not limits.failed[0]:
-                concerned[_TOO_SHORT].append(name)
+            if is_doubtful and not coefficient.limits[0].failed[0]:
+                concerned.setdefault(_TOO_SHORT, []).append(name)
         cautions += [f"{listed(subjects)}: {text}" for text, subjects in concerned.items()]
-        estimate = np.concatenate([coefficient.estimate for coefficient in coefficients])
-        low = np.concatenate([coefficient.limits[0].low for coefficient in coefficients])
-        high = np.concatenate([coefficient.limits[0].high for coefficient in coefficients])
-        return Answer(Interval(estimate, low, high, self.names), cautions)
+        return Answer(interval_of_estimands(self.names, coefficients), cautions)
 
     def _cautions(self, method: Method) -> Iterator[str]:
         if caution := caution_for(method, self.regression):

@@ -1,7 +1,7 @@
 """From the arguments of a single call to its `Interval`."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from intervals._calls.interval import Interval, IntervalWarning
 from intervals._calls.units import division_of, with_ids_marked, with_labels
 from intervals._calls.users import cautions, in_users_form, our_alternative, the_sample
 from intervals._limits import Limits
-from intervals._methods.evaluation import count_limits, evaluate
+from intervals._methods.evaluation import Estimates, count_limits, evaluate
 from intervals._methods.registry import METHODS
 from intervals._methods.request import Request
 from intervals._samples import Samples
@@ -199,6 +199,23 @@ def shaped_interval(shape: tuple[int, ...], estimate: Array, limits: Limits) -> 
     return Interval(
         np.reshape(estimate, shape), limits.low.reshape(shape), limits.high.reshape(shape)
     )
+
+
+def interval_of_estimands(names: tuple[str, ...], estimands: Sequence[Estimates]) -> Interval:
+    """An interval of arrays, with an entry for each estimand of one sample and one request."""
+    estimate = np.concatenate([estimand.estimate for estimand in estimands])
+    low = np.concatenate([estimand.limits[0].low for estimand in estimands])
+    high = np.concatenate([estimand.limits[0].high for estimand in estimands])
+    return Interval(estimate, low, high, names)
+
+
+def names_by_warning(names: Sequence[str], estimands: Sequence[Estimates]) -> dict[str, list[str]]:
+    """For each warning about the estimands of one sample, the names of those that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for name, estimand in zip(names, estimands, strict=True):
+        for text in warnings_for(estimand.limits[0]):
+            concerned.setdefault(text, []).append(name)
+    return concerned
 
 
 def warnings_for(limits: Limits) -> Iterator[str]:
