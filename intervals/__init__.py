@@ -4,18 +4,9 @@
 """
 
 from intervals._calls.interval import Interval, IntervalWarning
-from intervals._functions import (
-    bootstrap,
-    jackknife,
-    mean,
-    mle,
-    one_sample,
-    poisson,
-    proportion,
-    regression,
-    two_proportions,
-    two_samples,
-)
+from intervals._functions.counts import poisson, proportion, two_proportions
+from intervals._functions.models import mle, regression
+from intervals._functions.samples import bootstrap, jackknife, mean, one_sample, two_samples
 
 __all__ = [
     "Interval",

@@ -1,198 +1,29 @@
-"""The library's public functions."""
+"""Intervals for a statistic of one sample or of two."""
 
 # Annotations stay text, so that `help` prints `ArrayLike` and not its expansion.
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _covlab.arguments import choice, observations, shown, spelled
+from _covlab.arguments import observations, shown, spelled
 from _covlab.arrays import Array
 from _covlab.signatures import claims
 from intervals._calls import single
-from intervals._calls.counts import (
-    broadcast,
-    exposures,
-    paired_by_label,
-    successes_and_trials,
-    whole_numbers,
-)
 from intervals._calls.interval import Interval
-from intervals._calls.regression import RegressionCall
 from intervals._calls.units import NOT_GIVEN, our_labels
 from intervals._calls.users import TWO_SIDED
-from intervals._likelihood.estimators import EXPONENTIAL_RATE, find_model, model_estimator
 from intervals._limits import Limits
 from intervals._methods.evaluation import evaluate
-from intervals._methods.poisson import POISSON
-from intervals._methods.proportion.family import PROPORTION
 from intervals._methods.registry import methods_of
 from intervals._methods.request import find_method, request_for
-from intervals._methods.two_proportions.family import OF_CONTRAST
 from intervals._samples import Samples
 from intervals._statistics.built_in import find_statistic
-from intervals._statistics.estimator import Estimator
-from intervals._statistics.families import ANY, BOOTSTRAP, LIKELIHOOD, MEAN
-
-
-def proportion(
-    k: ArrayLike,
-    n: ArrayLike,
-    method: str = "hpd",
-    level: float = 0.95,
-    *,
-    alternative: str = TWO_SIDED,
-    **options: Any,
-) -> Interval:
-    """An interval for a proportion, from the successes among some trials.
-
-    Parameters
-    ----------
-    k : array_like of int
-        The successes, from 0 to `n`.
-    n : array_like of int
-        The trials, up to 10**12. `k` and `n` broadcast; pandas objects are paired by label.
-    method : str, default "hpd"
-        Such as "wilson", "clopper_pearson" or "blaker". ``covlab methods`` lists them all.
-    level : float, default 0.95
-        The confidence level, between 0 and 1.
-    alternative : {"two-sided", "less", "greater"}, default "two-sided"
-        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
-        the estimand's range.
-    **options
-        For "hpd", ``prior=[a, b]`` is the beta prior, by default flat. For "lr", ``K`` (default 8)
-        is the likelihood ratio at the limits; that method ignores `level`.
-
-    Returns
-    -------
-    Interval
-        Of floats, or of arrays if `k` or `n` is one.
-
-    Raises
-    ------
-    ValueError
-        If a count is no whole number in its range, or another argument or an option is not valid.
-
-    Examples
-    --------
-    >>> low, high = proportion(10, 40)
-    >>> round(low, 4), round(high, 4)
-    (0.1355, 0.3946)
-    >>> proportion([0, 5], 20, "wilson").high.round(4)
-    array([0.1611, 0.4687])
-    """
-    entry = find_method(method, [PROPORTION], "a proportion")
-    request = request_for(entry, level, options, alternative)
-    k, n = paired_by_label(k=k, n=n)
-    counts = broadcast(**successes_and_trials(k, n))
-    return single.interval_of_counts(request, *counts)
-
-
-def two_proportions(
-    k1: ArrayLike,
-    n1: ArrayLike,
-    k2: ArrayLike,
-    n2: ArrayLike,
-    method: str | None = None,
-    contrast: str = "difference",
-    level: float = 0.95,
-    *,
-    alternative: str = TWO_SIDED,
-) -> Interval:
-    """An interval for one proportion minus, or over, an independent second one.
-
-    Parameters
-    ----------
-    k1, n1 : array_like of int
-        The successes and the trials of the first group.
-    k2, n2 : array_like of int
-        Those of the second group. All four broadcast; pandas objects are paired by label.
-    method : str, optional
-        By default "newcombe" for a difference, "koopman" for a ratio and "mid_p" for an odds
-        ratio. ``covlab methods`` lists the others.
-    contrast : {"difference", "ratio", "odds_ratio"}, default "difference"
-        How the first proportion is set against the second.
-    level : float, default 0.95
-        The confidence level, between 0 and 1.
-    alternative : {"two-sided", "less", "greater"}, default "two-sided"
-        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
-        the estimand's range.
-
-    Returns
-    -------
-    Interval
-        Of floats, or of arrays if a count is one. An estimate of 0/0 is NaN; a limit never is.
-
-    Raises
-    ------
-    ValueError
-        If a count is no whole number in its range, or another argument is not valid.
-
-    Examples
-    --------
-    >>> low, high = two_proportions(56, 70, 48, 80)
-    >>> round(low, 4), round(high, 4)
-    (0.0524, 0.3339)
-    """
-    family = OF_CONTRAST[choice("contrast", contrast, OF_CONTRAST)]
-    purpose = f"the {family.name.replace('_', ' ')} of two proportions"
-    entry = find_method(family.default if method is None else method, [family], purpose)
-    request = request_for(entry, level, {}, alternative)
-    k1, n1, k2, n2 = paired_by_label(k1=k1, n1=n1, k2=k2, n2=n2)
-    counts = broadcast(**successes_and_trials(k1, n1, "1"), **successes_and_trials(k2, n2, "2"))
-    return single.interval_of_counts(request, *counts)
-
-
-def poisson(
-    k: ArrayLike,
-    exposure: ArrayLike = 1,
-    method: str = "garwood",
-    level: float = 0.95,
-    *,
-    alternative: str = TWO_SIDED,
-) -> Interval:
-    """An interval for a Poisson rate, from the events within some exposure.
-
-    Parameters
-    ----------
-    k : array_like of int
-        The events.
-    exposure : array_like of float, default 1
-        The time, area or number at risk in which they were counted. It is paired with `k` as
-        `n` is in `proportion`.
-    method : str, default "garwood"
-        Such as "mid_p", "score" or "jeffreys". ``covlab methods`` lists them all.
-    level : float, default 0.95
-        The confidence level, between 0 and 1.
-    alternative : {"two-sided", "less", "greater"}, default "two-sided"
-        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
-        the estimand's range.
-
-    Returns
-    -------
-    Interval
-        In events per unit of exposure: of floats, or of arrays if `k` or `exposure` is one.
-
-    Raises
-    ------
-    ValueError
-        If `k` is no count, an exposure is not positive, or another argument is not valid.
-
-    Examples
-    --------
-    >>> low, high = poisson(14, exposure=400)
-    >>> round(low, 4), round(high, 4)
-    (0.0191, 0.0587)
-    """
-    entry = find_method(method, [POISSON], "a Poisson rate")
-    request = request_for(entry, level, {}, alternative)
-    k, exposure = paired_by_label(k=k, exposure=exposure)
-    counts = broadcast(k=whole_numbers("k", k, 0), exposure=exposures(exposure))
-    return single.interval_of_counts(request, *counts)
+from intervals._statistics.families import ANY, BOOTSTRAP, MEAN
 
 
 def mean(
@@ -466,94 +297,6 @@ def two_samples(
     return single.interval_of(prepared, request, draws)
 
 
-def mle(
-    x: ArrayLike,
-    model: str | Callable[..., Any],
-    method: str = "hessian",
-    level: float = 0.95,
-    start: Sequence[float] | Mapping[str, float] | None = None,
-    fixed: Mapping[str, float] | None = None,
-    *,
-    alternative: str = TWO_SIDED,
-    **options: Any,
-) -> Interval:
-    """Intervals for the free parameters of a model that is fitted by maximum likelihood.
-
-    Parameters
-    ----------
-    x : array_like
-        The sample, of shape (n,), without missing values. Your own model may have columns.
-    model : str or callable
-        The name of a `scipy.stats` distribution, "exponential_rate", or your function
-        ``loglik(theta, x)``.
-    method : {"hessian", "profile", "lr", "jackknife"}, default "hessian"
-        "profile" is the better one near a boundary. The support interval "lr" ignores `level`.
-    level : float, default 0.95
-        The confidence level, between 0 and 1.
-    start : sequence or mapping, optional
-        Where the search starts. Your own model needs it, and a mapping names its parameters.
-    fixed : mapping, optional
-        Parameters that are known, such as ``{"loc": 0}``.
-    alternative : {"two-sided", "less", "greater"}, default "two-sided"
-        "less" gives an upper bound and "greater" a lower one. The other limit is then the end of
-        the estimand's range.
-    **options
-        For "lr", ``K`` (default 8) is the likelihood ratio at the limits.
-
-    Returns
-    -------
-    Interval
-        Of arrays, with an entry for each free parameter in its ``names``.
-
-    Raises
-    ------
-    ValueError
-        If `x` has a missing value or too few, or another argument or an option is not valid.
-
-    Warns
-    -----
-    IntervalWarning
-        If the likelihood has no regular maximum, or the fit does not converge. Limits that do
-        not exist are NaN.
-
-    Examples
-    --------
-    >>> fit = mle([4.1, 5.2, 6.3, 5.0, 4.4], "norm")
-    >>> fit.names, fit.low.round(3), fit.high.round(3)
-    (('loc', 'scale'), array([4.332, 0.29 ]), array([5.668, 1.234]))
-    """
-    entry = find_method(method, [LIKELIHOOD, ANY], "a fitted model")
-    request = request_for(entry, level, options, alternative)
-    names: tuple[str, ...]
-    if isinstance(model, str) and spelled(model) == EXPONENTIAL_RATE:
-        names = ("rate",)
-        estimator, sample = _exponential_rate(x, model, start, fixed)
-    else:
-        fitted_model = find_model(model, start, fixed)
-        names = fitted_model.names
-        estimator = model_estimator(fitted_model, names)
-        sample = single.sample_of(x, estimator)
-    parameters = evaluate(estimator, sample, [request])
-
-    concerned = single.names_by_warning(names, parameters)
-    single.warn(f"{', '.join(subjects)}: {text}" for text, subjects in concerned.items())
-    return single.interval_of_estimands(names, parameters)
-
-
-def _exponential_rate(
-    x: ArrayLike, model: str, start: object, fixed: object
-) -> tuple[Estimator, Samples]:
-    for argument, value in (("start", start), ("fixed", fixed or None)):
-        if value is not None:
-            raise ValueError(f"{argument} = {shown(value)} has no use with '{model}'")
-    estimator = find_statistic("rate", {})
-    sample = single.sample_of(x, estimator)
-    least = sample.values.min()
-    if least < 0:
-        raise ValueError(f"x must not be negative for '{model}', but holds {least:g}")
-    return estimator, sample
-
-
 def bootstrap(
     x: ArrayLike,
     statistic: str | Callable[..., Any],
@@ -647,74 +390,3 @@ def bootstrap(
         entry, level, method_options, prepared.alternative, prepared.units, **settings
     )
     return single.interval_of(prepared, request, draws)
-
-
-def regression(
-    data: Any,
-    formula: str,
-    model: str = "linear",
-    method: str | None = None,
-    level: float = 0.95,
-    weights: str | ArrayLike | None = None,
-    cluster: str | ArrayLike | None = None,
-    firth: bool = False,
-    alternative: str = TWO_SIDED,
-    **options: Any,
-) -> Interval:
-    """Intervals for the coefficients of a regression.
-
-    Parameters
-    ----------
-    data : DataFrame or mapping
-        The columns, by name. Rows with a missing value are left out, with a warning.
-    formula : str
-        Such as ``"y ~ x + C(arm)"``, or ``"Surv(time, event) ~ x"``. It runs no code.
-    model : {"linear", "logistic", "poisson", "cox", "weibull", "exponential"}, default "linear"
-        The coefficients of the last three are log hazard ratios.
-    method : str, optional
-        By default "t" for a linear model, "profile" with `firth`, and else "wald". Others are
-        "hc3", "cr2", "wild", the jackknife and the bootstraps. ``covlab methods`` lists them all.
-    level : float, default 0.95
-        The confidence level, between 0 and 1.
-    weights : str or array_like, optional
-        The column of the rows' weights. Survival models and `firth` take none.
-    cluster : str or array_like, optional
-        The column of the rows' clusters, for the "cr" methods, "wild" and resampling.
-    firth : bool, default False
-        Whether a logistic model has Firth's correction, which keeps its estimates finite.
-    alternative : {"two-sided", "less", "greater"}, default "two-sided"
-        "less" gives an upper bound and "greater" a lower one.
-    **options
-        ``df`` replaces a method's reference distribution; ``inf`` is the normal. A bootstrap takes
-        ``resamples`` (default 9999), ``rng``, ``convention`` and ``strata``, and "wild" takes
-        ``multipliers``: "rademacher" or "webb".
-
-    Returns
-    -------
-    Interval
-        Of arrays, with an entry for each coefficient in its ``names``.
-
-    Raises
-    ------
-    ValueError
-        If the formula cannot be read, an outcome is outside the model's range, a weight is
-        negative, or another argument or an option is not valid.
-
-    Warns
-    -----
-    IntervalWarning
-        If a coefficient has no interval, as under separation or aliasing. Its limits are then NaN,
-        and the other coefficients keep theirs.
-
-    Examples
-    --------
-    >>> data = {"dose": [0, 1, 2, 3, 4, 5], "y": [1.1, 1.8, 3.2, 3.9, 5.3, 5.8]}
-    >>> fit = regression(data, "y ~ dose", method="hc3")
-    >>> fit.names, fit.low.round(2), fit.high.round(2)
-    (('Intercept', 'dose'), array([0.56, 0.78]), array([1.51, 1.2 ]))
-    """
-    columns = {"weights": weights, "cluster": cluster, "strata": options.pop("strata", None)}
-    call = RegressionCall(data, formula, model, firth, columns)
-    answer = call.answer(method, level, alternative, options)
-    single.warn([*call.of_missing_rows, *answer.warnings])
-    return answer.interval

@@ -1,0 +1,1 @@
+"""The library's public functions, by the data that they take."""
