@@ -7,19 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from sims import testing
 from sims._code import packages as _packages  # noqa: F401  It notes what is loaded by now.
-from sims._functions import (
-    answer,
-    bench,
-    compare,
-    load,
-    plot,
-    rank,
-    report,
-    run,
-    sample,
-    summarise,
-    table,
-)
+from sims._functions.judging import bench, compare, rank
+from sims._functions.running import load, run, sample, summarise
+from sims._functions.showing import answer, plot, report, table
 
 if TYPE_CHECKING:
     from sims._gate.verdict import Verdict

@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sims._functions import PathLike, compare, run
+from sims._functions.arguments import PathLike
+from sims._functions.judging import compare
+from sims._functions.running import run
 
 if TYPE_CHECKING:
     import pandas as pd
