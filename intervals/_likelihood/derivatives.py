@@ -50,11 +50,11 @@ def digamma_gaps(a: float) -> tuple[float, float]:
         first += math.log(a / b)
         second = second + 1 / b - 1 / a
     r = 1 / (b * b)
-    series = 1 / 12 - r * (
-        1 / 120 - r * (1 / 252 - r * (1 / 240 - r * (1 / 132 - r * 691 / 32760)))
-    )
+    last_terms = 1 / 240 - r * (1 / 132 - r * 691 / 32760)
+    series = 1 / 12 - r * (1 / 120 - r * (1 / 252 - r * last_terms))
     first += 0.5 / b + r * series
-    series = 1 / 6 - r * (1 / 30 - r * (1 / 42 - r * (1 / 30 - r * (5 / 66 - r * 691 / 2730))))
+    last_terms = 1 / 30 - r * (5 / 66 - r * 691 / 2730)
+    series = 1 / 6 - r * (1 / 30 - r * (1 / 42 - r * last_terms))
     second += r * (0.5 + series / b)
     return first, second
 

@@ -153,9 +153,8 @@ class _Search:
     def _is_endless(self, todo: Array, probe: _Probe) -> Array:
         """Far out and moving outwards, the profile is levelling off well above the cut."""
         onward = probe.distance - self._inner[todo]
-        went_far = probe.inside & (
-            onward > np.minimum(0.9 * self._stride[todo], probe.distance / 2)
-        )
+        long_step = np.minimum(0.9 * self._stride[todo], probe.distance / 2)
+        went_far = probe.inside & (onward > long_step)
         if self._frame.bounded[self._parameter]:
             is_outlying = self._side * probe.pinned > _INLAND
         else:
@@ -201,8 +200,7 @@ class _Search:
         run = probe.distance - self._last[todo]
         secant = probe.distance - probe.miss * run / (probe.miss - self._last_miss[todo])
         most = np.minimum(outer, np.minimum(8 * probe.distance, farthest))
-        self._next[todo] = np.where(
-            use_secant & (inner < secant) & (secant < most), secant, fallback
-        )
+        takes_secant = use_secant & (inner < secant) & (secant < most)
+        self._next[todo] = np.where(takes_secant, secant, fallback)
         self._last[todo] = probe.distance
         self._last_miss[todo] = probe.miss

@@ -38,17 +38,18 @@ def limits_by_units(
 ) -> list[list[Limits]]:
     """What `apply` gives for each run of samples that have the same units, joined."""
     refitter = _refitter_of(fit, samples)
+    block_size = draws.block_size if draws else fit.size
     by_run = []
-    for index, block in enumerate(slices(0, fit.size, draws.block_size if draws else fit.size)):
+    for index, block in enumerate(slices(0, fit.size, block_size)):
         for run, division in runs_of(refitter, block, units):
             size = run.stop - run.start
             if not division.can_vary:
-                by_run.append([[_undefined(size, division)] * len(fit.batches)] * len(requests))
+                of_estimands = [_undefined(size, division)] * len(fit.batches)
+                by_run.append([of_estimands] * len(requests))
                 continue
-            of_run = draws and draws.for_run(index, run.start - block.start, size)
-            limits = apply(
-                UnitFit(fit.batches, Holdings(refitter, division, run)), requests, of_run
-            )
+            draws_of_run = draws.for_run(index, run.start - block.start, size) if draws else None
+            fit_of_run = UnitFit(fit.batches, Holdings(refitter, division, run))
+            limits = apply(fit_of_run, requests, draws_of_run)
             by_run.append([[_with_caution(pair, division) for pair in row] for row in limits])
     return [
         [joined(of_estimand) for of_estimand in zip(*of_request, strict=True)]

@@ -42,12 +42,14 @@ def jackknife(batch: Batch, level: float) -> Limits:
     irregular = np.zeros(batch.size, bool)
     for note in batch.irregular:
         irregular |= note.samples
-    error = np.where(irregular, np.nan, 0.0 if irregular.all() else batch.jackknife_error)
+    if irregular.all():  # Then the refits are spared.
+        error = np.full(batch.size, np.nan)
+    else:
+        error = np.where(irregular, np.nan, batch.jackknife_error)
+    undefined = "the statistic is undefined with one of the rows or clusters left out"
     notes = (
         *batch.irregular,
-        Note(
-            np.isnan(error), "the statistic is undefined with one of the rows or clusters left out"
-        ),
+        Note(np.isnan(error), undefined),
         Note(error == 0, "all delete-one estimates are equal, so the interval has no width"),
     )
     return batch.around(normal_quantile(level), error, notes)

@@ -173,12 +173,16 @@ def cr3(batch: EstimationBatch, level: float, df: float | None) -> Limits:
     return _around(batch, Covariances.cr3, level, df)
 
 
+def _checked_multipliers(value: object) -> str:
+    return choice("multipliers", value, MULTIPLIERS)
+
+
 @method(
     OF_LINEAR,
     reads="pivots",
     scheme=WildScheme,
     clusters=Clusters.USED,
-    options={"multipliers": Option("rademacher", lambda v: choice("multipliers", v, MULTIPLIERS))},
+    options={"multipliers": Option("rademacher", _checked_multipliers)},
 )
 def wild(readings: Readings, level: float) -> Limits:
     """The unrestricted wild bootstrap-t, with one multiplier for each row or cluster."""

@@ -12,6 +12,7 @@ from intervals._statistics.families import MEAN, Family
 from intervals._units.division import ROWS, Units
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+_ANY_LEVEL = 0.95  # It stands in until `Request.at` has checked the user's level.
 _MOST_INNER_BY_DEFAULT = 1000
 
 
@@ -99,11 +100,18 @@ def request_for(
     settled = method.settle(options)
     if method.reads is None:
         left_out = units if method.leaves_out_units else None
-        return Request(method, 0.95, settled, units=left_out).at(level, alternative)
-    resampling = resampling_for(**bootstrap)
+        request = Request(method, _ANY_LEVEL, settled, units=left_out)
+    else:
+        request = _bootstrap_request(method, settled, resampling_for(**bootstrap), units)
+    return request.at(level, alternative)
+
+
+def _bootstrap_request(
+    method: Method, settled: dict[str, Any], resampling: Resampling, units: Units
+) -> Request:
     if method.scheme:
         resampling = replace(resampling, scheme=method.scheme(**settled))
-        return Request(method, 0.95, {}, resampling).at(level, alternative)
+        return Request(method, _ANY_LEVEL, {}, resampling)
     scheme = resampling.scheme
     if method.reads in ("accelerated", "inner") and not scheme.draws_units:
         raise ValueError(
@@ -115,4 +123,4 @@ def request_for(
         by_default = min(resampling.resamples, _MOST_INNER_BY_DEFAULT)
         resampling = replace(resampling, inner=settled.pop("inner_resamples") or by_default)
     drawn = units if scheme.draws_units else None
-    return Request(method, 0.95, settled, resampling, units=drawn).at(level, alternative)
+    return Request(method, _ANY_LEVEL, settled, resampling, units=drawn)

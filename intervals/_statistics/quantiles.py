@@ -145,9 +145,8 @@ class QuantileBatch(Batch):
         rank, weight = self._position_among(self.n - 1)
         neighbours = np.empty((3, *out.shape))
         for step in range(3):
-            self._read(
-                samples, part, _Position(min(rank + step, self.n - 1), 0.0), neighbours[step]
-            )
+            position = _Position(min(rank + step, self.n - 1), 0.0)
+            self._read(samples, part, position, neighbours[step])
         _jackknife_errors(neighbours, self.n, rank, weight, out)
 
 
