@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from _covlab.arrays import Array, slices
+from _covlab.arrays import slices
 from intervals._samples import Samples
-from intervals._schemes.scheme import Draws, Resampler, Scheme
+from intervals._schemes.scheme import Draws, RemakingResampler, Resampler, Scheme
 from intervals._statistics.fit import Fit
 
 _MOST_AT_ONCE = 128  # resamples
@@ -42,26 +42,13 @@ class FunctionScheme(Scheme):
 
 
 @dataclass
-class _FunctionResampler(Resampler):
+class _FunctionResampler(RemakingResampler):
     block: slice
     fit: Fit
     remaker: Remaker
     rng: np.random.Generator
 
-    def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
-        for place, sample in enumerate(range(samples.start, samples.stop)):
-            first = 0
-            for derived in self._fits_of_resamples(sample, replicates.shape[2]):
-                resamples = slice(first, first + derived.size)
-                origin = np.full(derived.size, sample)
-                for estimand, of_resamples in enumerate(derived.batches):
-                    batch = self.fit.batches[estimand]
-                    replicates[estimand, place, resamples] = batch.adopt(of_resamples, origin)
-                    if errors is not None:
-                        errors[estimand, place, resamples] = of_resamples.standard_error
-                first = resamples.stop
-
-    def _fits_of_resamples(self, sample: int, count: int) -> Iterator[Fit]:
+    def fits_of_resamples(self, sample: int, count: int) -> Iterator[Fit]:
         original = self.fit.sample(sample)
         at_once = max(1, min(_MOST_AT_ONCE, _ROWS_AT_ONCE // self.fit.n))
         for chunk in slices(0, count, at_once):

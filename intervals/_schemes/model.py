@@ -9,7 +9,7 @@ import numpy as np
 from _covlab.arrays import Array, slices
 from intervals._likelihood.scipy_models import ScipyModel
 from intervals._limits import Note
-from intervals._schemes.scheme import Draws, Resampler, Scheme
+from intervals._schemes.scheme import Draws, RemakingResampler, Resampler, Scheme
 from intervals._statistics.fit import Fit
 
 _DRAW_SIZE = 2**20  # values at a time
@@ -33,7 +33,7 @@ class ModelScheme(Scheme):
 
 
 @dataclass
-class _ModelResampler(Resampler):
+class _ModelResampler(RemakingResampler):
     block: slice
     fit: Fit
     model: ScipyModel
@@ -41,17 +41,12 @@ class _ModelResampler(Resampler):
     rng: np.random.Generator
     notes: tuple[Note, ...] = ()
 
-    def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
+    def fits_of_resamples(self, sample: int, count: int) -> Iterator[Fit]:
+        theta = self.theta[sample]
+        if np.isnan(theta).any():
+            return
         n = self.fit.n
-        replicates[:] = np.nan
-        for place, sample in enumerate(range(samples.start, samples.stop)):
-            if np.isnan(self.theta[sample]).any():
-                continue
-            for resamples in slices(0, replicates.shape[2], max(1, _DRAW_SIZE // n)):
-                origin = np.full(resamples.stop - resamples.start, sample)
-                x = self.model.draw(self.theta[sample], (len(origin), n), self.rng)
-                for estimand, derived in enumerate(self.fit.on(x, origin).batches):
-                    batch = self.fit.batches[estimand]
-                    replicates[estimand, place, resamples] = batch.adopt(derived, origin)
-                    if errors is not None:
-                        errors[estimand, place, resamples] = derived.standard_error
+        for chunk in slices(0, count, max(1, _DRAW_SIZE // n)):
+            size = chunk.stop - chunk.start
+            x = self.model.draw(theta, (size, n), self.rng)
+            yield self.fit.on(x, np.full(size, sample))

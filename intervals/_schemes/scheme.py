@@ -62,6 +62,30 @@ class Resampler(ABC):
         raise TypeError("only a scheme that draws units has an inner plan")
 
 
+class RemakingResampler(Resampler):
+    """One that makes new data for each resample of each sample, and fits them."""
+
+    fit: Fit
+
+    @abstractmethod
+    def fits_of_resamples(self, sample: int, count: int) -> Iterator[Fit]:
+        """Fits of `count` resamples in all, a chunk at a time; none if the sample has none."""
+
+    def fill(self, samples: slice, replicates: Array, errors: Array | None) -> None:
+        replicates[:] = np.nan
+        for place, sample in enumerate(range(samples.start, samples.stop)):
+            first = 0
+            for derived in self.fits_of_resamples(sample, replicates.shape[2]):
+                resamples = slice(first, first + derived.size)
+                origin = np.full(derived.size, sample)
+                for estimand, of_resamples in enumerate(derived.batches):
+                    batch = self.fit.batches[estimand]
+                    replicates[estimand, place, resamples] = batch.adopt(of_resamples, origin)
+                    if errors is not None:
+                        errors[estimand, place, resamples] = of_resamples.standard_error
+                first = resamples.stop
+
+
 class Scheme(ABC):
     """Bootstraps whose schemes are equal share their replicates, so a scheme is hashable."""
 
