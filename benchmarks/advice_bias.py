@@ -27,51 +27,37 @@ def coverage(population: dict, n: int, method: str, replications: int, seed: int
 
 
 def advised(population: dict, n: int, seed: int) -> tuple[float, float]:
+    """The coverages of t and of BCa, if one sample of the population is taken for all of it."""
     shapes = {key: value for key, value in population.items() if key != "distribution"}
-    x = getattr(stats, population["distribution"]).rvs(**shapes, size=n, random_state=seed)
+    distribution = getattr(stats, population["distribution"])
+    x = distribution.rvs(**shapes, size=n, random_state=seed)
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-        np.savetxt(path := Path(folder) / "x.txt", x)
-        return coverage({"data": path}, n, "t", 40_000, seed), coverage(
-            {"data": path}, n, "bca", 1000, seed
-        )
+        path = Path(folder) / "x.txt"
+        np.savetxt(path, x)
+        of_t = coverage({"data": path}, n, "t", 40_000, seed)
+        of_bca = coverage({"data": path}, n, "bca", 1000, seed)
+    return of_t, of_bca
+
+
+def bias_cells(true: float, of_data_sets: np.ndarray) -> list[str]:
+    mean = of_data_sets.mean()
+    return [f"{true:.3f}", f"{mean:.3f}", f"{mean - true:+.3f}"]
+
+
+def cells_for(population: dict, n: int) -> list[str]:
+    pairs = Parallel(-1)(delayed(advised)(population, n, seed) for seed in range(DATA_SETS))
+    t, bca = np.transpose(pairs)
+    true_t = coverage(population, n, "t", 10**6, 0)
+    true_bca = coverage(population, n, "bca", 10**5, 0)
+    low_t = f"{np.quantile(t, 0.05):.3f}"
+    return [*bias_cells(true_t, t), low_t, *bias_cells(true_bca, bca), f"{gloom(n):.3f}"]
 
 
 if __name__ == "__main__":
     board = Scoreboard()
-    board.heading(
-        "population",
-        "n",
-        "t: true",
-        "advised",
-        "bias",
-        "5% of data sets below",
-        "BCa: true",
-        "advised",
-        "bias",
-        "allowance",
-    )
+    of_t = ["t: true", "advised", "bias", "5% of data sets below"]
+    of_bca = ["BCa: true", "advised", "bias"]
+    board.heading("population", "n", *of_t, *of_bca, "allowance")
     for name, population in POPULATIONS.items():
         for n in (10, 30, 100):
-            t, bca = np.transpose(
-                Parallel(-1)(delayed(advised)(population, n, seed) for seed in range(DATA_SETS))
-            )
-            true_t, true_bca = (
-                coverage(population, n, "t", 10**6, 0),
-                coverage(population, n, "bca", 10**5, 0),
-            )
-            board.row(
-                *(
-                    name,
-                    str(n),
-                    f"{true_t:.3f}",
-                    f"{t.mean():.3f}",
-                    f"{t.mean() - true_t:+.3f}",
-                    f"{np.quantile(t, 0.05):.3f}",
-                ),
-                *(
-                    f"{true_bca:.3f}",
-                    f"{bca.mean():.3f}",
-                    f"{bca.mean() - true_bca:+.3f}",
-                    f"{gloom(n):.3f}",
-                ),
-            )
+            board.row(name, str(n), *cells_for(population, n))

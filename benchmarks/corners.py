@@ -25,23 +25,29 @@ def scipy_three(statistic: Twin, shape: tuple[int, ...], paired: bool, batch: in
 
 def against_scipy(study: dict[str, Any], twin: Twin) -> tuple[float, float]:
     """Microseconds a replication, ours and scipy's at its best samples a call and batch size."""
-    paired, trials = study["population"] == PAIRS, {}
-    columns = 1 + (paired or "groups" in study["population"])
+    paired = study["population"] == PAIRS
+    columns = 2 if paired or "groups" in study["population"] else 1
+    trials = {}  # by scipy's seconds for a sample
     for samples, batch in product((16, 128, 512, 2048), (None, 100, 16)):
         values = samples * study["n"] * columns
-        if values * (batch or 1000) <= 3e7 and 600 <= values <= 6e4:
+        fits_in_memory = values * (batch or 1000) <= 3e7
+        if fits_in_memory and 600 <= values <= 6e4:
             work = partial(scipy_three, twin, (columns, samples, study["n"]), paired, batch)
             trials[seconds(work) / samples] = work, samples
-    peer, samples = trials[min(trials)]
-    sims.run(study, replications=256)
+    quickest = min(trials)
+    peer, samples = trials[quickest]
+
+    run = partial(sims.run, study)
+    run(replications=256)
     # Turns of equal length: on a shared machine, the shorter would catch the quieter moments.
-    calls = max(1, round(seconds(partial(sims.run, study)) / (min(trials) * samples)))
-    ours, theirs = best_of(partial(sims.run, study), lambda: [peer() for _ in range(calls)])
+    calls = max(1, round(seconds(run) / (quickest * samples)))
+    ours, theirs = best_of(run, lambda: [peer() for _ in range(calls)])
     return 1e6 * ours / study["replications"], 1e6 * theirs / (calls * samples)
 
 
 def correlation(x: np.ndarray, y: np.ndarray, axis: int) -> np.ndarray:
-    x, y = x - x.mean(axis, keepdims=True), y - y.mean(axis, keepdims=True)
+    x = x - x.mean(axis, keepdims=True)
+    y = y - y.mean(axis, keepdims=True)
     return (x * y).sum(axis) / np.sqrt((x * x).sum(axis) * (y * y).sum(axis))
 
 
@@ -83,7 +89,8 @@ def peak_rate() -> float:
 
 def floor(corner: Corner) -> float:
     """Drawing the sample, and the products at the CPU's peak. Nothing is selected or tallied."""
-    n, columns = corner.study["n"], 1 + (corner.study["population"] == PAIRS)
+    n = corner.study["n"]
+    columns = 2 if corner.study["population"] == PAIRS else 1
     draw = best_of(partial(RNG.standard_normal, 10**6))[0]
     return n * columns * draw + corner.products * n * 1000 / peak_rate()
 

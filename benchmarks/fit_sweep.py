@@ -11,14 +11,20 @@ SWEEP = runpy.run_path(str(ROOT / "tests" / "fit_sweep.py"))
 SEEDS = range(5)
 OUTCOMES = ("reached", "no maximum", "gave up", "lower")
 
+
+def cells(counts: Counter[str]) -> list[str]:
+    return [str(counts[outcome]) for outcome in OUTCOMES]
+
+
 if __name__ == "__main__":
-    board, every = Scoreboard(), Counter[str]()
+    board = Scoreboard()
     board.heading("distribution", *OUTCOMES)
+    totals = Counter[str]()
     with Parallel(-1) as parallel:
         for name in SWEEP["SHAPES"]:
             cases = product(SWEEP["PLACES"], SEEDS)
-            found = Counter(parallel(delayed(SWEEP["outcome"])(name, *case) for case in cases))
-            every += found
-            board.row(name, *(str(found[each]) for each in OUTCOMES), met=not found["lower"])
-    board.row("all", *(str(every[each]) for each in OUTCOMES))
+            counts = Counter(parallel(delayed(SWEEP["outcome"])(name, *case) for case in cases))
+            totals += counts
+            board.row(name, *cells(counts), met=not counts["lower"])
+    board.row("all", *cells(totals))
     board.finish()

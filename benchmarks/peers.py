@@ -19,7 +19,8 @@ import sims
 
 @numba.njit
 def compiled_deviation(x: np.ndarray) -> float:
-    centre, total = x.mean(), 0.0
+    centre = x.mean()
+    total = 0.0
     for value in x:
         total += abs(value - centre)
     return total / x.size
@@ -122,8 +123,12 @@ def _fit_each(model: stats.rv_continuous, samples: np.ndarray) -> None:
 
 @numba.njit
 def nested_loop(rng: np.random.Generator, x: np.ndarray, resamples: int) -> np.ndarray:
-    n, estimate, outer = x.size, x.mean(), np.empty(x.size)
-    replicates, shares = np.empty(resamples), np.zeros(resamples)
+    """The double bootstrap of a mean, as one would write it."""
+    n = x.size
+    estimate = x.mean()
+    outer = np.empty(n)
+    replicates = np.empty(resamples)
+    shares = np.zeros(resamples)
     for r in range(resamples):
         for i in range(n):
             outer[i] = x[int(rng.random() * n)]
@@ -155,11 +160,11 @@ def boot(board: Scoreboard) -> None:
     if not ran or ran.returncode:
         board.row("mean, n = 20 (R's boot)", "", "not installed", "")
         return
-    (ours,) = best_of(
-        partial(sims.run, mean_study(20, 100_000, bootstrap={"convention": "boot"})), rounds=3
-    )
+    study = mean_study(20, 100_000, bootstrap={"convention": "boot"})
+    (best,) = best_of(partial(sims.run, study), rounds=3)
+    ours = 1e6 * best / study["replications"]
     theirs = 1e6 * float(ran.stdout)
-    board.race("mean, n = 20 (R's boot)", (10 * ours, theirs))
+    board.race("mean, n = 20 (R's boot)", (ours, theirs))
 
 
 def peers(board: Scoreboard) -> None:

@@ -15,14 +15,19 @@ ROWS = 10**7
 
 def tables() -> dict[str, pa.Table]:
     rng = np.random.default_rng(0)
-    x, groups = rng.normal(50, 10, ROWS), np.array(["north", "south"])[rng.integers(2, size=ROWS)]
+    x = rng.normal(50, 10, ROWS)
+    groups = np.array(["north", "south"])[rng.integers(2, size=ROWS)]
     gaps = pa.array(x.round(2), mask=rng.random(ROWS) < 0.01)
-    return {
-        "every digit": pa.table({"w": x[::-1], "x": x, "y": 2 * x}),
-        "two decimals, 1% empty, and text": pa.table(
-            {"id": np.arange(ROWS), "x": gaps, "g": groups}
-        ),
-    }
+    numbers = pa.table({"w": x[::-1], "x": x, "y": 2 * x})
+    mixed = pa.table({"id": np.arange(ROWS), "x": gaps, "g": groups})
+    return {"every digit": numbers, "two decimals, 1% empty, and text": mixed}
+
+
+def compare(board: Scoreboard, kind: str, costs: list[float], form: str) -> None:
+    """`costs` are ours and those of pandas."""
+    ours, theirs = costs
+    ratio = ours / theirs
+    board.row(kind, form.format(ours), form.format(theirs), f"{ratio:.2f}×", "2×", met=ratio <= 2)
 
 
 if __name__ == "__main__":
@@ -41,7 +46,6 @@ if __name__ == "__main__":
             pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
             memory = [peak_megabytes(code) for code in (ours, theirs)]
             times = best_of(*(partial(peak_megabytes, code) for code in (ours, theirs)), rounds=5)
-            for (one, other), unit in ((times, "{:.1f} s"), (memory, "{:.0f} MB")):
-                cells = unit.format(one), unit.format(other), f"{one / other:.2f}×", "2×"
-                board.row(kind, *cells, met=one <= 2 * other)
+            compare(board, kind, times, "{:.1f} s")
+            compare(board, kind, memory, "{:.0f} MB")
     board.finish()

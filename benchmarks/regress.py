@@ -39,24 +39,28 @@ def sums_of_group(study: Study, stream: Stream) -> np.ndarray:
     return groups[:, GROUP]
 
 
+def agree(sums: np.void, expected: np.void) -> bool:
+    return np.allclose(sums.tolist(), expected.tolist(), ROUNDING, ROUNDING, equal_nan=True)
+
+
 def changes(track: Track) -> list[str]:
+    """A line for each row of the track that today's code does not give as it is stored."""
     study = study_of(track)
     if study.exact:
         verdict = sims.compare(track.result, run_study(study).annotated(), strict=True)
         return [] if verdict else [str(verdict)]
-    found = []
+    lines = []
     with running([]):
         study = try_users_code(study).study
         stored = read_result(track.result).sums.take(np.argsort(row_order(study)))
         keys = key_table(study).drop(columns=["study", "level", "alternative"])
-        for stream, first in list(zip(study.streams, study.layout.firsts, strict=False))[::EVERY]:
-            for number, sums in enumerate(sums_of_group(study, stream), start=first):
-                expected = stored.groups[number, GROUP]
-                if not np.allclose(
-                    sums.tolist(), expected.tolist(), ROUNDING, ROUNDING, equal_nan=True
-                ):
-                    found.append(f"{keys.loc[number].dropna().to_dict()}: {sums} for {expected}")
-    return found
+        for index in range(0, len(study.streams), EVERY):
+            of_rows = sums_of_group(study, study.streams[index])
+            for row, sums in enumerate(of_rows, start=study.layout.firsts[index]):
+                expected = stored.groups[row, GROUP]
+                if not agree(sums, expected):
+                    lines.append(f"{keys.loc[row].dropna().to_dict()}: {sums} for {expected}")
+    return lines
 
 
 if __name__ == "__main__":

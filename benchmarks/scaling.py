@@ -63,37 +63,40 @@ def evidence(board: Scoreboard) -> None:
     with tempfile.TemporaryDirectory() as out:
         Path(out, "mine.py").write_text(code)
         study = mean_study([10, 20, 40], 10_000, methods=[f"{out}/mine.py:slow"])
-        whole, again = (seconds(partial(sims.run, study, out=out)) for _ in range(2))
+        run = partial(sims.run, study, out=out)
+        whole = seconds(run)
+        again = seconds(run)
     work = f"checking and reusing a user's saved study of {whole:.0f} s"
     board.row(work, f"{again / whole:.1%} of its time", "at most 5%", met=again <= 0.05 * whole)
 
 
 def size(board: Scoreboard) -> None:
-    small, large = (mean_study(20, count) for count in (10**5, 10**6))
+    small = mean_study(20, 10**5)
+    large = mean_study(20, 10**6)
     # Ten short runs: the best single one would catch a quieter moment than a long run can.
     tenfold, once = best_of(
         partial(sims.run, large), lambda: [sims.run(small) for _ in range(10)], rounds=2
     )
     ratio = 10 * tenfold / once
     board.row("ten times the replications: time", f"{ratio:.1f}×", "at most 11×", met=ratio <= 11)
-    less, more = (peak_megabytes(f"import sims; sims.run({study})") for study in (small, large))
-    board.row(
-        "ten times the replications: memory",
-        f"{more / less:.2f}×",
-        "at most 1.2×",
-        met=more <= 1.2 * less,
-    )
+    of_small = peak_megabytes(f"import sims; sims.run({small})")
+    of_large = peak_megabytes(f"import sims; sims.run({large})")
+    ratio = of_large / of_small
+    work = "ten times the replications: memory"
+    board.row(work, f"{ratio:.2f}×", "at most 1.2×", met=ratio <= 1.2)
 
 
 def cells(board: Scoreboard) -> None:
     axis = {"distribution": "norm", "loc": {"from": 1, "to": 2, "points": 10_000}}
-    keys = {"methods": ["t", *THREE]}
+    methods = ["t", *THREE]
+    wide = mean_study(10, 500, population=axis, methods=methods)
     with tempfile.TemporaryDirectory() as out:
-        many = seconds(partial(sims.run, mean_study(10, 500, population=axis, **keys), out=out))
-    one = 5 * seconds(partial(sims.run, mean_study(10, 10**6, **keys)))
+        of_wide = seconds(partial(sims.run, wide, out=out))
+    one_cell = mean_study(10, 10**6, methods=methods)
+    of_one_cell = 5 * seconds(partial(sims.run, one_cell))  # for as many replications
     board.row(
         "10,000 cells of 500 replications (t and three bootstraps, n = 10), against one cell",
-        f"{many / one:.2f}× the time; {(many - one) / 10:.1f} ms more a cell",
+        f"{of_wide / of_one_cell:.2f}× the time; {(of_wide - of_one_cell) / 10:.1f} ms more a cell",
         "",
     )
 

@@ -1,6 +1,7 @@
 """How often `compare` cries wolf, and how small a drop it catches. Exits with 1 above 1%."""
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
 from timing import THREE, Scoreboard
@@ -8,6 +9,8 @@ from timing import THREE, Scoreboard
 import sims
 
 PAIRS = 500
+DROPS = 50
+POWER = 0.8  # with which the verdict says that it catches its smallest drop
 STUDY = {
     "population": {"distribution": "expon"},
     "statistic": "mean",
@@ -22,7 +25,8 @@ KINDS = [("other", "default"), ("other", "zero"), ("the same", "default")]
 
 def alarms(pair: int) -> list[bool]:
     """For each of the KINDS."""
-    base, new = (sims.run(STUDY, seed=2 * pair + side) for side in (0, 1))
+    base = sims.run(STUDY, seed=2 * pair)
+    new = sims.run(STUDY, seed=2 * pair + 1)
     # One resample more gives every bootstrap another plan, and next to the same distribution.
     on_same_samples = sims.run(STUDY | {"bootstrap": {"resamples": 201}}, seed=2 * pair)
     verdicts = (
@@ -33,22 +37,22 @@ def alarms(pair: int) -> list[bool]:
     return [not verdict.ok for verdict in verdicts]
 
 
-def t_study(replications: int, seed: int, drop: float = 0) -> object:
+def t_study(replications: int, seed: int, drop: float = 0) -> pd.DataFrame:
     """The t interval on normal data covers exactly its level, so this one covers 0.95 - drop."""
     study = {"population": {"distribution": "norm"}, "statistic": "mean", "n": 5, "methods": "t"}
-    return sims.run(study | {"level": 0.95 - drop}, replications=replications, seed=seed).assign(
-        level=0.95
-    )
+    result = sims.run(study | {"level": 0.95 - drop}, replications=replications, seed=seed)
+    return result.assign(level=0.95)
 
 
 def caught(replications: int, drop: float, pair: int) -> bool:
-    return not sims.compare(
-        t_study(replications, 2 * pair), t_study(replications, 2 * pair + 1, drop)
-    ).ok
+    base = t_study(replications, 2 * pair)
+    new = t_study(replications, 2 * pair + 1, drop)
+    return not sims.compare(base, new).ok
 
 
 if __name__ == "__main__":
-    board, parallel = Scoreboard(), Parallel(-1)
+    board = Scoreboard()
+    parallel = Parallel(-1)
     board.heading("samples", "tolerances", "false alarms", "at most, for a rate of 1%")
     most = int(stats.binom.ppf(0.95, PAIRS, 0.01))
     counts = np.sum(parallel(delayed(alarms)(pair) for pair in range(PAIRS)), axis=0)
@@ -56,13 +60,9 @@ if __name__ == "__main__":
         board.row(*kind, f"{count} of {PAIRS}", str(most), met=count <= most)
 
     board.heading("N", "smallest drop that the verdict states", "planted drops of that size caught")
+    fewest = stats.binom.ppf(0.01, DROPS, POWER)
     for replications in (10**4, 10**5, 10**6):
         drop = sims.compare(t_study(replications, 0), t_study(replications, 1)).detectable_drop
-        hits = sum(parallel(delayed(caught)(replications, drop, pair) for pair in range(50)))
-        board.row(
-            f"{replications:,}",
-            f"{drop:.4f}",
-            f"{hits} of 50",
-            met=hits >= stats.binom.ppf(0.01, 50, 0.8),
-        )
+        hits = sum(parallel(delayed(caught)(replications, drop, pair) for pair in range(DROPS)))
+        board.row(f"{replications:,}", f"{drop:.4f}", f"{hits} of {DROPS}", met=hits >= fewest)
     board.finish()

@@ -7,19 +7,29 @@ from timing import Scoreboard, mean_study, python
 
 import sims
 
-SHAPES = {
-    "12 panels": ([0.25, 0.5, 1, 1.5], [10, 20, 40, 80, 160], [0.9, 0.95, 0.99], 8),
-    "24 panels": (
-        [0.25, 0.5, 0.75, 1, 1.25, 1.5],
-        [10, 20, 40, 80, 160, 320],
-        [0.8, 0.9, 0.95, 0.99],
-        4,
+ROWS = 480
+METHODS = ["t", "percentile", "basic", "bca", "z", "bc", "normal", "jackknife"]
+STUDIES = {
+    "12 panels": mean_study(
+        [10, 20, 40, 80, 160],
+        500,
+        population={"distribution": "lognorm", "s": [0.25, 0.5, 1, 1.5]},
+        level=[0.9, 0.95, 0.99],
+        methods=METHODS,
+    ),
+    "24 panels": mean_study(
+        [10, 20, 40, 80, 160],
+        500,
+        population={"distribution": "lognorm", "s": [0.25, 0.5, 0.75, 1, 1.25, 1.5]},
+        level=[0.8, 0.9, 0.95, 0.99],
+        methods=METHODS[:4],
     ),
 }
-METHODS = ["t", "percentile", "basic", "bca", "z", "bc", "normal", "jackknife"]
 
 
 def processor_seconds(*words: str) -> float:
+    """Those of one `covlab` command, as a whole process."""
+
     def children() -> float:
         return os.times().children_user + os.times().children_system
 
@@ -30,19 +40,16 @@ def processor_seconds(*words: str) -> float:
 
 if __name__ == "__main__":
     board = Scoreboard()
-    board.heading("480 rows", "processor time", "`covlab table`", "ratio", "at most")
+    board.heading(f"{ROWS} rows", "processor time", "`covlab table`", "ratio", "at most")
     with tempfile.TemporaryDirectory() as folder:
         result = f"{folder}/study.parquet"
-        for shape, (s, n, level, methods) in SHAPES.items():
-            n = n[: 480 // (len(s) * len(level) * methods)]
-            keys = {"population": {"distribution": "lognorm", "s": s}, "level": level}
-            assert (
-                len(sims.run(mean_study(n, 500, methods=METHODS[:methods], **keys), out=folder))
-                == 480
-            )
-            table = min(processor_seconds("table", result) for _ in range(3))
+        for shape, study in STUDIES.items():
+            rows = sims.run(study, out=folder)
+            assert len(rows) == ROWS
+            of_table = min(processor_seconds("table", result) for _ in range(3))
             for command, out in (("plot", folder), ("report", f"{folder}/page.html")):
-                own = min(processor_seconds(command, result, "--out", out) for _ in range(2))
-                cells = f"{own:.1f} s", f"{table:.1f} s", f"{own / table:.1f}×", "5×"
-                board.row(f"`covlab {command}`, {shape}", *cells, met=own <= 5 * table)
+                taken = min(processor_seconds(command, result, "--out", out) for _ in range(2))
+                ratio = taken / of_table
+                cells = f"{taken:.1f} s", f"{of_table:.1f} s", f"{ratio:.1f}×", "5×"
+                board.row(f"`covlab {command}`, {shape}", *cells, met=ratio <= 5)
     board.finish()

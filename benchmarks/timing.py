@@ -29,7 +29,8 @@ def seconds(work: Callable[[], Any]) -> float:
 
 def best_of(*contenders: Callable[[], Any], rounds: int = 5) -> list[float]:
     """Each one's best time. They take turns, so that a busy moment spares none of them."""
-    return np.min([[seconds(work) for work in contenders] for _ in range(rounds)], axis=0).tolist()
+    times = [[seconds(work) for work in contenders] for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
 
 
 def python(code: str, **options: Any) -> str:
@@ -64,9 +65,8 @@ def mean_study(n: Any, replications: int, **keys: Any) -> dict[str, Any]:
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    cpu = next(
-        (line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor()
-    )
+    models = [line.split(":")[1].strip() for line in lines if "model name" in line]
+    cpu = models[0] if models else platform.processor()
     return (
         f"{cpu}; Python {platform.python_version()}, numpy {np.__version__}, scipy "
         f"{scipy.__version__}, numba {numba.__version__}"
@@ -97,12 +97,7 @@ class Scoreboard:
         if target is None:
             self.row(work, *cells)
         else:
-            self.row(
-                work,
-                *cells,
-                f"{target:.2g}×" if target < 1 else f"{target:g}×",
-                met=ratio >= target,
-            )
+            self.row(work, *cells, f"{target:g}×", met=ratio >= target)
 
     def finish(self) -> None:
         print(f"\nMissed: {'; '.join(self.missed)}" if self.missed else "\nEvery target is met.")
