@@ -9,9 +9,6 @@ from release import COMMIT, best_seconds
 from timing import PAIRS, Scoreboard
 
 LEAST = 0.95  # times the release's speed
-# These rows call functions that do next to nothing, so they show what each block spends on
-# seeding the global generators and on counting warnings. For that a fifth more time is allowed.
-CHEAP_CALLS = ("user's method, limits", "user's method, mapping", "user's dataset")
 DOUBLE = {("mean", 20): 4, ("mean", 100): 4, ("std", 32): 3, ("median", 32): 2.5}  # least ratios
 USERS_CODE = """
 import numba, numpy as np
@@ -92,8 +89,7 @@ def steady(board: Scoreboard) -> None:
         users.write_text(USERS_CODE)
         work = {name: f"sims.run({study})" for name, study in studies(users).items()} | CALLS
         for name, code in work.items():
-            least = 1 / 1.2 if name in CHEAP_CALLS else LEAST
-            board.race(name, [1e3 * time for time in best_seconds(code, least)], least, "ms")
+            board.race(name, [1e3 * time for time in best_seconds(code, LEAST)], LEAST, "ms")
 
 
 def double(board: Scoreboard) -> None:
