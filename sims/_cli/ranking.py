@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,7 +42,10 @@ def rank(
     table, notes, _ = ranking_of(gather(results, where), by)
     note = " ".join([RULE, *notes])
     if form is None:
-        _print([*chain.from_iterable(rank_tables(table)), note])
+        parts: list[str | Cells] = []
+        for heading, cells in rank_tables(table):
+            parts += [heading, cells]
+        _print([*parts, note])
     elif form == "csv":
         click.echo(WRITERS[form](table), nl=False)
         say(note)
