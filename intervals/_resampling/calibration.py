@@ -42,9 +42,10 @@ class Calibration:
         outer = resampler.plan
         assert outer is not None
         inner = resampler.inner_plan(self._inner_resamples)
-        counters: list[Counter] = [ExactCounter(self._fit, tile, outer, inner)]
+        counters: list[Counter] = []
         if self._in_study and (screen := inner_screen(self._fit, tile, outer, inner)):
-            counters.insert(0, screen)
+            counters.append(screen)
+        counters.append(ExactCounter(self._fit, tile, outer, inner, after_screen=bool(counters)))
         shares = Shares(tile.replicates, inner.resamples, list(self._limits))
         shares.narrow(counters)
         samples = np.arange(tile.samples.start, tile.samples.stop)

@@ -23,11 +23,13 @@ _TILE_SIZE = 2**15  # inner replicates at a time, which stay in the cache
 class ExactCounter:
     """A replicate that ties with the estimate, to within the tile's `rounding`, is not below it."""
 
-    def __init__(self, fit: Fit, tile: Tile, outer: Plan, inner: Plan) -> None:
+    def __init__(self, fit: Fit, tile: Tile, outer: Plan, inner: Plan, after_screen: bool) -> None:
+        """Resamples that a screen has left open seldom stop early, so they are counted at once."""
         self._fit = fit
         self._tile = tile
         self._outer = outer
         self._inner = inner
+        self._in_stretches = inner.whole is not None and not after_screen
 
     def count(self, chosen: Array, order: Array, enough: Enough, out: Counts) -> None:
         for part in self._outer:
@@ -55,7 +57,7 @@ class ExactCounter:
         every_row = self._fit.x.reshape(-1, *self._fit.x.shape[2:])
         stretches: Iterable[Part] = self._inner
         may_stop = enough.below[:, places].max() < self._inner.resamples
-        if may_stop and self._inner.whole:
+        if may_stop and self._in_stretches:
             stretches = self._stretches
         for stretch in stretches:
             samples = self._tile.samples.start + places
