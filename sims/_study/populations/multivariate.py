@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from _covlab.arrays import Array
+from _covlab.expressions.normals import standard_normals
 from sims._study.populations.population import Population
 
 
@@ -32,7 +33,7 @@ class NormalPopulation(Population):
         # The symmetric root is unique, so the samples do not depend on LAPACK's choice of signs.
         values, vectors = np.linalg.eigh(self._covariance)
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        normals = rng.standard_normal((math.prod(size), len(root)))
+        normals = standard_normals(rng, (math.prod(size), len(root)), may_compile=False)
         return (self._mean + normals @ root).reshape(*size, -1)
 
     def mean(self, column: int = 0) -> float:
