@@ -37,8 +37,10 @@ def wilson(k: Array, n: Array, level: float) -> Pair:
     """The score test, inverted."""
     z = normal_quantile(level)
     outer = k + z * z / 2 + z * np.sqrt(k * (n - k) / n + z * z / 4)
-    # The lower root comes from the product of the roots: the difference would cancel.
-    return k * k / (n * outer), np.where(k == n, 1, outer / (n + z * z))
+    low = k * k / (n * outer)  # from the product of the roots: their difference would cancel
+    high = outer / (n + z * z)
+    high[k == n] = 1
+    return low, high
 
 
 @method(PROPORTION, in_range=True)
