@@ -11,8 +11,8 @@ from sims._messages import UserError
 def private_copy(data: Any) -> Any:
     """A deep copy. Arrays and plain containers are spared the slow general one."""
     kind = type(data)
-    if kind is np.ndarray and data.dtype != object:
-        return data.copy(order="K")
+    if kind is np.ndarray and not data.dtype.hasobject:
+        return data.copy("K")
     if kind is dict:
         return {key: private_copy(value) for key, value in data.items()}
     if kind is tuple or kind is list:
