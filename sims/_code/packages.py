@@ -47,20 +47,22 @@ def files() -> dict[str, list[str]]:
 
 def spec_of(module: object) -> ModuleSpec | None:
     """Asked in the ordinary way, a lazily imported module would run."""
-    with suppress(AttributeError):
+    try:  # `suppress` would take longer than the rest, for thousands of modules.
         return object.__getattribute__(module, "__dict__").get("__spec__")
-    return None
+    except AttributeError:
+        return None
 
 
 def place_of(spec: ModuleSpec | None) -> str | None:
     """A module's file, or the folder of a package that has none."""
     if spec is None:
         return None
-    with suppress(AttributeError, KeyError):  # Some libraries make odd specs.
+    try:
         if spec.has_location:
             return spec.origin
         return next(iter(spec.submodule_search_locations or ()), None)
-    return None
+    except (AttributeError, KeyError):  # Some libraries make odd specs.
+        return None
 
 
 def last_change(name: str, places: list[str]) -> float:

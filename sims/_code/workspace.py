@@ -149,13 +149,7 @@ class Workspace:
 
     def _note(self, spec: ModuleSpec, path: Path) -> None:
         # A library that imports a user's module keeps hold of it, so it too lasts for one run.
-        importers = {
-            top(frame.f_globals.get("__name__", "__main__"))
-            for frame, _ in traceback.walk_stack(None)
-            if frame.f_code.co_name == "<module>"
-        }
-        new_packages = set(packages.files()) - set(self._loaded_before)
-        self._renewed |= {top(spec.name), *(importers & new_packages)}
+        self._renewed |= {top(spec.name), *self._new_importers()}
         if not path.is_file():
             return
         if spec.cached:
@@ -170,6 +164,18 @@ class Workspace:
         self._sources[path] = _Source(path.parents[depth], content)
         shown = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
         self.learn({spec.name: [shown.as_posix(), _digest(content)]})
+
+    def _new_importers(self) -> set[str]:
+        """The packages that are being imported just now, and were not loaded before the run."""
+        importers = {
+            top(frame.f_globals.get("__name__", "__main__"))
+            for frame, _ in traceback.walk_stack(None)
+            if frame.f_code.co_name == "<module>"
+        }
+        new = importers - {"__main__", *self._loaded_before}
+        if not new:  # This spares a walk over every module.
+            return new
+        return new & set(packages.files())
 
     def learn(self, loaded: Loaded) -> None:
         """Take in what another process loaded, which must be the same code."""

@@ -1,5 +1,6 @@
 """Hints at slips that show when a user's function is called again, or on other samples."""
 
+import pickle
 import random
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -160,7 +161,7 @@ def _reseeds(call: Callable[[Simulation], object], *simulations: Simulation) -> 
     of_python = set()
     for simulation in simulations:
         call(simulation)
-        of_numpy.add(repr(np.random.get_state(legacy=False)["state"]))
+        of_numpy.add(pickle.dumps(np.random.get_state(legacy=False)["state"]))
         of_python.add(random.getstate())
     return len(of_numpy) == 1 or len(of_python) == 1
 
