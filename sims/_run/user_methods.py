@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -152,9 +154,9 @@ class UserMethod:
         self, arguments: Sequence[Argument], options: dict[str, Any], watch: Watch
     ) -> _Calls:
         size = _size_of(arguments)
-        function = self._code.function
-        level = self._row.level
-        by_sample = zip(*(self._by_sample(argument, size) for argument in arguments), strict=True)
+        function = partial(self._code.function, **options)
+        values = [self._by_sample(argument, size) for argument in arguments]
+        by_sample = zip(*values, repeat(self._row.level, size), strict=True)
         gathering = Gathering(size)
         low = gathering.for_all.low
         high = gathering.for_all.high
@@ -163,7 +165,7 @@ class UserMethod:
         for index, of_sample in enumerate(by_sample):
             watch.position = index
             try:
-                result = function(*of_sample, level, **options)
+                result = function(*of_sample)
             except (Exception, SystemExit) as error:
                 raised[index] = True
                 first_error = first_error or error

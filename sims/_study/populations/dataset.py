@@ -1,5 +1,7 @@
 """The kind `dataset`: a user's function that makes the data of one replication, as any object."""
 
+from functools import partial
+
 import numpy as np
 
 from _covlab.arrays import Array
@@ -18,12 +20,12 @@ class DatasetPopulation(SamplerPopulation):
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
         count, n = size
-        make = self.code[0].function
+        make = partial(self.code[0].function, rng, n, **self.parameters)
         datasets = np.empty(count, object)
         with active(*self.code):
             for index in one_by_one(count):
                 try:
-                    dataset = make(rng, n, **self.parameters)
+                    dataset = make()
                 except (Exception, SystemExit) as error:
                     raise UserError(
                         f"dataset {self.key} failed: {users_traceback(error)}"
