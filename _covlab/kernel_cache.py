@@ -19,6 +19,7 @@ from typing import Any
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 
+from _covlab.collector import collector_paused
 from _covlab.compiling import clock
 
 _LONGEST_WAIT = 120  # seconds for another process, which may have been suspended
@@ -98,7 +99,7 @@ def supervise(dispatcher: Any, cached: bool) -> None:
             return compile_or_load(signature)
         turn = cache.turn() if cache else nullcontext()
         # numba's own lock comes first, or two threads could each hold what the other needs.
-        with global_compiler_lock, clock.running(), turn:
+        with global_compiler_lock, clock.running(), turn, collector_paused():
             return compile_or_load(signature)
 
     dispatcher.compile = supervised

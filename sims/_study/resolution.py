@@ -4,14 +4,13 @@ Each step notes its faults in the document, and hands on what is sound. One mist
 message, so a later step keeps quiet about what may merely follow from an earlier fault.
 """
 
-import gc
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import redirect_stderr
 from functools import partial
 from typing import Any, NamedTuple
 
 from _covlab.arguments import choice
+from _covlab.collector import collector_paused
 from intervals._door import ALTERNATIVES, CONTRASTS, Estimator, checked_level
 from sims._messages import say
 from sims._study.axes import read_axis
@@ -47,18 +46,6 @@ class _Subjects(NamedTuple):
     populations: list[Placed]
     described_populations: Any
     contrasts: list[str]
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A wide study makes many objects that last, which Python would scan again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 class Survey(NamedTuple):
@@ -122,7 +109,7 @@ def _check_size(size: ExactSize, study: Study, document: Document, is_of_part: b
     document.raise_faults()
 
 
-@_collector_paused()
+@collector_paused()
 def _resolved(document: Document) -> Study:
     keys = read_keys(StudyKeys, document.values, document)
     scenarios = read_scenarios(keys.scenarios, document)
