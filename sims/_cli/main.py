@@ -1,5 +1,7 @@
 """The `covlab` command: its subcommands, and how it ends."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -72,6 +74,17 @@ def covlab() -> None:
     """Confidence intervals, and how often they really cover."""
 
 
+def _spare_last_collections() -> None:
+    """As it exits, Python would search all of numba and pandas for cycles, for most of a second.
+
+    Only users' code needs that, since it may have left a file for Python to close.
+    """
+    from sims._code.workspace import Workspace
+
+    if not Workspace.any_was_made:
+        gc.freeze()
+
+
 def main(arguments: list[str] | None = None) -> None:
     # A cluster's time limit comes as SIGTERM, and should save the work as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -80,4 +93,5 @@ def main(arguments: list[str] | None = None) -> None:
             # A console may lack λ or χ. What goes to a file or a program is UTF-8 everywhere.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    atexit.register(_spare_last_collections)
     covlab(arguments, prog_name="covlab")

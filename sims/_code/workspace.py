@@ -56,7 +56,10 @@ class _Luggage(NamedTuple):
 class Workspace:
     """The modules of one folder. While it is active it is also the first of Python's finders."""
 
+    any_was_made = False  # in this process
+
     def __init__(self, folder: Path) -> None:
+        Workspace.any_was_made = True
         self.folder = folder
         self.token = uuid.uuid4().hex
         self.loaded: Loaded = {}
