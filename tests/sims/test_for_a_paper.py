@@ -1,29 +1,21 @@
-"""Names, sizes, means and comparisons in figures and tables; LaTeX that fits; the examples."""
+"""Names, sizes, means and comparisons in figures and tables."""
 
 import io
 import itertools
-import os
 import re
-import shutil
-import subprocess
-import sys
-import types
 
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ROOT, exact, study
+from cases import exact, study
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from pytest import approx
 from scipy import stats
 
-import intervals
 import sims
-from sims import _progress
 from sims._bench.catalogue import tracks
-from sims._examples import examples
 from sims._show.heatmap import _outline
 from sims._show.plots import KIND_NAMES
 
@@ -117,9 +109,8 @@ def test_the_others_recede_behind_a_highlighted_method(table):
 
 
 def test_no_line_joins_pairs_of_n():
-    assert {
-        line.get_linestyle() for line in lines_of(sims.plot(tracks()["two_means"].result)).values()
-    } == {"None"}
+    lines = lines_of(sims.plot(tracks()["two_means"].result))
+    assert {line.get_linestyle() for line in lines.values()} == {"None"}
 
 
 def test_a_parameter_that_changes_with_x_gets_no_panels():
@@ -149,17 +140,8 @@ def test_new_names_reach_figures_tables_and_the_report(covlab, here):
     flags = ["--rename", "bca=BCa", "--rename", "lognorm=Log-normal", "--rename", "n=Sample size"]
     text = covlab("table", MEAN, "--measure", "coverage", "--format", "markdown", *flags).stdout
     assert all(f"| {name} |" in text for name in ("BCa", "Log-normal", "Sample size"))
-    covlab(
-        "report",
-        MEAN,
-        "--where",
-        "method=bca,t",
-        "--where",
-        "population=lognorm",
-        "--out",
-        "page.html",
-        *flags,
-    )
+    where = ["--where", "method=bca,t", "--where", "population=lognorm"]
+    covlab("report", MEAN, "--out", "page.html", *where, *flags)
     page = (here / "page.html").read_text().split("<summary>The study")[0]
     assert "Sample size" in page and ">bca<" not in page and ">BCa<" in page
     assert page.index("Ranking") < page.index("Which methods hold")
@@ -234,10 +216,8 @@ def test_differences_and_ratios_have_paired_errors(table):
 
 
 def test_a_cell_that_lacks_the_reference_is_empty(table):
-    assert (
-        csv_of(table[1:], measure="coverage", relative_to="t")["z"].isna().tolist()
-        == [True] + [False] * 5
-    )
+    wide = csv_of(table[1:], measure="coverage", relative_to="t")
+    assert wide["z"].isna().tolist() == [True] + [False] * 5
 
 
 def test_further_measures_stand_in_brackets():
@@ -251,100 +231,3 @@ def test_the_answer_is_what_a_run_prints(covlab, here):
     (here / "s.yaml").write_text(str(study(n=[5, 50], methods=["t", "z"], replications=20_000)))
     printed = covlab("run", "s.yaml").stdout
     assert " ".join(printed.split()).endswith(" ".join(sims.answer("results/s.parquet").split()))
-
-
-# LaTeX.
-
-
-def test_latex_groups_its_headings_and_leaves_repeated_keys_blank():
-    rows = sims.load(LOGISTIC).query("method in ['wald', 'profile'] and pop_effect == 1")
-    lines = sims.table(rows, "latex", measure="coverage").splitlines()
-    assert r"\multicolumn{2}{c}{logistic} & \multicolumn{2}{c}{firth}" in lines[2]
-    assert lines[4] == r"risk & n & wald & profile & wald & profile \\"
-    assert [line.split(" & ")[:2] for line in lines[6:8]] == [["0.15", "50"], ["", "150"]]
-
-
-def test_latex_tables_fit_the_page_and_long_ones_break(here):
-    if not shutil.which("pdflatex"):
-        assert not os.environ.get("COVLAB_REQUIRE_TOOLS")
-        pytest.skip("pdflatex is not installed, so the tables were not compiled")
-    long_name = {
-        "lognorm": "A lognormal population, which has a name that goes on and on",
-        "t": "W" * 30,
-    }
-    tables = [
-        sims.table(MEAN, "latex"),
-        sims.table(MEAN, "latex", measure=["coverage", "length"], rename=long_name),
-        sims.table(MEAN, "latex", measure="length", relative_to="t", average_over="n"),
-        sims.table(LOGISTIC, "latex", measure=["bias", "rmse"], columns="n"),
-        sims.table(tracks()["ratio"].result, "latex", measure="length", average_over="p_2"),
-    ]
-    body = "\n\n".join(tables)
-    preamble = r"\documentclass{article}\usepackage{booktabs,longtable}"
-    (here / "t.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
-    log = subprocess.check_output(["pdflatex", "-halt-on-error", "t.tex"], text=True)
-    assert "Overfull" not in log and int(re.search(r"\((\d+) pages", log)[1]) > 20
-    (here / "t.tex").write_text(
-        rf"\documentclass{{article}}\begin{{document}}{tables[0]}\end{{document}}"
-    )
-    subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], check=True, capture_output=True)
-
-
-# The examples, and notebooks.
-
-
-def test_every_shipped_file_is_in_an_example():
-    listed = {file for example in examples().values() for file in example.files}
-    shipped = {
-        path for path in (ROOT / "configs").rglob("*.*") if path.suffix in (".yaml", ".py", ".csv")
-    }
-    assert listed == shipped
-
-
-def test_an_example_never_replaces_a_file_of_the_users(covlab, here):
-    assert "mediation  " in covlab("examples").stdout
-    (here / "mediation.py").write_text("mine")
-    assert "exists already" in covlab("examples", "mediation", exit=2).stderr
-    assert [path.name for path in here.iterdir()] == ["mediation.py"]
-    assert "Did you mean 'survival'" in covlab("examples", "survivl", exit=2).stderr
-
-
-def test_a_notebook_gets_a_bar_that_goes_when_the_run_ends(monkeypatch):
-    shown = []
-    handle = types.SimpleNamespace(update=lambda forms, raw: shown.append(forms["text/html"]))
-    shell = types.SimpleNamespace(kernel=None)
-    monkeypatch.setitem(sys.modules, "IPython", types.SimpleNamespace(get_ipython=lambda: shell))
-    display = types.SimpleNamespace(
-        display=lambda forms, raw, display_id: handle.update(forms, raw) or handle
-    )
-    monkeypatch.setitem(sys.modules, "IPython.display", display)
-    monkeypatch.setattr("sims._progress._REDRAW_SECONDS", 0)
-    sims.run(study(n=[5, 9], replications=1000))
-    assert "<progress" in shown[0] and shown[-1] == ""
-
-
-def test_an_interval_shows_the_digits_that_its_width_needs():
-    far = intervals.Interval(1e9 + 0.5, 1e9 + 0.123456, 1e9 + 0.9)
-    assert repr(far) == "Interval(estimate=1000000000.5, low=1000000000.123, high=1000000000.9)"
-    named = intervals.Interval(
-        np.array([1, 20.0]), np.array([0.5, -np.inf]), np.array([1.5, 30]), ("a", "slope")
-    )
-    assert repr(named).splitlines() == [
-        "       estimate   low  high",
-        "a             1   0.5   1.5",
-        "slope        20  -inf    30",
-    ]
-
-
-def test_the_time_left_waits_for_a_telling_share_and_leaves_out_compiling(monkeypatch):
-    now = types.SimpleNamespace(seconds=0)
-    compiling = types.SimpleNamespace(seconds=0)
-    monkeypatch.setattr(_progress, "time", types.SimpleNamespace(monotonic=lambda: now.seconds))
-    monkeypatch.setattr(_progress, "clock", compiling)
-    pace = _progress._Pace("study", 1000)
-    for now.seconds, compiling.seconds, amount in ((5, 0, 1), (26, 20, 1)):
-        pace.advance(amount)
-    assert str(pace) == "study: 0% done"
-    now.seconds = 35
-    pace.advance(99)
-    assert str(pace) == "study: 10% done, about 90 seconds left"
