@@ -156,61 +156,82 @@ def test_intervals_follow_the_data(method):
             assert_allclose(-call(method, -X)[::-1], limits, rtol=1e-9)
 
 
+# Each of these gives a study, the limits of its outcomes from single calls, and their weights.
+
+
+def case_of_model(method, side):
+    keys = study(
+        population=always(DATA),
+        estimator=entry_of(**model_keys(method)),
+        statistic=None,
+        truth={"x": 0.5},
+        methods=[method.name],
+        replications=1,
+        bootstrap={"resamples": 200},
+        **side,
+    )
+    rng = {"rng": simulation_of(keys).randomness.resamples(0)} if method.reads else {}
+    return keys, limits_of_slope(method, DATA, **side, **rng)[:, None], np.ones(1)
+
+
+def case_of_one_count(method, side):
+    keys = exact(0.2, 47, [method.name], **side)
+    if method.family.name == "proportion":
+        return keys, call(method, **side), stats.binom.pmf(K, 47, 0.2)
+    keys |= {"population": {"distribution": "poisson", "mu": 0.2}, "statistic": "poisson_rate"}
+    return keys, call(method, **side), stats.poisson.pmf(K, 47 * 0.2)
+
+
+def case_of_two_counts(method, side):
+    contrast = method.family.name
+    keys = two_groups(0.3, 0.6, [[9, 6]], [method.name], contrast=contrast, **side)
+    k1, k2 = np.indices((10, 7)).reshape(2, -1)
+    limits = intervals.two_proportions(k1, 9, k2, 6, method.name, contrast, **side)
+    return keys, limits, stats.binom.pmf(k1, 9, 0.3) * stats.binom.pmf(k2, 6, 0.6)
+
+
+def case_of_samples(method, side):
+    usual = "mean" if method.family.name == "mean" else "rate"
+    statistic, contrast, _ = SUBJECTS.get(method.family.name, (usual, None, 1))
+    population = PAIRS if statistic == "correlation" else {"distribution": "expon"}
+    keys = study(
+        population={"groups": [population] * 2} if contrast else population,
+        statistic=statistic,
+        contrast=contrast,
+        methods=[method.name],
+        bootstrap={"resamples": 200},
+        replications=140,
+        **side,
+    )
+    if method.family.name == "estimator":
+        keys |= {"estimator": mean_and_error, "statistic": "mean"}
+    simulation = simulation_of(keys)
+    limits = []
+    for i, x in enumerate(simulation.samples(0, 140).values):
+        rng = simulation.randomness.resamples(i // 128)
+        plan = Plan([10], 200, [rng], packed=True).whole.indices
+        limits.append(call(method, x[:10], 0.95, statistic, plan, x[10:], rng, **side))
+    return keys, np.reshape(limits, (140, 2)).T, np.full(140, 1 / 140)
+
+
+def simulation_of(keys):
+    return Simulation(resolve(read_document(keys)).streams[0], Terms(seed=0))
+
+
+def case_of(method, side):
+    if method.family.name in MODELS:
+        return case_of_model(method, side)
+    if method.family.name in ("proportion", "poisson"):
+        return case_of_one_count(method, side)
+    if isinstance(method.family, CountFamily):
+        return case_of_two_counts(method, side)
+    return case_of_samples(method, side)
+
+
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
 def test_a_study_gives_what_single_calls_give(method, alternative):
     side = {"alternative": alternative if method.has_level else "two-sided"}
-    if method.family.name in MODELS:
-        keys = study(
-            population=always(DATA),
-            estimator=entry_of(**model_keys(method)),
-            statistic=None,
-            truth={"x": 0.5},
-            methods=[method.name],
-            replications=1,
-            bootstrap={"resamples": 200},
-            **side,
-        )
-        simulation = Simulation(resolve(read_document(keys)).streams[0], Terms(seed=0))
-        rng = {"rng": simulation.randomness.resamples(0)} if method.reads else {}
-        low, high = limits_of_slope(method, DATA, **side, **rng)[:, None]
-        weights = np.ones(1)
-    elif method.family.name in ("proportion", "poisson"):
-        keys, (low, high) = exact(0.2, 47, [method.name], **side), call(method, **side)
-        weights = stats.binom.pmf(K, 47, 0.2)
-        if method.family.name == "poisson":
-            keys |= {
-                "population": {"distribution": "poisson", "mu": 0.2},
-                "statistic": "poisson_rate",
-            }
-            weights = stats.poisson.pmf(K, 47 * 0.2)
-    elif isinstance(method.family, CountFamily):
-        keys = two_groups(0.3, 0.6, [[9, 6]], [method.name], contrast=method.family.name, **side)
-        k1, k2 = np.indices((10, 7)).reshape(2, -1)
-        low, high = intervals.two_proportions(k1, 9, k2, 6, method.name, method.family.name, **side)
-        weights = stats.binom.pmf(k1, 9, 0.3) * stats.binom.pmf(k2, 6, 0.6)
-    else:
-        statistic, contrast, _ = SUBJECTS.get(
-            method.family.name, ("mean" if method.family.name == "mean" else "rate", None, 1)
-        )
-        population = PAIRS if statistic == "correlation" else {"distribution": "expon"}
-        keys = study(
-            population={"groups": [population] * 2} if contrast else population,
-            statistic=statistic,
-            contrast=contrast,
-            methods=[method.name],
-            bootstrap={"resamples": 200},
-            replications=140,
-            **side,
-        )
-        if method.family.name == "estimator":
-            keys |= {"estimator": mean_and_error, "statistic": "mean"}
-        simulation = Simulation(resolve(read_document(keys)).streams[0], Terms(seed=0))
-        limits = []
-        for i, x in enumerate(simulation.samples(0, 140).values):
-            rng = simulation.randomness.resamples(i // 128)
-            plan = Plan([10], 200, [rng], packed=True).whole.indices
-            limits.append(call(method, x[:10], 0.95, statistic, plan, x[10:], rng, **side))
-        weights, (low, high) = np.full(140, 1 / 140), np.reshape(limits, (140, 2)).T
+    keys, (low, high), weights = case_of(method, side)
     row = sims.run(keys).iloc[0]
     truth = row["truth"]
     lengths = high - (truth if side["alternative"] == "less" else low)

@@ -70,9 +70,8 @@ def check_transcript(body, covlab):
 
 
 def run_commands(body, covlab, folder):
-    for words in (
-        shlex.split(line, comments=True) for line in body.replace("\\\n", "").splitlines()
-    ):
+    for line in body.replace("\\\n", "").splitlines():
+        words = shlex.split(line, comments=True)
         if words[0] == "make":
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
         elif words[0] == "covlab" and ">" in words:

@@ -1,3 +1,5 @@
+"""Formulas, held to formulaic."""
+
 import formulaic
 import numpy as np
 import pandas as pd

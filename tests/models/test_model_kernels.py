@@ -216,28 +216,8 @@ def highest_on_grid(x, y, intercepts, slopes):
 
 def test_firths_estimate_is_the_higher_of_two_peaks():
     """logistf stops at the slope 0.042."""
-    x = [
-        1.8,
-        7.3,
-        1.8,
-        67,
-        0.1,
-        0.5,
-        3.1,
-        0.2,
-        1.9,
-        3.8,
-        1.5,
-        0.8,
-        4.6,
-        2.1,
-        3.3,
-        2.6,
-        0.4,
-        0.2,
-        0.7,
-        1.5,
-    ]
+    x = [1.8, 7.3, 1.8, 67, 0.1, 0.5, 3.1, 0.2, 1.9, 3.8]
+    x += [1.5, 0.8, 4.6, 2.1, 3.3, 2.6, 0.4, 0.2, 0.7, 1.5]
     y = np.isin(np.arange(20), [1, 3, 6, 10, 12]) * 1.0
     _, peak = highest_on_grid(x, y, np.arange(-4, 0, 0.05), np.arange(0, 1.5, 0.02))
     fit = regression({"x": x, "y": y}, "y ~ x", "logistic", "wald", firth=True)

@@ -222,10 +222,8 @@ def test_new_ids_are_not_cut_to_the_width_of_a_records_field():
         )
 
     entry = {"function": lambda data: len(set(data["g"])) + 0.0, "cluster": "g"}
-    assert (
-        sims.run(of(entry, "percentile", population={"dataset": make}, truth=24))["coverage"][0]
-        == 1
-    )
+    table = sims.run(of(entry, "percentile", population={"dataset": make}, truth=24))
+    assert table["coverage"][0] == 1
 
 
 def broken(rng, data):
