@@ -37,7 +37,6 @@ class Axes(NamedTuple):
     candidates: dict[Setting, list[Candidate]]
 
 
-@np.errstate(all="ignore")  # A truth that is not finite gets a message of its own.
 def streams_of(
     cases: list[Case], axes: Axes, truth: Any, by_estimators: EstimatorsTruths, document: Document
 ) -> list[Stream]:

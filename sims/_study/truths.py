@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from _covlab.arguments import is_number, shown, spelled
 from _covlab.expressions.nodes import Node
 from _covlab.expressions.parsing import as_parsed
@@ -56,7 +58,8 @@ class TruthSource:
         return [self._cached(population, ())] * len(cells)
 
     def _computed(self, population: Population, sizes: Sizes) -> Truth:
-        with active(self._target.code):
+        # A truth that is not finite gets a message of its own.
+        with np.errstate(all="ignore"), active(self._target.code):
             return self._truth(population, sizes)
 
     def _read_function(self, code: Code, document: Document) -> None:

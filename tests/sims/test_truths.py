@@ -132,3 +132,10 @@ def test_decimal_data_give_what_whole_tenths_give(statistic, contrast, n, monkey
         return sims.run(keys)[["coverage", "rejection"]].values.tolist()
 
     assert shares(tenths / 10) == shares(tenths)
+
+
+def test_what_a_truths_file_sets_with_seterr_does_not_reach_its_function(here):
+    lines = ["import numpy as np", "np.seterr(all='raise')", "def tiny(): return np.exp(-1000)"]
+    (here / "own.py").write_text("\n".join(lines))
+    with np.errstate():
+        assert truth_of(NORM, truth="own.py:tiny") == 0
