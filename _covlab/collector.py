@@ -8,10 +8,11 @@ from contextlib import contextmanager
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """For work that makes many objects that last, which Python would scan again and again."""
-    enabled = gc.isenabled()
+    if not gc.isenabled():  # Whoever has turned it off, perhaps another thread, turns it on.
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if enabled:
-            gc.enable()
+        gc.enable()
