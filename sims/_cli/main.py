@@ -93,5 +93,6 @@ def main(arguments: list[str] | None = None) -> None:
             # A console may lack λ or χ. What goes to a file or a program is UTF-8 everywhere.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    atexit.register(_spare_last_collections)
+    if arguments is None:  # Otherwise this is some other program's process.
+        atexit.register(_spare_last_collections)
     covlab(arguments, prog_name="covlab")

@@ -209,5 +209,6 @@ def test_a_task_holds_no_path_that_only_this_system_can_unpickle(here, monkeypat
 def test_a_file_that_a_method_leaves_open_is_whole_when_the_command_ends():
     source = "LOG = open('log.txt', 'w')\ndef f(x, level):\n    LOG.write('.')\n    return 0, 1\n"
     write({"kit.py": source, "study.yaml": str(study(methods=["kit.py:f"], replications=100))})
-    python("from sims._cli.main import main; main(['run', 'study.yaml', '--jobs', '1'])")
+    command = [sys.executable, "-c", "from sims._cli.main import main; main()"]
+    subprocess.run([*command, "run", "study.yaml", "--jobs", "1"], check=True)
     assert len(Path("log.txt").read_text()) >= 100
