@@ -42,10 +42,9 @@ class Calibration:
         outer = resampler.plan
         assert outer is not None
         inner = resampler.inner_plan(self._inner_resamples)
-        counters: list[Counter] = []
-        if self._in_study and (screen := inner_screen(self._fit, tile, outer, inner)):
-            counters.append(screen)
-        counters.append(ExactCounter(self._fit, tile, outer, inner, after_screen=bool(counters)))
+        screen = inner_screen(self._fit, tile, outer, inner) if self._in_study else None
+        exact = ExactCounter(self._fit, tile, outer, inner, after_screen=screen is not None)
+        counters: list[Counter] = [exact] if screen is None else [screen, exact]
         shares = Shares(tile.replicates, inner.resamples, list(self._limits))
         shares.narrow(counters)
         samples = np.arange(tile.samples.start, tile.samples.stop)

@@ -68,7 +68,7 @@ def rule_for(level: float, alternative: str, null_value: float | None) -> Rule:
 
 def tally_blocks(replications: Replications, rule: Rule, size: int) -> tuple[Array, Array]:
     """A tally for each `size` intervals, and the length of every interval."""
-    # One layout of the arrays, so that the kernel is compiled once.
+    # The kernel would be compiled again for each other layout of the arrays.
     plain = Replications(*(np.ascontiguousarray(field, float) for field in replications))
     tallies = np.zeros(pieces_needed(plain.low.size, size), TALLY)
     lengths = np.empty(plain.low.size)

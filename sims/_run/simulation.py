@@ -204,8 +204,9 @@ class Simulation:
     def built_in(self, blocks: Blocks, rows: Sequence[Row] = ()) -> list[Estimates]:
         """For each estimand, the estimates, and the limits of these rows' built-in methods."""
         if not self.estimator.estimates:  # Then no built-in method applies either.
-            nothing = Estimates(np.full(len(blocks.samples), np.nan), [], None, {}, None)
-            return [nothing] * len(self.estimator.estimands)
+            unknown = np.full(len(blocks.samples), np.nan)
+            blank = Estimates(unknown, limits=[], error=None, warnings={}, rounding=None)
+            return [blank] * len(self.estimator.estimands)
         requests = [
             row.candidate.request.at(row.level, row.alternative)
             for row in rows

@@ -32,8 +32,8 @@ _ONE_COLUMN = 3.5  # a journal's widths
 _PAGE = 7.0
 _LETTER = 0.064  # the room for 8-point text
 _LINE = 0.135
-_TITLE_LETTER = 1.1  # times those two, at 9 points
-_TITLE_LINE = 1.15
+_TITLE_WIDENING = 1.1  # factors on _LETTER and _LINE, for 9-point text
+_TITLE_HEIGHTENING = 1.15
 _HANDLE = 0.48  # of a legend's entry, with the gap to the next
 _GAP = 0.14  # between panels, across
 _GAP_BELOW = 0.07
@@ -153,14 +153,14 @@ def _place_legend(legend: Legend, width: float) -> _PlacedLegend:
 
 def _for_title(width: float) -> float:
     """The room for the title of a figure so wide, as if it were of 8 points."""
-    return (width - 0.1) / _TITLE_LETTER
+    return (width - 0.1) / _TITLE_WIDENING
 
 
 def _room_for_y_label(strip_count: int, title: str, legend: Legend, size: Size) -> float:
     """About the height of all panels, which is not yet known exactly."""
     if size.width is None or size.height is None:
         return 1.4 * strip_count + 0.5
-    of_title = _TITLE_LINE * _height([_wrapped(title, _for_title(size.width))])
+    of_title = _TITLE_HEIGHTENING * _height([_wrapped(title, _for_title(size.width))])
     return size.height - of_title - _place_legend(legend, size.width).height - _X_AXIS
 
 
@@ -203,7 +203,7 @@ class Grid:
         for_ticks = 0.06 + (_width(self._x.labels) if self._turns_labels else _LINE)
 
         title = _wrapped(title, _for_title(self._width))
-        top = 0.08 + _TITLE_LINE * _height([title])
+        top = 0.08 + _TITLE_HEIGHTENING * _height([title])
         placed_legend = _place_legend(legend, self._width)
         below = for_ticks + _height([x.label]) + 0.04 + placed_legend.height
         self._height = self._place(strips, top)[-1].top + self._panel_height + below
