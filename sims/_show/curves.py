@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.transforms import ScaledTranslation
 from scipy.special import ndtr
 
 from _covlab.arrays import Array
@@ -29,6 +30,8 @@ _MOST_MARKERS = 30
 _MOST_OWN_TICKS = 7  # values along x that each get a tick
 _STEP_ASIDE = 0.15  # between points at one name, as a share of the step between names
 _ROOM_ASIDE = 0.7  # for all of them
+_NUDGE = 0.012  # between points at one number, as a share of the panel's width
+_MOST_NUDGED = 6  # methods, which then stay within the margin of the axis
 _BAND: Look = {"color": "0.85", "linewidth": 0, "zorder": 0.5}
 _ERROR_BAR: Look = {"color": "0.3", "marker": "|", "markersize": 9, "linestyle": ""}
 
@@ -167,6 +170,23 @@ class Curves(Chart):
         middle = (len(methods) - 1) / 2
         return (codes - middle) * step
 
+    def _nudges(self, axes: Axes) -> dict[str, float]:
+        """The inches by which each method is drawn to the right, so that its error bars show.
+
+        That is done only where each value of x has a tick, which tells what a point belongs to.
+        """
+        has_ticks = self.is_joined and self.positions.isin(self.along.ticks).all()
+        has_room = not self.methods_apart and len(self.styles) <= _MOST_NUDGED
+        if not (has_ticks and has_room and self._has_error_bars):
+            return dict.fromkeys(self.styles, 0.0)
+        step = _NUDGE * axes.bbox.width / axes.figure.dpi
+        middle = (len(self.styles) - 1) / 2
+        return {method: (place - middle) * step for place, method in enumerate(self.styles)}
+
+    @property
+    def _has_error_bars(self) -> bool:
+        return any((reaches > 0).any() for _, reaches in self.measured)
+
     def line_look(self, method: str) -> Look:
         look = {"linewidth": 1, "markersize": 4.5, "markeredgewidth": 0.8} | self.styles[method]
         return look if self.is_joined else look | {"linestyle": ""}
@@ -194,7 +214,7 @@ class Curves(Chart):
             entries.append((self.nominal, Line2D([], [], **LEVEL_LINE)))
             if self.has_band and not self.result.exact:
                 entries.append(("tolerance", Patch(**_BAND)))
-        if any((reaches > 0).any() for _, reaches in self.measured):
+        if self._has_error_bars:
             label = "95% Monte Carlo range" if self.relative_to else "± 2 Monte Carlo SE"
             entries.append((label, Line2D([], [], **_ERROR_BAR)))
         return entries
@@ -207,6 +227,9 @@ class Curves(Chart):
         methods = self.dims["method"][rows].to_numpy()
         bars = []
         colours = []
+        offsets = []
+        nudges = self._nudges(axes)
+        inches = axes.figure.dpi_scale_trans
         for measured in self.measured:
             values = measured.values[rows].to_numpy()
             values = np.where(np.isinf(values), np.nan, values)
@@ -215,22 +238,26 @@ class Curves(Chart):
                 chosen = methods == method
                 if not chosen.any():
                     continue
-                self._draw_line(axes, method, rows[chosen], positions[chosen], values[chosen])
+                line = self._line(method, rows[chosen], positions[chosen], values[chosen])
+                line.set_transform(axes.transData + ScaledTranslation(nudges[method], 0, inches))
+                axes.add_line(line)
                 if (reach[chosen] > 0).any():
                     bars.append(self._bars(positions[chosen], values[chosen], reach[chosen]))
                     colours.append(to_rgba(look["color"], look.get("alpha")))
+                    offsets.append((nudges[method], 0))
         if bars:
-            axes.add_collection(LineCollection(bars, colors=colours, linewidths=0.8), autolim=False)
+            collection = LineCollection(
+                bars, colors=colours, linewidths=0.8, offsets=offsets, offset_transform=inches
+            )
+            axes.add_collection(collection, autolim=False)
 
-    def _draw_line(
-        self, axes: Axes, method: str, rows: pd.Index, positions: Array, values: Array
-    ) -> None:
+    def _line(self, method: str, rows: pd.Index, positions: Array, values: Array) -> Line2D:
         look = self.line_look(method)
         if self.jagged and not self.overlays:
             look = {"color": look["color"], "linewidth": 0.6, "alpha": look.get("alpha")}
         x, y = self._as_xy(*self.curve(rows, positions, values))
         markevery = 0.2 if len(x) > _MOST_MARKERS and self.is_joined else None
-        axes.add_line(Line2D(x, y, **look, label=method, markevery=markevery))
+        return Line2D(x, y, **look, label=method, markevery=markevery)
 
     def _bars(self, positions: Array, values: Array, reach: Array) -> Array:
         lower = np.column_stack(self._as_xy(positions, values - reach))

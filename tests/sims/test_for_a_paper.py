@@ -108,6 +108,18 @@ def test_the_others_recede_behind_a_highlighted_method(table):
         sims.plot(table, highlight="w")
 
 
+def test_points_at_one_n_stand_side_by_side_each_on_its_error_bar(table):
+    figure = sims.plot(table.query("pop_s == 1"))
+    (axes,) = figure.axes
+    ticks = axes.transData.transform([(n, 1) for n in (5, 10, 20)])[:, 0]
+    bars = axes.collections[-1]
+    of_bars = bars.get_offset_transform().transform(bars.get_offsets())[:, 0]
+    for line, of_bar in zip(lines_of(figure).values(), of_bars, strict=True):
+        assert list(line.get_xdata()) == [5, 10, 20]
+        assert line.get_transform().transform(line.get_xydata())[:, 0] - ticks == approx(of_bar)
+    assert of_bars[1] == -of_bars[0] > figure.dpi / 72
+
+
 def test_no_line_joins_pairs_of_n():
     lines = lines_of(sims.plot(tracks()["two_means"].result))
     assert {line.get_linestyle() for line in lines.values()} == {"None"}
