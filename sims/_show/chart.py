@@ -146,9 +146,11 @@ class Chart(ABC):
 
     @property
     def title(self) -> str:
-        """The study's name and what all rows share, and below that the notes; or the user's own."""
-        if self.wishes.title is not None:
-            return self.wishes.title
+        return self.own_title if self.wishes.title is None else self.wishes.title
+
+    @property
+    def own_title(self) -> str:
+        """The study's name and what all rows share, and below that the notes."""
         subject = self._shared_subject()
         details = ", ".join(filter(None, [subject, self._shared_setting()]))
         heading = listed([str(name) for name in self.table["study"].dropna().unique()])

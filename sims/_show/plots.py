@@ -86,8 +86,9 @@ def _chart(view: View, kind: str, wishes: Wishes) -> Chart:
             view = view.also_averaged(dense)
     measure = kind if kind in MEASURES else "coverage"
     chart = KINDS.get(kind, AnyMeasure)(view, wishes, measure)
-    if wishes.title is not None and chart.notes:  # The user's title has taken their place.
-        say(f"For the caption of {kind}: {' '.join(chart.notes)}")
+    if wishes.title is not None:
+        replaced = chart.own_title.replace("\n", ". ")
+        say(f"For the caption of {kind}: {replaced}")
     return chart
 
 

@@ -63,6 +63,11 @@ def test_every_kind_has_the_size_and_the_title_asked_for_with_text_of_seven_poin
     assert min(text.get_fontsize() for text in texts_of(figure)) >= 7
 
 
+def test_what_a_users_title_replaces_is_printed_for_the_caption(table, capsys):
+    sims.plot(table.query("n == 10"), title="Mine")
+    assert "mean of lognorm, n = 10, level = 0.95" in capsys.readouterr().err
+
+
 def test_a_size_that_would_crush_the_panels_is_refused_with_one_that_does_not():
     with pytest.raises(ValueError, match="need at least") as refusal:
         sims.plot(MEAN, size=(3.5, 2))
