@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _NOTICE_SECONDS = 2
-_ONCE = "Compiling kernels for this machine. This happens once: they are kept for later runs."
+_ONCE = "Compiling kernels for this machine. This happens once for each kind of study and method."
 _EVERY_TIME = (
     "Compiling kernels. That happens once if NUMBA_CACHE_DIR names a folder that can be written."
 )
