@@ -6,7 +6,8 @@ import os
 import subprocess
 import sys
 import tarfile
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,7 @@ from typing import Any
 from timing import ROOT
 
 COMMIT = "e03cee5"
-_TURNS = 6  # in a round
-_MOST_ROUNDS = 8
+LEAST = 0.95  # times the release's speed, for work that has no higher target
 _SERVER = """
 import sys, time, numpy, intervals, sims
 for line in sys.stdin:
@@ -57,16 +57,23 @@ def seconds_of(code: str, commit: str | None) -> float:
     return float(_server(commit).stdout.readline())
 
 
-def best_seconds(code: str, least_ratio: float) -> tuple[float, float]:
-    """The best time of today's code and of the release's, which take turns.
+def best_in_turns(
+    seconds_for: Callable[[str | None], float], least_ratio: float, turns: int, most_rounds: int
+) -> tuple[float, float]:
+    """The best time of today's code and of the release's, which take so many turns in a round.
 
     A busy machine only ever adds time. So while the release is not `least_ratio` times as slow,
-    both get more turns, up to a limit.
+    both get another round.
     """
     best = dict.fromkeys((None, COMMIT), math.inf)
-    for _ in range(_MOST_ROUNDS):
-        for _, commit in product(range(_TURNS), best):
-            best[commit] = min(best[commit], seconds_of(code, commit))
+    for _ in range(most_rounds):
+        for _, commit in product(range(turns), best):
+            best[commit] = min(best[commit], seconds_for(commit))
         if best[COMMIT] >= least_ratio * best[None]:
             break
     return best[None], best[COMMIT]
+
+
+def best_seconds(code: str, least_ratio: float) -> tuple[float, float]:
+    """`best_in_turns` for one line of Python."""
+    return best_in_turns(partial(seconds_of, code), least_ratio, turns=6, most_rounds=8)

@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from corners import CORNERS, of
-from release import COMMIT, best_seconds
+from release import COMMIT, LEAST, best_seconds
 from timing import PAIRS, Scoreboard
 
-LEAST = 0.95  # times the release's speed
 DOUBLE = {("mean", 20): 4, ("mean", 100): 4, ("std", 32): 3, ("median", 32): 2.5}  # least ratios
 USERS_CODE = """
 import numba, numpy as np

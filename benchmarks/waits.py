@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
-from release import COMMIT, environment
+from release import COMMIT, LEAST, best_in_turns, environment
 from timing import Scoreboard, best_of, peak_megabytes, seconds
 
 FIRST_STUDY = {
@@ -29,7 +29,6 @@ WIDE_STUDY = {
     "methods": ["wald", "newcombe"],
 }
 ROWS = 10**7
-_MOST_TURNS = 3
 
 
 def covlab(
@@ -57,12 +56,11 @@ def paper(commit: str | None, *flags: str) -> None:
 
 def race(board: Scoreboard, name: str, work: Callable[[str | None], None], least: float) -> None:
     """A turn is long, so only a miss gets more of them."""
-    best = np.full(2, np.inf)
-    for _ in range(_MOST_TURNS):
-        best = np.minimum(best, [seconds(partial(work, commit)) for commit in (None, COMMIT)])
-        if best[1] >= least * best[0]:
-            break
-    board.race(name, best, least, "s")
+
+    def seconds_for(commit: str | None) -> float:
+        return seconds(partial(work, commit))
+
+    board.race(name, best_in_turns(seconds_for, least, turns=1, most_rounds=3), least, "s")
 
 
 def waits(board: Scoreboard) -> None:
@@ -70,7 +68,7 @@ def waits(board: Scoreboard) -> None:
     race(board, "the README's study at N = 10,000, on a cold cache", first_run, 2)
     for commit in (None, COMMIT):
         paper(commit, "--quick")  # compiles the kernels
-    race(board, "`make paper`, on every core", paper, 0.95)
+    race(board, "`make paper`, on every core", paper, LEAST)
 
     board.heading("work", "covlab", "at most")
     wide_studies(board)
