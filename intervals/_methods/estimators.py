@@ -46,10 +46,10 @@ def jackknife(batch: Batch, level: float) -> Limits:
         error = np.full(batch.size, np.nan)
     else:
         error = np.where(irregular, np.nan, batch.jackknife_error)
-    undefined = "the statistic is undefined with one of the rows or clusters left out"
+    why_undefined = "the statistic is undefined with one of the rows or clusters left out"
     notes = (
         *batch.irregular,
-        Note(np.isnan(error), undefined),
+        Note(np.isnan(error), why_undefined),
         Note(error == 0, "all delete-one estimates are equal, so the interval has no width"),
     )
     return batch.around(normal_quantile(level), error, notes)

@@ -146,10 +146,10 @@ class Chart(ABC):
 
     @property
     def title(self) -> str:
-        return self.own_title if self.wishes.title is None else self.wishes.title
+        return self.usual_title if self.wishes.title is None else self.wishes.title
 
     @property
-    def own_title(self) -> str:
+    def usual_title(self) -> str:
         """The study's name and what all rows share, and below that the notes."""
         subject = self._shared_subject()
         details = ", ".join(filter(None, [subject, self._shared_setting()]))

@@ -64,6 +64,11 @@ def _scale_of_axis(label: str, points: Array) -> Scale:
     return scale._replace(ticks=ticks, labels=list(map(key_text, ticks)))
 
 
+def _side_by_side(count: int, step: float) -> Array:
+    """The places of so many points, `step` apart and centred on 0."""
+    return (np.arange(count) - (count - 1) / 2) * step
+
+
 class Curves(Chart):
     """A measure against x. With no x, each method has a point, and the figure is turned."""
 
@@ -167,8 +172,7 @@ class Curves(Chart):
             return 0.0
         codes, methods = pd.factorize(self.dims["method"])
         step = min(_STEP_ASIDE, _ROOM_ASIDE / len(methods))
-        middle = (len(methods) - 1) / 2
-        return (codes - middle) * step
+        return _side_by_side(len(methods), step)[codes]
 
     def _nudges(self, axes: Axes) -> dict[str, float]:
         """The inches by which each method is drawn to the right, so that its error bars show.
@@ -180,8 +184,7 @@ class Curves(Chart):
         if not (has_ticks and has_room and self._has_error_bars):
             return dict.fromkeys(self.styles, 0.0)
         step = _NUDGE * axes.bbox.width / axes.figure.dpi
-        middle = (len(self.styles) - 1) / 2
-        return {method: (place - middle) * step for place, method in enumerate(self.styles)}
+        return dict(zip(self.styles, _side_by_side(len(self.styles), step), strict=True))
 
     @property
     def _has_error_bars(self) -> bool:

@@ -87,7 +87,7 @@ def _chart(view: View, kind: str, wishes: Wishes) -> Chart:
     measure = kind if kind in MEASURES else "coverage"
     chart = KINDS.get(kind, AnyMeasure)(view, wishes, measure)
     if wishes.title is not None:
-        replaced = chart.own_title.replace("\n", ". ")
+        replaced = chart.usual_title.replace("\n", ". ")
         say(f"For the caption of {kind}: {replaced}")
     return chart
 
