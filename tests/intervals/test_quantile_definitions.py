@@ -69,8 +69,8 @@ def test_median_unbiased_gives_the_coverage_of_zrimsek_and_strumbelj_for_a_lapla
 def test_the_command_takes_a_definition_and_suggests_one(covlab, here):
     (here / "x.csv").write_text("x\n" + "\n".join(map(str, range(1, 21))))
     command = ["interval", "quantile", "x.csv", "--q", 0.3, "--json", "--definition"]
-    rows = json.loads(covlab(*command, "weibull").stdout)
-    assert [row["estimate"] for row in rows] == approx([6.3] * len(rows)) and rows
+    (row,) = json.loads(covlab(*command, "weibull").stdout)
+    assert round(row["estimate"], 9) == 6.3
     assert "Did you mean 'weibull'?" in covlab(*command, "weibul", exit=2).output
 
 
